@@ -3,7 +3,6 @@
 import socket
 import subprocess
 import sys
-import time
 import urllib.request
 from pathlib import Path
 
@@ -22,17 +21,12 @@ assert "Use this" in [button.label for button in start_page.button]
 
 with socket.create_server(("127.0.0.1", 0)) as listener:
     port = listener.getsockname()[1]
-server = subprocess.Popen(["trialfront", "--no-browser", "--port", str(port)])
-direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+server = subprocess.Popen(["trialfront", "--no-browser", "--port", str(port)], stdout=subprocess.PIPE)
+direct = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor())
 try:
-    for _ in range(120):
-        try:
-            assert b"plotly" in direct.open(f"http://127.0.0.1:{port}/plotly.min.js").read(500)
-            break
-        except OSError:
-            time.sleep(0.5)
-    else:
-        sys.exit("the server did not answer")
+    link = next(line.decode().strip() for line in server.stdout or [] if b"?token=" in line)
+    direct.open(link)
+    assert b"plotly" in direct.open(f"http://127.0.0.1:{port}/plotly.min.js").read(500)
 finally:
     server.terminate()
     server.wait()

@@ -63,14 +63,16 @@ def main(repeats: int = 5) -> None:
     with tempfile.TemporaryDirectory() as home, sync_playwright() as playwright:
         command = [sys.executable, "-m", "ssd_core", "--no-browser", "--port", str(port)]
         server = subprocess.Popen(
-            command, env=os.environ | {"TRIALFRONT_HOME": home}, stdout=subprocess.DEVNULL
+            command,
+            env=os.environ | {"TRIALFRONT_HOME": home, "TRIALFRONT_TOKEN": home},
+            stdout=subprocess.DEVNULL,
         )
         try:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
             page = browser.new_page(viewport={"width": 1366, "height": 768})
             page.wait_for_timeout(5000)
             for _ in range(repeats):
-                one_search(page, f"http://127.0.0.1:{port}", times)
+                one_search(page, f"http://127.0.0.1:{port}/?token={home}", times)
         finally:
             server.kill()
     for name, seconds in times.items():

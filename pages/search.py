@@ -12,6 +12,7 @@ results = viewer.results()
 is_external = results.problem.simulator.language == "external"
 with st.container():
     session.warn_of_draft(viewer)
+    session.show_warnings(viewer, results)
     if not job:
         activity.show_trouble(viewer, "search")
         activity.show_trouble(viewer, "request")

@@ -4,6 +4,7 @@ from ssd_core.problem.sources import built_in_name
 from ssd_core.study.background import Request
 from ssd_core.study.drafts import SIMULATOR
 from ssd_core.study.ledger import Ledger
+from ssd_core.study.reuse import reuse
 from ssd_core.study.trial_run import last_trial_run
 from ssd_core.study.wording import reuse_text
 from ssd_core.ui import access, activity, navigation, session
@@ -51,7 +52,7 @@ with run_column:
             st.info(plain(access.CODE_IS_OFF))
         elif is_valid:
             budget = tuning.budget_field(store, trial, busy)
-            ledger = Ledger(store.problem, store.batches())
+            ledger = Ledger(store.problem, reuse(store, store.problem).batches)
             if ledger.in_use or ledger.set_aside:
                 st.info(plain(reuse_text(ledger)))
             label = "Continue the search" if ledger.spent else "Start search"

@@ -11,6 +11,7 @@ two-sided test is significant in favour of the intervention; a significant harm 
 
 Design: Individually randomised
 Outcome: Continuous
+Nominal level: alpha / 2
 """
 
 import numpy as np

@@ -8,12 +8,15 @@ Participants drop out completely at random and are left out of the analysis.
 
 Analysis: A t test on the unweighted cluster proportions; or, if chosen, a logistic mixed model with
 a random intercept for cluster, whose Wald statistic is referred to a t distribution. Both have two
-fewer degrees of freedom than there are clusters. The trial succeeds when the two-sided test is
-significant in the direction of the true difference.
+fewer degrees of freedom than there are clusters. If an arm has no events, or only events, the Wald
+statistic does not exist and the signed root of the likelihood ratio takes its place. The trial
+succeeds when the two-sided test is significant in the direction of the true difference.
 
 Design: Cluster
 Outcome: Binary
 """
+
+import warnings
 
 import numpy as np
 from scipy import special
@@ -38,8 +41,8 @@ def simulate(
     Args:
         k [2, inf): Clusters per arm. Add any that you expect to withdraw.
         m [2, inf): Participants per cluster. The average, before dropout.
-        p_control (0, 1): Control proportion. The share of the control arm who have the outcome.
-        effect (-1, 1): Difference in proportions. Intervention minus control, so -0.1 for a fall from
+        p_control [0, 1]: Control proportion. The share of the control arm who have the outcome.
+        effect [-1, 1]: Difference in proportions. Intervention minus control, so -0.1 for a fall from
             30% to 20%.
         icc [0, 1): Intracluster correlation. On the proportion scale, as in the design effect: the
             correlation between two outcomes from one cluster. It is not the larger, log-odds value
@@ -51,7 +54,7 @@ def simulate(
             with few clusters; the mixed model has more power when sizes vary widely.
         alpha (0, 1): Significance level. Two-sided.
     """
-    if not 0 < p_control + effect < 1:
+    if not 0 <= round(p_control + effect, 12) <= 1:
         raise ValueError(
             f"p_control + effect makes the intervention proportion {p_control + effect:g}: "
             "change one of them so that it lies between 0 and 1."
@@ -62,12 +65,17 @@ def simulate(
     arm, sizes = np.repeat([0, 1], k)[sizes > 0], sizes[sizes > 0]
     if arm.size < 3 or arm[0] == arm[-1]:
         return None
-    risk = p_control + effect * arm
+    risk = np.clip(p_control + effect * arm, 0, 1)
     if icc > 0:
         # A beta(a, b) risk gives outcomes a correlation of 1 / (a + b + 1).
-        risk = rng.beta(risk * (1 / icc - 1), (1 - risk) * (1 / icc - 1))
+        varies = (risk > 0) & (risk < 1)
+        risk[varies] = rng.beta(risk[varies] * (1 / icc - 1), (1 - risk[varies]) * (1 / icc - 1))
     events = rng.binomial(sizes, risk)
 
+    if analysis != "mixed":
+        advise_on_weights(sizes, icc)
+    if np.ptp(events / sizes) == 0:  # as with no events at all: a sound trial, which shows no difference
+        return False
     analyse = mixed_model if analysis == "mixed" else cluster_proportions
     t = analyse(events, sizes, arm)
     if np.isnan(t):
@@ -75,6 +83,16 @@ def simulate(
     p_value = 2 * special.stdtr(arm.size - 2, -abs(t))
     # With no true difference, either direction is a type I error.
     return bool(p_value < alpha and t * effect >= 0)
+
+
+def advise_on_weights(sizes: np.ndarray, icc: float) -> None:
+    variances = icc + (1 - icc) / sizes
+    if variances.mean() * (1 / variances).mean() > 1.15:  # unweighted against best-weighted variance
+        warnings.warn(
+            "Advice: With cluster sizes this unequal, the unweighted test needs a trial at least 15% larger "
+            'than a weighted analysis would. Consider the mixed model (analysis = "mixed").',
+            stacklevel=1,
+        )
 
 
 def cluster_sizes(rng: np.random.Generator, k: int, m: int, size_cv: float) -> np.ndarray:
@@ -87,12 +105,12 @@ def cluster_sizes(rng: np.random.Generator, k: int, m: int, size_cv: float) -> n
 
 
 def cluster_proportions(events: np.ndarray, sizes: np.ndarray, arm: np.ndarray) -> float:
-    """The pooled t statistic; NaN if the proportions do not vary within the arms."""
+    """The pooled t statistic; infinite if the proportions differ only between the arms."""
     proportions, counts = events / sizes, np.bincount(arm)
     arm_means = np.bincount(arm, proportions) / counts
     residual = proportions - arm_means[arm]
     se = np.sqrt(residual @ residual / (arm.size - 2) * (1 / counts).sum())
-    return (arm_means[1] - arm_means[0]) / se if se > 1e-12 else np.nan
+    return (arm_means[1] - arm_means[0]) / max(se, 1e-300)
 
 
 def mixed_model(events: np.ndarray, sizes: np.ndarray, arm: np.ndarray) -> float:
@@ -101,5 +119,18 @@ def mixed_model(events: np.ndarray, sizes: np.ndarray, arm: np.ndarray) -> float
     place_in_cluster = np.arange(cluster.size) - (sizes.cumsum() - sizes)[cluster]
     outcome = (place_in_cluster < events[cluster]).astype(float)
     x = np.column_stack([np.ones(cluster.size), arm[cluster]])
-    fit = fit_mixed(outcome, x, groups=[cluster], family="binomial")
-    return fit.coef[1] / fit.se[1] if fit.converged else np.nan
+    rates = np.bincount(arm, events) / np.bincount(arm, sizes)
+    if not np.isin(rates, (0, 1)).any():
+        fit = fit_mixed(outcome, x, groups=[cluster], family="binomial")
+        return fit.coef[1] / fit.se[1] if fit.converged else np.nan
+
+    # The log odds ratio is infinite. The separated arm is fitted exactly, which leaves the other to fit.
+    warnings.warn("An arm had no events, or only events, so the likelihood ratio was used.", stacklevel=1)
+    varying = ~np.isin(rates, (0, 1))[arm[cluster]]
+    fits = [fit_mixed(outcome, x[:, :1], groups=[cluster], family="binomial")]
+    if varying.any():
+        fits.append(fit_mixed(outcome[varying], x[varying, :1], groups=[cluster[varying]], family="binomial"))
+    if not all(each.converged for each in fits):
+        return np.nan
+    gain = sum(each.loglik for each in fits[1:]) - fits[0].loglik
+    return np.sign(rates[1] - rates[0]) * np.sqrt(2 * max(gain, 0))

@@ -14,6 +14,8 @@ Design: Cluster
 Outcome: Continuous
 """
 
+import warnings
+
 import numpy as np
 from scipy import special
 
@@ -56,12 +58,24 @@ def simulate(
     true_means = rng.normal(effect * cluster_arm, sd * np.sqrt(icc))
     outcome = true_means[cluster] + rng.normal(0, sd * np.sqrt(1 - icc), cluster.size)
 
+    if analysis != "mixed":
+        advise_on_weights(sizes[sizes > 0], icc)
     analyse = mixed_model if analysis == "mixed" else cluster_means
     estimate, p_value = analyse(outcome, cluster, cluster_arm)
     if np.isnan(p_value):
         return None
     # With no true difference, either direction is a type I error.
     return bool(p_value < alpha and estimate * effect >= 0)
+
+
+def advise_on_weights(sizes: np.ndarray, icc: float) -> None:
+    variances = icc + (1 - icc) / sizes
+    if variances.mean() * (1 / variances).mean() > 1.15:  # unweighted against best-weighted variance
+        warnings.warn(
+            "Advice: With cluster sizes this unequal, the unweighted test needs a trial at least 15% larger "
+            'than a weighted analysis would. Consider the mixed model (analysis = "mixed").',
+            stacklevel=1,
+        )
 
 
 def cluster_sizes(rng: np.random.Generator, k: int, m: int, size_cv: float) -> np.ndarray:

@@ -5,12 +5,13 @@ distributed with the same standard deviation in both arms, and may be correlated
 measurement. Participants drop out completely at random and are left out of the analysis.
 
 Analysis: A two-sample t test, or analysis of covariance when there is a baseline measurement. A
-superiority trial succeeds when the two-sided test is significant in the direction of the true
-difference. A non-inferiority trial succeeds when the two-sided confidence interval lies wholly on
-the favourable side of the margin.
+superiority trial succeeds when the two-sided test is significant in the better direction (if none is
+stated, that of the true difference). A non-inferiority trial succeeds when the two-sided confidence
+interval lies wholly on the favourable side of the margin.
 
 Design: Individually randomised
 Outcome: Continuous
+Nominal level: alpha / (1 + (margin > 0))
 """
 
 import numpy as np
@@ -43,7 +44,7 @@ def simulate(
         margin [0, inf): Non-inferiority margin. The largest acceptable loss, in the outcome's units;
             0 gives a superiority trial.
         better {unstated, higher, lower}: Better outcome. Whether higher or lower values are good for
-            the participant. Needed only with a margin.
+            the participant. A margin needs it.
         alpha (0, 1): Significance level. Two-sided. With a margin, 0.05 means a 95% interval and so
             a one-sided level of 0.025.
     """
@@ -61,7 +62,7 @@ def simulate(
     estimate, se, df = regress(effect * arm + sd * spread, arm, baseline if adjusted else None)
 
     half_width = -special.stdtrit(df, alpha / 2) * se
-    if margin > 0:
+    if margin > 0 or (better != "unstated" and effect != 0):
         benefit = estimate if better == "higher" else -estimate
         return bool(benefit - half_width > -margin)
     # With no true difference, either direction is a type I error.

@@ -114,8 +114,7 @@ def run(
         ending = api.search(store, loaded, changes, machine, progress=True)
         results = Results(store)
         if confirm:
-            api.confirm_here(store, results.front, confirm, machine, progress=True)
-            results = results.after_other_work()
+            results = api.confirm_front(results, confirm, machine, progress=True)
     except KeyboardInterrupt:
         _say(f'Paused, with everything saved. To continue, run it again with --study "{store.path}"')
         raise typer.Exit(_INTERRUPTED) from None
@@ -160,7 +159,7 @@ def check(
         )
         return
     table, ledger = direct.check(loaded, design, check_simulations(simulations), settings, machine)
-    _say(*check_summary(ledger))
+    _say(*check_summary(ledger, design))
     _write(table, out)
 
 
@@ -211,7 +210,7 @@ def report(
     files = exports(results, chosen)
     for name, make in files.items():
         home.write_file(out / name, make())
-    _say(f"Wrote to {out}: {', '.join(files)}.", *report_summary(results, chosen))
+    _say(f"Wrote to {out}: {', '.join(files)}.", *report_summary(results, chosen, is_named=bool(at)))
 
 
 @app.command()
@@ -252,19 +251,24 @@ def suggest(
 @app.command("import")
 def import_results(
     study: StudyFile,
-    file: Annotated[Path, Argument(metavar="FILE", help="CSV or Excel.")],
+    file: Annotated[Path | None, Argument(metavar="FILE", help="CSV or Excel.")] = None,
     confirmation: Annotated[
         bool, Option("--confirmation", help="They are fresh results that confirm a design.")
     ] = False,
+    undo: Annotated[bool, Option("--undo", help="Stop using the latest import.")] = False,
 ) -> None:
     """Add results that were simulated elsewhere."""
+    from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
     from ssd_core.problem.text import read_bytes
-    from ssd_core.study import imports, sheets
+    from ssd_core.study import imports
 
+    if undo == (file is not None):
+        raise InputError("Give either a file of results to import, or --undo.")
     store = _results(study, may_start=True).store
-    _say(
-        str(imports.import_results(store, read_bytes(file, sheets.MAX_TABLE_BYTES), file.name, confirmation))
-    )
+    if file is None:
+        _say(imports.undo_import(store))
+    else:
+        _say(str(imports.import_results(store, read_bytes(file, MAX_TABLE_BYTES), file.name, confirmation)))
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ import psutil
 from scipy import special
 
 ROOT = Path(__file__).parents[1]
+TOKEN = "a-token-for-tests"
 SIMULATOR = '''"""A z test of cluster means."""
 import math, os, sys, time, warnings
 
@@ -106,13 +107,17 @@ class Server:
     def __init__(self, command, environment, folder=ROOT):
         self.port = self.choose_port()
         self.url = f"http://127.0.0.1:{self.port}"
+        self.link = f"{self.url}/?token={TOKEN}"
         self.command = [
             sys.executable,
             "-m",
             *(command or ["ssd_core", "--no-browser", "--port"]),
             str(self.port),
         ]
-        self.options = {"env": environment | {"PYTHONPATH": str(ROOT)}, "cwd": folder}
+        self.options = {
+            "env": {"TRIALFRONT_TOKEN": TOKEN} | environment | {"PYTHONPATH": str(ROOT)},
+            "cwd": folder,
+        }
         self.start()
 
     def choose_port(self):

@@ -61,6 +61,12 @@ def check_outputs(problem: Problem, returned: Collection[str]) -> None:
         raise ProblemError(mistakes)
 
 
+def impossible_rate(constraint: Constraint) -> str:
+    limit = constraint.limit
+    example = f"{limit:g}% as {limit / 100:g}" if 1 <= limit < 100 else "90% as 0.9"
+    return f"The limit on a rate must be above 0 and below 1, not {limit:g}. Write {example}."
+
+
 def _returns(returned: Collection[str]) -> str:
     return f"The simulator returns: {', '.join(returned)}."
 
@@ -161,9 +167,7 @@ def _output(problem: Problem, measure: Measure) -> str | None:
     derived = problem.spec.outputs.get(measure.output or "")
     is_rate = parse_formula(derived).is_condition if derived else measure.output == "reject"
     if is_rate and isinstance(measure, Constraint) and not 0 < measure.limit < 1:
-        return (
-            f"The limit on a rate must be above 0% and below 100%, not {measure.limit:.0%}. Write 90% as 0.9."
-        )
+        return impossible_rate(measure)
     return None
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ssd_core.problem.formula import NAME
 from ssd_core.problem.simulator import Argument, Description, Interval
 
-_HEADED = re.compile(r"^(Analysis|Design|Outcome):[ \t]*", re.MULTILINE)
+_HEADED = re.compile(r"^(Analysis|Design|Outcome|Nominal level):[ \t]*", re.MULTILINE)
 _ENTRY = re.compile(rf"[ \t]*({NAME})[ \t]*([\[({{][^:]*[\])}}])?:[ \t]+(.*)")
 # Roxygen's "@param n Text" and Sphinx's ":param int n: Text".
 _TAGGED = re.compile(rf"^([ \t]*)(?:@param +({NAME}):?|:param (?:\w+ )?({NAME}):) +", re.MULTILINE)
@@ -19,7 +19,10 @@ _INTERVAL = re.compile(r"([\[(])([^,]+),([^,]+)([\])])")
 def describe(docstring: str) -> Description:
     title, _, rest = docstring.strip().partition("\n")
     model, *headed = _HEADED.split(rest)
-    parts = {name.lower(): _reflow(text) for name, text in zip(headed[::2], headed[1::2], strict=True)}
+    parts = {
+        name.lower().replace(" ", "_"): _reflow(text)
+        for name, text in zip(headed[::2], headed[1::2], strict=True)
+    }
     return Description(title.strip().rstrip(".")[:300], _reflow(model), **parts)
 
 

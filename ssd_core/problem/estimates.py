@@ -60,6 +60,11 @@ class Tally:
         margin = float(special.stdtrit(self.count - 1, confidence) * error)
         return self.mean, self.mean - margin, self.mean + margin
 
+    def shown_interval(self, is_rate: bool, direction: int, confidence: float) -> tuple[float, float, float]:
+        """A failure is never shown as an event. Under an upper limit it raises the upper end alone."""
+        estimate, low, _ = self.interval(is_rate, 1, confidence)
+        return estimate, low, self.interval(is_rate, direction, confidence)[2]
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -3,13 +3,14 @@
 import hashlib
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssd_core.problem.comments import same_code
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.formula import NAME, parse_formula
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
@@ -28,11 +29,19 @@ class Quantity(NamedTuple):
     hypothesis: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
     spec: Spec
     simulator: Simulator
-    folder: Path | None = field(default=None, compare=False)  # where the simulator's own files are
+    folder: Path | None = None  # where the simulator's own files are
+
+    def __eq__(self, other: object) -> bool:
+        """Order counts, as it does not between dicts: a design's values follow the parameters' order."""
+        return (
+            isinstance(other, Problem)
+            and self.simulator == other.simulator
+            and self.spec.model_dump_json() == other.spec.model_dump_json()
+        )
 
     @property
     def title(self) -> str:
@@ -106,6 +115,11 @@ class Problem:
         hypothesis = [name for name, argument in declared.items() if argument.group == "hypothesis"]
         design += [name for name in self.parameters if name not in declared]
         return design, hypothesis + [name for name in dict.fromkeys(given) if name not in declared]
+
+    def has_same_call(self, other: "Problem") -> bool:
+        """Whether the two run the same code in the same way, whatever its comments say."""
+        same_order = self.simulator.style == "named" or self.argument_groups == other.argument_groups
+        return same_order and same_code(self.simulator, other.simulator)
 
     def quantity(self, measure: Measure) -> Quantity:
         return Quantity(measure.output or "", measure.hypothesis or next(iter(self.hypotheses)))

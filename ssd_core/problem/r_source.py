@@ -12,7 +12,7 @@ from ssd_core.problem.errors import InputError, SimulatorError
 from ssd_core.problem.formula import Formula
 from ssd_core.problem.simulator import Argument, Simulator, Style, choose_function
 
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r"""\#[^\n]*
     | [rR](?P<quote>["'])(?P<dashes>-*)[(\[{].*?[)\]}](?P=dashes)(?P=quote)
     | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' | `[^`]*`
@@ -70,7 +70,7 @@ def _tokens(filename: str, source: str) -> Tokens:
             "Check the brackets and quotes there."
         )
 
-    for token in _TOKEN.finditer(source):
+    for token in TOKEN.finditer(source):
         if token[0] in _CLOSERS:
             unclosed.append(token)
         elif token[0] in _CLOSERS.values():

@@ -81,6 +81,7 @@ class Description:
     analysis: str = ""
     design: str = ""
     outcome: str = ""
+    nominal_level: str = ""  # a formula for the rate of rejection that is claimed under the null
 
 
 @dataclass(frozen=True)

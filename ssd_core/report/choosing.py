@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.report.tables import as_text, distinct_headings, objective_text, readable_table
 from ssd_core.search.pareto import non_dominated
 from ssd_core.search.space import distinct
+from ssd_core.study.confirmation import Status
 from ssd_core.study.records import Choices
 from ssd_core.study.results import Results, design_columns
 from ssd_core.study.wording import number
@@ -19,11 +21,19 @@ _MOVES = np.geomspace(0.005, 1.5, 40)  # on the log scale
 
 
 def default_choice(results: Results) -> list[Design]:
-    """The shortlist; failing that, whatever was simulated afresh, with a confirmed design first."""
-    confirmations = results.confirmations
-    return results.store.choices.shortlist or sorted(
-        confirmations, key=lambda each: confirmations[each].status != "confirmed"
-    )
+    """The shortlist; failing that, whatever was simulated afresh: by status, then best objectives first."""
+
+    def rank(design: Design) -> tuple[float, ...]:
+        confirmation = results.confirmations[design]
+        values = design_columns(results.problem, [design])
+        objectives = [
+            (-1 if objective.maximise else 1)
+            * (values[name][0] if objective.formula else confirmation.measured(name).estimate)
+            for name, objective in results.problem.objectives.items()
+        ]
+        return get_args(Status).index(confirmation.status), *np.nan_to_num(objectives, nan=np.inf)
+
+    return results.store.choices.shortlist or sorted(results.confirmations, key=rank)
 
 
 def costs(results: Results, designs: Sequence[Design], unit_costs: Mapping[str, float]) -> np.ndarray:
@@ -147,4 +157,4 @@ def _margin_to_confirm(results: Results, design: Design, name: str) -> float:
             special.ndtri(constraint.confidence) * spread, min(constraint.limit, 1 - constraint.limit) / 2
         )
     optimism = constraint.direction * (results.intervals(name, [design])[0, 0] - measured.estimate)
-    return half_width + max(optimism, 0) * results.is_adequate(design)
+    return half_width + max(optimism, 0) if results.is_adequate(design) else half_width

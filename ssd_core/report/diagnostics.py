@@ -39,11 +39,7 @@ def calibration_text(results: Results, name: str) -> str:
 def surprises(results: Results) -> list[str]:
     problem = results.problem
     made = [each for name in problem.simulated for each in comparisons(results, name)]
-    return [
-        surprise_text(problem, each)
-        for each in made
-        if each.is_surprise and len(each.design) == len(problem.parameters)
-    ]
+    return [surprise_text(problem, each) for each in made if each.is_surprise]
 
 
 def fault_summary(ledger: Ledger) -> Iterator[str]:

@@ -43,6 +43,7 @@ def report_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
     lead = chosen[0] if chosen else None
     return [
         Heading(f"Sample size: {results.store.name}", 0),
+        *(Paragraph(gap(each.text.replace("[", "").replace("]", ""))) for each in results.warnings),
         Heading("Sample size statement"),
         Paragraph(statement.paragraph(lead) if lead else gap("choose a design, and confirm it")),
         *_model(statement, lead),
@@ -116,15 +117,16 @@ def _characteristics(results: Results, chosen: Sequence[Design]) -> Iterator[Blo
         )
     for confirmation in confirmed[:_MOST_DETAILED]:
         caption = f"{results.problem.describe(confirmation.design)}: {confirmation.status}."
+        if any(each.design == confirmation.design for each in results.inflations):
+            caption += " Its type I error is inflated."
         yield Table(characteristics_table(confirmation), caption)
     failures, simulations = (
         sum(getattr(each, count) for each in results.estimates) for count in ("failures", "simulations")
     )
     yield Paragraph(
-        "A simulation that raised an error or gave no result has failed. It counts against the "
-        "design in every "
-        "requirement on a rate (as no rejection for power, as a rejection for a type I error), and "
-        "is left out "
+        "A simulation that raised an error or gave no result has failed. In a rate it is shown as no event. "
+        "It counts against the design in every requirement: where a rate has an upper limit, the upper end "
+        "of its interval takes each failure as an event. Failures are left out "
         f"of means. In the search, {failures:,} of {simulations:,} simulations failed. An analysis that the "
         "simulator itself treats as unsuccessful is counted as its description above says."
     )

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 
+from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.blocks import gap
 from ssd_core.report.choosing import recruited, simulates_dropout
 from ssd_core.study.confirmation import Confirmation, Measured
 from ssd_core.study.records import Choices
 from ssd_core.study.results import Results, design_columns
+from ssd_core.study.warnings import inflation_text
 from ssd_core.study.wording import amount, limit_text, number, percent
 
 QUESTIONS = {
@@ -23,8 +25,8 @@ QUESTIONS = {
     "attrition": "the basis of the allowance for attrition, or why none is needed",
 }
 _PLURAL = re.compile(r"[A-Z][a-z]+[^siu]s\b")
+_FLAGGED_KINDS = ("same_hypotheses", "corrected_built_in")
 _SIDES = ("one-sided.", "two-sided.")
-_LEVEL_NAMES = ("alpha", "sig_level", "sig.level", "significance_level")
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class Statement:
         """The answers that the simulator's own description gives."""
         description = self.problem.simulator.description
         known = {"model": description.model, "analysis": description.analysis}
-        if (level := self._level_name()) and "sided" in (
+        if (level := level_argument(self.problem)) and "sided" in (
             sides := self.problem.simulator.argument(level).help
         ).lower():
             known["level"] = sides
@@ -53,7 +55,7 @@ class Statement:
         return text + "." * (text[-1] not in ".?!") if text else gap(QUESTIONS[key])
 
     def level(self, design: Design | None) -> str:
-        name = self._level_name()
+        name = level_argument(self.problem)
         values = self.problem.given(self.problem.searched_hypotheses[0]) | (
             self.problem.named(design) if design else {}
         )
@@ -73,23 +75,16 @@ class Statement:
             f"Analysis: {self.answer('analysis')}",
             self.level(design),
             *self._characteristics(design),
-            *(
-                gap(f"DO NOT USE these figures yet. {doubt.splitlines()[0].rstrip('.').replace(']', ')')}")
-                for doubt in self.results.doubts
-            ),
+            *(_flagged(f"DO NOT USE these figures yet. {doubt}") for doubt in self.results.doubts),
+            *map(_flagged, self._warnings(design)),
         ]
         return " ".join(sentences)
 
-    def _level_name(self) -> str:
-        numbers = [name for name, value in self.problem.assumptions.items() if type(value) is float]
-        for name in [*self.problem.parameters, *numbers]:
-            labels = (self.problem.label(name) + self.problem.simulator.argument(name).label).lower()
-            # An argument named alpha may as well be an intercept, so its value has to look like a level.
-            if "significance level" in labels or (
-                name in _LEVEL_NAMES and 0 < self.problem.assumptions.get(name, 0.05) <= 0.25
-            ):
-                return name
-        return ""
+    def _warnings(self, design: Design) -> Iterator[str]:
+        for each in self.results.inflations:
+            if each.design == design:
+                yield f"{inflation_text(self.problem, each)} Constrain the type I error, or lower the level"
+        yield from (each.text for each in self.results.warnings if each.kind in _FLAGGED_KINDS)
 
     def _size(self, design: Design) -> Iterator[str]:
         analysed = self._counts(design)
@@ -136,7 +131,7 @@ class Statement:
             for name, value in problem.assumptions.items()
             # A feature that is left switched off is in the table of assumptions only.
             if name not in varied
-            and name != self._level_name()
+            and name != level_argument(self.problem)
             and (value or name in problem.spec.assumptions)
         }
         if shared:
@@ -144,6 +139,12 @@ class Statement:
 
     def _characteristics(self, design: Design) -> Iterator[str]:
         problem, confirmation = self.problem, self.results.confirmations.get(design)
+        if confirmation is None and not self.results.is_covered(design):
+            yield gap(
+                "this design lies outside those that were simulated and has NOT been confirmed, so nothing "
+                "is known of its power. Confirm it before quoting it"
+            )
+            return
         if confirmation is None:
             for name in problem.simulated:
                 estimate = amount(self.results.intervals(name, [design])[0, 0], self.results.is_rate(name))
@@ -174,7 +175,7 @@ class Statement:
                     f"Under the {hypothesis} hypothesis, the rejection rate was "
                     f"{_measured_text(measured, '95%')}."
                 )
-        yield from _warnings(confirmation)
+        yield from _caveats(confirmation)
 
     def _requirement(self, name: str) -> str:
         constraint = self.problem.simulated_constraints.get(name)
@@ -191,9 +192,13 @@ def confidence_level(problem: Problem, name: str) -> str:
     return percent(2 * constraint.confidence - 1) if constraint else "95%"
 
 
-def _warnings(confirmation: Confirmation) -> Iterator[str]:
+def _flagged(text: str) -> str:
+    return gap(text.splitlines()[0].rstrip(".").replace("]", ")"))
+
+
+def _caveats(confirmation: Confirmation) -> Iterator[str]:
     if failures := sum(estimate.failures for estimate in confirmation.estimates.values()):
-        yield f"The {failures:,} simulations that failed were counted against the design."
+        yield f"The {failures:,} simulations that failed count as no rejection, and against the design."
     if confirmation.status == "fails":
         yield gap("this design FAILS the requirements in fresh simulations. Choose a larger one")
     elif confirmation.status == "inconclusive":

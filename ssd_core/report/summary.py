@@ -12,6 +12,8 @@ from ssd_core.study.doubts import seeding_doubts
 from ssd_core.study.jobs import Ending
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.results import Results
+from ssd_core.study.type_1_error import inflations
+from ssd_core.study.warnings import warnings_about
 from ssd_core.study.wording import changes, counted, ending_text, reuse_text, vectors_text
 
 _ROWS_A_LIMIT = 5
@@ -24,9 +26,8 @@ def run_summary(results: Results, ending: Ending, earlier: Problem | None) -> It
         yield f"Revised: {'; '.join(found)}."
     if earlier:
         before = results.store.revisions(last_only=True)[0].last_batch
-        yield (
-            reuse_text(Ledger(results.problem, results.batches[:before])) if found else "Continued the study."
-        )
+        inherited = Ledger(results.problem, [batch for batch in results.batches if batch.id <= before])
+        yield reuse_text(inherited) if found else "Continued the study."
     if results.problem.simulator.language == "external":
         yield "This simulator is external: use `trialfront suggest` and `trialfront import` to add results."
     else:
@@ -47,15 +48,22 @@ def run_summary(results: Results, ending: Ending, earlier: Problem | None) -> It
             "These are the search's estimates. Confirm a design before you quote it "
             f"({_how_to_confirm(results)})."
         )
+    if results.failed:
+        named = "; ".join(map(results.problem.describe, results.failed[:_ROWS_A_LIMIT]))
+        count = counted(len(results.failed), "design")
+        yield f"{count} failed confirmation, and cannot be on the front: {named}."
+    yield from (f"Warning: {each.text}" for each in results.warnings)
 
 
-def check_summary(ledger: Ledger) -> Iterator[str]:
+def check_summary(ledger: Ledger, design: Design) -> Iterator[str]:
     if ledger.problem.simulator.style == "vectors":
         yield vectors_text(ledger.problem)
     yield from diagnostics.fault_summary(ledger)
     yield from (f"Warning: {each.text}" for each in seeding_doubts(ledger.problem, ledger.estimates()))
     advice = advise(appraise(ledger.problem, ledger.estimates(), "fixed"), ledger.estimates())
     yield from (f"Warning: {each.text}" for each in advice if each.kind == "p_value")
+    inflated = inflations(ledger.problem, {design: {each.hypothesis: each for each in ledger.estimates()}})
+    yield from (f"Warning: {each.text}" for each in warnings_about(ledger, inflated))
 
 
 def diagnosis(results: Results, through: Design | None, limits: Sequence[float]) -> Iterator[str]:
@@ -65,6 +73,7 @@ def diagnosis(results: Results, through: Design | None, limits: Sequence[float])
         f"{counted(results.ledger.in_use, 'simulation')}."
     )
     yield from _health(results)
+    yield from (f"Warning: {each.text}" for each in results.warnings)
     if not results.appraisal.beliefs.ready:
         return
     for parameter in problem.free_parameters if through else []:
@@ -81,8 +90,9 @@ def diagnosis(results: Results, through: Design | None, limits: Sequence[float])
         yield diagnostics.limits_table(fronts, name, _ROWS_A_LIMIT).to_string(index=False)
 
 
-def report_summary(results: Results, chosen: Sequence[Design]) -> Iterator[str]:
+def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -> Iterator[str]:
     yield from (f"Warning: {doubt}" for doubt in results.doubts)
+    yield from (f"Warning: {each.text}" for each in results.warnings)
     if not chosen:
         yield "No design is chosen, so the sample size paragraph is left as a gap. Name one with --at."
         return
@@ -93,6 +103,14 @@ def report_summary(results: Results, chosen: Sequence[Design]) -> Iterator[str]:
         else f"it is not confirmed ({_how_to_confirm(results)})"
     )
     yield f"The paragraph is about {results.problem.describe(chosen[0])}, and {status}."
+    if not is_named and not results.store.choices.shortlist and len(chosen) > 1:
+        objective = results.problem.label(next(iter(results.problem.objectives)))
+        yield (
+            f"Of the designs with that status, it is the best on the first objective ({objective}). "
+            "Name another with --at."
+        )
+    if not confirmation and not results.is_covered(chosen[0]):
+        yield "It lies outside the designs that were simulated, so the search says nothing of it."
     yield "Complete the highlighted gaps in Word, or on the app's Export page."
 
 

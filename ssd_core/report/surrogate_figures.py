@@ -31,7 +31,7 @@ def slice_figure(results: Results, name: str, parameter: str, through: Design) -
     index = list(problem.parameters).index(parameter)
     designs = slice_designs(results, parameter, through, _SLICE_POINTS)
     x = designs[:, index].tolist()
-    middle, low, high = surrogate.intervals(designs).T.tolist()
+    middle, low, high = results.appraisal.beliefs.intervals(name, designs).T.tolist()
     plot = style.figure(problem.label(parameter), problem.label(name), y_is_rate=is_rate)
     style.add_band(plot, x, low, high, f"{percent(2 * surrogate.observed.aim.confidence - 1)} band")
     lines = (
@@ -54,12 +54,12 @@ def map_figures(
     results: Results, name: str, axes: tuple[str, str], through: Design
 ) -> tuple[go.Figure, go.Figure]:
     """The surrogate's estimate over two parameters, and how far its interval reaches either side."""
-    problem, surrogate = results.problem, _surrogate(results, name)
+    problem = results.problem
     indices = [list(problem.parameters).index(each) for each in axes]
     x, y = (_ticks(results, index, _MAP_POINTS) for index in indices)
     designs = np.tile(np.array(through, float), (len(x) * len(y), 1))
     designs[:, indices] = np.column_stack([each.ravel() for each in np.meshgrid(x, y)])
-    middle, low, high = surrogate.intervals(designs).T.reshape(3, len(y), len(x))
+    middle, low, high = results.appraisal.beliefs.intervals(name, designs).T.reshape(3, len(y), len(x))
     plots = []
     for title, values, scale in (
         (problem.label(name), middle, "Cividis"),
@@ -129,7 +129,9 @@ def add_boundary(
 
 
 def comparisons(results: Results, name: str) -> list[Comparison]:
-    return [each for planned in results.store.rounds() for each in planned.comparisons if each.name == name]
+    return [
+        each for planned in results.comparable_rounds for each in planned.comparisons if each.name == name
+    ]
 
 
 def forecast_figure(results: Results, name: str) -> go.Figure:
@@ -169,7 +171,7 @@ def _scores_figure(
     }
     lines = (
         [
-            problem.describe(design) if len(design) == len(problem.parameters) else "Before a revision",
+            problem.describe(design),
             f"Observed {amount(observed, is_rate)}, predicted {amount(predicted, is_rate)}",
         ]
         for design, observed, predicted, _ in rows

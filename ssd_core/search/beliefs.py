@@ -1,6 +1,6 @@
 """What the estimates say of any design: its objectives, and how surely it meets each constraint."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -10,7 +10,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from ssd_core.problem.estimates import Estimate
-from ssd_core.problem.model import Problem
+from ssd_core.problem.model import Design, Problem
 from ssd_core.search.coordinates import Coordinates
 from ssd_core.search.observations import Observations
 from ssd_core.search.pareto import non_dominated
@@ -21,6 +21,7 @@ Model = TypeVar("Model", bound=Surrogate, covariant=True)
 _ROWS_AT_ONCE = 2000
 _REFERENCE_SAMPLE = 1024
 _CONTRADICTION_CONFIDENCE = 0.99
+_REACH = 0.25  # of the bounds, beyond the simulated range of a parameter
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,13 @@ class Candidates:
 
 class Beliefs(Generic[Model]):
     def __init__(
-        self, problem: Problem, estimates: Sequence[Estimate], fit: Callable[[Problem, Observations], Model]
+        self,
+        problem: Problem,
+        estimates: Sequence[Estimate],
+        fit: Callable[[Problem, Observations], Model],
+        ruled_out: Collection[Design] = (),
     ) -> None:
-        self.problem = problem
+        self.problem, self._fit, self._ruled_out = problem, fit, ruled_out
         self.space = Space(problem)
         observed = {name: Observations.of(problem, name, estimates) for name in problem.simulated}
         self.surrogates = {name: fit(problem, each) for name, each in observed.items() if len(each)}
@@ -87,6 +92,32 @@ class Beliefs(Generic[Model]):
             for known in (self.evaluated, self.broken)
         )
         return designs[to_working < to_broken]
+
+    def covers(self, designs: np.ndarray) -> np.ndarray:
+        """Which designs the simulations speak for: beyond them a surrogate only continues its trend."""
+        least, most = self.evaluated.min(axis=0), self.evaluated.max(axis=0)
+        coordinates = Coordinates(self.problem, self.evaluated)
+        overshoot = np.abs(coordinates(designs) - coordinates(np.clip(designs, least, most)))
+        in_bounds = (designs >= self.space.low) & (designs <= self.space.high)
+        simulated = (designs >= least) & (designs <= most)
+        return (simulated | (in_bounds & (overshoot <= _REACH))).all(axis=1)
+
+    def intervals(self, name: str, designs: np.ndarray) -> np.ndarray:
+        """Rows of estimate, low and high, to show; NaN where the simulations do not cover a design."""
+        rows = self.surrogates[name].intervals(designs)
+        if name in self._of_events_alone:
+            rows[:, :2] = np.minimum(rows[:, :2], self._of_events_alone[name].intervals(designs)[:, :2])
+        return np.where(self.covers(designs)[:, None], rows, np.nan)
+
+    @cached_property
+    def _of_events_alone(self) -> dict[str, Model]:
+        """Under an upper limit, failures are judged as events but not shown as events."""
+        observed = {name: self.surrogates[name].observed for name in self.surrogates}
+        return {
+            name: self._fit(self.problem, each.without_failures_as_events())
+            for name, each in observed.items()
+            if each.is_rate and each.aim.direction < 0 and any(tally.failures for tally in each.tallies)
+        }
 
     def evaluated_in_bounds(self) -> np.ndarray:
         return self.admissible(self.evaluated[self.space.contains(self.evaluated)])
@@ -129,7 +160,7 @@ class Beliefs(Generic[Model]):
 
     def _reportable(self, designs: np.ndarray) -> np.ndarray:
         keys = row_keys(designs)
-        reportable = np.array([key not in self._contradicted for key in keys], bool)
+        reportable = np.array([key not in self._contradicted for key in keys], bool) & self.covers(designs)
         if len(self.broken):
             # Where the simulator starts to fail is no smooth matter, so only designs that it ran will do.
             evaluated = set(row_keys(self.evaluated))
@@ -139,7 +170,7 @@ class Beliefs(Generic[Model]):
     @cached_property
     def _contradicted(self) -> set[bytes]:
         """Designs whose own simulations show that they miss a limit, whatever their neighbours say."""
-        keys: set[bytes] = set()
+        keys = set(row_keys(np.array(list(self._ruled_out), float).reshape(-1, self.space.dimensions)))
         for name in self.problem.simulated_constraints:
             observed = self.surrogates[name].observed
             direction, limit = observed.aim.direction, observed.aim.limit or 0

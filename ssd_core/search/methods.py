@@ -1,12 +1,12 @@
 """The three methods behind one door: what to simulate next, and what the front is now."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ssd_core.problem.estimates import Estimate
-from ssd_core.problem.model import Problem
+from ssd_core.problem.model import Design, Problem
 from ssd_core.search import adaptive, published
 from ssd_core.search.beliefs import Beliefs
 from ssd_core.search.explore import GLANCE, THOROUGH, explore
@@ -45,7 +45,15 @@ class Appraisal:
             return np.full((len(designs), 3), np.nan)
         if self.method == "fixed":
             return _own_intervals(self.beliefs.surrogates[name], designs)
-        return self.beliefs.surrogates[name].intervals(designs)
+        return self.beliefs.intervals(name, designs)
+
+    def is_adequate(self, row: np.ndarray) -> bool:
+        for name, constraint in self.beliefs.problem.simulated_constraints.items():
+            _, low, high = self.intervals(name, row)[0]
+            if not (low >= constraint.limit if constraint.direction > 0 else high <= constraint.limit):
+                return False
+        beliefs = self.beliefs
+        return beliefs.ready and len(beliefs.admissible(row)) == 1 and bool(beliefs.assess(row).reportable[0])
 
     def objectives(self, designs: np.ndarray) -> np.ndarray:
         """Signed so that less is better."""
@@ -58,10 +66,14 @@ class Appraisal:
 
 
 def appraise(
-    problem: Problem, estimates: Sequence[Estimate], method: Method, thorough: bool = True
+    problem: Problem,
+    estimates: Sequence[Estimate],
+    method: Method,
+    thorough: bool = True,
+    ruled_out: Collection[Design] = (),
 ) -> Appraisal:
     fit = PlainSurrogate if method == "published" else fit_trend_surrogate
-    beliefs: Beliefs[Surrogate] = Beliefs(problem, estimates, fit)
+    beliefs: Beliefs[Surrogate] = Beliefs(problem, estimates, fit, ruled_out)
     empty = Appraisal(method, beliefs, np.zeros((0, len(problem.parameters))))
     if not beliefs.ready:
         return empty
@@ -86,6 +98,7 @@ def _own_intervals(surrogate: Surrogate, designs: np.ndarray) -> np.ndarray:
 
 def _front_by_own_intervals(appraisal: Appraisal) -> np.ndarray:
     designs = appraisal.beliefs.evaluated_in_bounds()
+    designs = designs[appraisal.beliefs.assess(designs).reportable]
     for name, constraint in appraisal.beliefs.problem.simulated_constraints.items():
         _, low, high = appraisal.intervals(name, designs).T
         designs = designs[low >= constraint.limit if constraint.direction > 0 else high <= constraint.limit]

@@ -1,7 +1,7 @@
 """The estimates of one objective or constraint, as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,9 @@ class Observations:
         )
         return cls(aim, designs, tallies, is_rate, counts, totals / counts)
 
+    def without_failures_as_events(self) -> "Observations":
+        return replace(self, means=np.array([tally.total for tally in self.tallies]) / self.counts)
+
     def __len__(self) -> int:
         return len(self.tallies)
 
@@ -73,6 +76,7 @@ class Observations:
     def intervals(self) -> np.ndarray:
         """Rows of estimate, low and high, each from that design's own simulations alone."""
         rows = [
-            tally.interval(self.is_rate, self.aim.direction, self.aim.confidence) for tally in self.tallies
+            tally.shown_interval(self.is_rate, self.aim.direction, self.aim.confidence)
+            for tally in self.tallies
         ]
         return np.array(rows).reshape(-1, 3)

@@ -30,6 +30,7 @@ Reply = dict[str, Any]
 _POLL_SECONDS = 0.1
 _LEAST_SECONDS_TO_LOAD = 300  # the first use of fit_mixed compiles it
 _LAST_WORDS = 400
+_LONGEST_POLL_SECONDS = 0.4  # after a longer one, we were asleep and the simulator was too
 
 
 class Flag(Protocol):
@@ -106,19 +107,22 @@ class Host:
             assert self._child.stdin is not None
             self._child.stdin.write(request.encode() + b"\n")
         replies: list[Reply] = []
-        unread, last_progress, interruption = b"", time.monotonic(), None
+        unread, last_poll, seconds_waited = b"", time.monotonic(), 0.0
         while True:
             answered = self._answered.wait(_POLL_SECONDS)
             died = not self.alive
+            now = time.monotonic()
+            seconds_waited += now - last_poll if now - last_poll < _LONGEST_POLL_SECONDS else _POLL_SECONDS
+            last_poll = now
             *lines, unread = (unread + self._replies.read()).split(b"\n")
             for reply in map(json.loads, lines):
                 on_notice(reply["notice"]) if "notice" in reply else replies.append(reply)
                 # A notice announces compiling, which the simulation's own time limit should not cut short.
-                last_progress = time.monotonic() + _LEAST_SECONDS_TO_LOAD * ("notice" in reply)
+                seconds_waited = -_LEAST_SECONDS_TO_LOAD if "notice" in reply else 0.0
             if answered and not died:
                 self.calls += len(replies)
                 return replies, None
-            interruption = self._crash() if died else self._overrun(limits, cancel, last_progress)
+            interruption = self._crash() if died else self._overrun(limits, cancel, seconds_waited)
             if interruption:
                 self.close()
                 return replies, interruption
@@ -150,19 +154,15 @@ class Host:
             "crash", f"The simulator's process ended with code {self._child.returncode}.{ending}"
         )
 
-    def _overrun(self, limits: Limits, cancel: Flag, last_progress: float) -> Interruption | None:
+    def _overrun(self, limits: Limits, cancel: Flag, seconds_waited: float) -> Interruption | None:
         if cancel.is_set():
             return Interruption("cancelled")
-        if time.monotonic() - last_progress > limits.seconds:
-            message = (
-                f"It ran past the time limit of {limits.seconds:g} seconds. Raise the limit if it needs more."
-            )
-            return Interruption("time", message)
+        if seconds_waited > limits.seconds:
+            return Interruption("time", limits.out_of_time)
         with contextlib.suppress(psutil.Error):
             used = sum(member.memory_info().rss for member in processes.family(self._process))
             if used > limits.megabytes * MEGABYTE:
-                message = f"It used over {limits.megabytes:g} MB of memory. Raise the limit if it needs more."
-                return Interruption("memory", message)
+                return Interruption("memory", limits.out_of_memory)
         return None
 
 

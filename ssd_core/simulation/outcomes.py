@@ -1,11 +1,12 @@
 """Gather a host's replies into columns of outputs and counts of faults."""
 
+from collections import defaultdict
 from typing import Literal
 
 import numpy as np
 
 from ssd_core.simulation.host import Reply
-from ssd_core.simulation.tasks import Fault, Outcome, Task
+from ssd_core.simulation.tasks import Fault, Outcome, Task, advice_in, is_overrun
 
 
 def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -> Outcome:
@@ -18,14 +19,19 @@ def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -
             columns[name][call] = values
     columns = {name: values.ravel() for name, values in columns.items()}
 
+    # A simulation that met a limit is kept apart from other failures, to be repeated if that is raised.
+    calls_by_cause: dict[tuple[Literal["failure", "warning"], str], list[int]] = defaultdict(list)
+    for kind in ("failure", "warning"):
+        for call, reply in enumerate(replies):
+            if kind in reply:
+                message = reply[kind]["message"]
+                calls_by_cause[kind, message if is_overrun(message) or advice_in(message) else ""].append(
+                    call
+                )
     faults = []
-    kinds: tuple[Literal["failure", "warning"], ...] = ("failure", "warning")
-    for kind in kinds:
-        if calls := [call for call, reply in enumerate(replies) if kind in reply]:
-            first, count = replies[calls[0]][kind], len(calls) * (per_call if kind == "failure" else 1)
-            faults.append(
-                Fault(kind, count, first["message"], seeds[calls[0]], first.get("line"), batch_size)
-            )
+    for (kind, _), calls in calls_by_cause.items():
+        first, count = replies[calls[0]][kind], len(calls) * (per_call if kind == "failure" else 1)
+        faults.append(Fault(kind, count, first["message"], seeds[calls[0]], first.get("line"), batch_size))
     if batch_size and columns and (unusable := ~np.isfinite(list(columns.values())).all(axis=0)).any():
         columns = {name: np.where(unusable, np.nan, values) for name, values in columns.items()}
         message = "simulate_batch returned NaN, None or infinity."

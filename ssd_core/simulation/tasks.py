@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -12,6 +13,8 @@ import numpy as np
 from ssd_core.problem.model import Problem
 
 LARGEST_BATCH = 1000
+# Studies hold these words, and are read back by them.
+_OVERRUN = re.compile(r"It ran past the time limit of (\S+) seconds|It used over (\S+) MB of memory")
 _SEED_BITS = {"python": 53, "r": 31}  # R's set.seed takes no more
 
 
@@ -19,6 +22,21 @@ _SEED_BITS = {"python": 53, "r": 31}  # R's set.seed takes no more
 class Limits:
     seconds: float = 300.0  # for one call of the simulator
     megabytes: float = 4000.0  # for one worker
+
+    @property
+    def out_of_time(self) -> str:
+        return f"It ran past the time limit of {self.seconds:g} seconds. Raise the limit if it needs more."
+
+    @property
+    def out_of_memory(self) -> str:
+        return f"It used over {self.megabytes:g} MB of memory. Raise the limit if it needs more."
+
+    def would_now_allow(self, fault: "Fault") -> bool:
+        """Whether the simulation was stopped by a lower limit than these."""
+        if not (found := _OVERRUN.match(fault.message)):
+            return False
+        now = self.seconds if found[1] else self.megabytes
+        return float(f"{now:g}") > float(found[1] or found[2])
 
 
 @dataclass(frozen=True)
@@ -63,6 +81,16 @@ class Outcome:
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # NaN where a simulation failed
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
+
+
+def advice_in(message: str) -> str:
+    """What a simulator tells the designer, by a warning that starts with "Advice: "."""
+    found = re.match(r"(?:\w+: )?Advice: (.+)", message)
+    return found[1] if found else ""
+
+
+def is_overrun(message: str) -> bool:
+    return _OVERRUN.match(message) is not None
 
 
 def arguments_key(arguments: Mapping[str, Any]) -> str:

@@ -22,6 +22,7 @@ from ssd_core.study.searching import Search
 from ssd_core.study.settings import Settings, check_simulations
 from ssd_core.study.store import Store
 
+_ROUNDS_OF_CONFIRMATION = 3
 PathLike = str | os.PathLike[str]
 
 
@@ -47,7 +48,8 @@ class Study:
 
     @property
     def advice(self) -> list[str]:
-        return [advice.text for advice in self._results().advice]
+        results = self._results()
+        return [advice.text for advice in (*results.warnings, *results.advice)]
 
     @property
     def simulations(self) -> int:
@@ -104,7 +106,7 @@ def solve(
     search(store, loaded, changes, machine, progress)
     result = Study(store.path)
     if confirm:
-        result.confirm(confirm, workers=workers, scheduler=scheduler, progress=progress)
+        confirm_front(result._results(), confirm, machine, progress)
     return result
 
 
@@ -153,6 +155,17 @@ def confirm_here(
 ) -> None:
     work = partial(confirm, designs=designs, simulations=check_simulations(simulations))
     run_here(store, "confirmation", work, machine, progress)
+
+
+def confirm_front(results: Results, simulations: int, machine: Machine, progress: bool) -> Results:
+    """Designs that fail leave the front, and those that take their place are confirmed in turn."""
+    for _ in range(_ROUNDS_OF_CONFIRMATION):
+        front = results.front
+        confirm_here(results.store, front, simulations, machine, progress)
+        results = results.after_other_work()
+        if set(results.front) <= set(front):
+            break
+    return results
 
 
 def path_beside(problem_file: Path) -> Path:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ssd_core.problem.estimates import Estimate
+from ssd_core.problem.hypotheses import repeated_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.search.observations import Aim
@@ -28,22 +29,24 @@ class Measured(NamedTuple):
     high: float
     standard_error: float
     is_rate: bool
+    best_case: float  # the favourable limit, with failures counted against the design
 
 
 def measure(estimate: Estimate, output: str, aim: Aim) -> Measured:
     tally = estimate.tally(output)
     is_rate = aim.is_rate([tally])
-    value, low, high = tally.interval(is_rate, aim.direction, aim.confidence)
+    value, low, high = tally.shown_interval(is_rate, aim.direction, aim.confidence)
+    _, lowest, highest = tally.interval(is_rate, aim.direction, aim.confidence)
     if is_rate:
         variance = value * (1 - value) / max(tally.simulations, 1)
     else:
         variance = tally.squared_deviations / (tally.count - 1) / tally.count if tally.count > 1 else math.nan
-    return Measured(value, low, high, math.sqrt(variance), is_rate)
+    return Measured(value, low, high, math.sqrt(variance), is_rate, highest if aim.direction > 0 else lowest)
 
 
 def verdict(measured: Measured, aim: Aim) -> Status:
     assert aim.limit is not None
-    worst, best = (measured.low, measured.high)[:: aim.direction]
+    worst, best = measured.low if aim.direction > 0 else measured.high, measured.best_case
     if aim.direction * (worst - aim.limit) >= 0:
         return "confirmed"
     return "inconclusive" if aim.direction * (best - aim.limit) >= 0 else "fails"
@@ -64,17 +67,25 @@ class Confirmation:
     def measured(self, name: str) -> Measured:
         output, hypothesis = self.problem.quantity(self.problem.simulated[name])
         if hypothesis not in self.estimates:
-            return Measured(math.nan, -math.inf, math.inf, math.nan, False)
+            return Measured(
+                math.nan,
+                -math.inf,
+                math.inf,
+                math.nan,
+                False,
+                Aim.of(self.problem, name).direction * math.inf,
+            )
         return measure(self.estimates[hypothesis], output, Aim.of(self.problem, name))
 
     def unconstrained(self) -> dict[tuple[str, str], Measured]:
         """The problem's outputs under hypotheses where it asks nothing of them, such as the type I error."""
         outputs = dict.fromkeys(quantity.output for quantity in self.problem.quantities)
+        repeats = repeated_hypotheses(self.problem)
         return {
             (output, hypothesis): measure(estimate, output, Aim(1, None, DEFAULT_CONFIDENCE))
             for hypothesis, estimate in self.estimates.items()
             for output in outputs
-            if (output, hypothesis) not in self.problem.quantities
+            if (output, hypothesis) not in self.problem.quantities and hypothesis not in repeats
         }
 
     def verdict(self, name: str) -> Status:

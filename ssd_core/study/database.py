@@ -1,22 +1,27 @@
 """The SQLite file: its format, and plain words for what can go wrong with it."""
 
 import contextlib
+import os
 import sqlite3
+import time
 import uuid
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
 from ssd_core.problem.errors import InputError, TrialfrontError
 
 Note = TypeVar("Note", bound=BaseModel)
-FORMAT_VERSION = 1
+Result = TypeVar("Result")
+FORMAT_VERSION = 2
 SUFFIX = ".trialfront"
 _APPLICATION_ID = int.from_bytes(b"TrFr")
 _SECONDS_TO_WAIT_FOR_A_LOCK = 20
+SECONDS_BEFORE_RETRIES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5, 3, 4)
+_MAY_PASS = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM, sqlite3.SQLITE_READONLY)
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -42,11 +47,12 @@ class StudyFileError(InputError):
 class Database:
     """Each transaction has its own connection, so that threads may share this and the file is never held.
 
-    The rollback journal keeps a study in one file, which is also safe on a network drive.
+    The rollback journal keeps a study in one file.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
+        self._retry_from = 0.0
 
     @classmethod
     def create(cls, path: Path) -> "Database":
@@ -57,7 +63,7 @@ class Database:
             try:
                 database.path.parent.mkdir(parents=True, exist_ok=True)
                 with contextlib.closing(sqlite3.connect(unfinished)) as connection:
-                    connection.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+                    connection.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA} COMMIT;")
                 if not database.path.exists():
                     unfinished.rename(database.path)
             finally:
@@ -66,37 +72,32 @@ class Database:
         return database
 
     def verify(self, thoroughly: bool = True) -> None:
-        name = self.path.name
         if not self.path.is_file():
             raise StudyFileError(f"There is no study '{self.path}'. Check its name and folder.")
-        with self.reading() as connection:
-            application, version, pages, page_size = (
-                connection.execute(f"PRAGMA {pragma}").fetchone()[0]
-                for pragma in ("application_id", "user_version", "page_count", "page_size")
-            )
-            if application != _APPLICATION_ID:
-                raise self._not_a_study()
-            if version > FORMAT_VERSION:
-                raise StudyFileError(
-                    f"'{name}' was saved by a newer Trialfront (format {version}; this one reads up to "
-                    f"{FORMAT_VERSION}). Upgrade Trialfront to open it. The file has not been changed."
-                )
-            foreign = connection.execute("SELECT 1 FROM sqlite_master WHERE type IN ('view', 'trigger')")
-            if foreign.fetchone() or self.path.stat().st_size < pages * page_size:
-                raise self._damaged()
-            if thoroughly and connection.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-                raise self._damaged()
+        self.read(lambda connection: self._verify(connection, thoroughly))
 
-    def reading(self) -> contextlib.AbstractContextManager[sqlite3.Connection]:
-        return self._transaction("BEGIN")
+    def read(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        return self._transact("BEGIN", work)
 
-    def writing(self) -> contextlib.AbstractContextManager[sqlite3.Connection]:
-        return self._transaction("BEGIN IMMEDIATE")
+    def write(self, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """`work` is called again if the disk fails for a moment."""
+
+        def in_our_format(connection: sqlite3.Connection) -> Result:
+            result = work(connection)
+            # Format 2 only adds to what the records may hold, so a file of format 1 needs no other change.
+            if connection.total_changes and _pragma(connection, "user_version") < FORMAT_VERSION:
+                connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            return result
+
+        return self._transact("BEGIN IMMEDIATE", in_our_format)
+
+    def rows(self, query: str, *values: object) -> list[Any]:
+        return self.read(lambda connection: connection.execute(query, values).fetchall())
 
     def copy_to(self, path: Path) -> None:
         """A consistent copy, even while a search is writing."""
-        with self.reading() as source, contextlib.closing(sqlite3.connect(path)) as target:
-            source.backup(target)
+        with contextlib.closing(sqlite3.connect(path)) as target:
+            self.read(lambda source: source.backup(target))
 
     @contextlib.contextmanager
     def decoding(self) -> Iterator[None]:
@@ -108,27 +109,57 @@ class Database:
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError, zlib.error):
             raise self._damaged() from None
 
-    @contextlib.contextmanager
-    def _transaction(self, opening: str) -> Iterator[sqlite3.Connection]:
+    def _verify(self, connection: sqlite3.Connection, thoroughly: bool) -> None:
+        if _pragma(connection, "application_id") != _APPLICATION_ID:
+            raise self._not_a_study()
+        if (version := _pragma(connection, "user_version")) > FORMAT_VERSION:
+            raise StudyFileError(
+                f"'{self.path.name}' was saved by a newer Trialfront (format {version}; this one reads up to "
+                f"{FORMAT_VERSION}). Upgrade Trialfront to open it. The file has not been changed."
+            )
+        foreign = connection.execute("SELECT 1 FROM sqlite_master WHERE type IN ('view', 'trigger')")
+        length = _pragma(connection, "page_count") * _pragma(connection, "page_size")
+        if foreign.fetchone() or self.path.stat().st_size < length:
+            raise self._damaged()
+        if thoroughly and _pragma(connection, "quick_check(1)") != "ok":
+            raise self._damaged()
+
+    def _transact(self, opening: str, work: Callable[[sqlite3.Connection], Result]) -> Result:
+        """Antivirus and sync clients hold files briefly, so a disk error is believed only if it lasts."""
+        with self._explaining(), self.decoding():
+            waits = list(SECONDS_BEFORE_RETRIES) if time.monotonic() >= self._retry_from else []
+            while True:
+                try:
+                    return self._attempt(opening, work)
+                except sqlite3.OperationalError as error:
+                    if _code(error) not in _MAY_PASS:
+                        raise
+                    if not waits or not os.access(self.path, os.W_OK):
+                        # Those who tidy up after the error need not wait for it all over again.
+                        self._retry_from = time.monotonic() + sum(SECONDS_BEFORE_RETRIES)
+                        raise
+                    time.sleep(waits.pop(0))
+
+    def _attempt(self, opening: str, work: Callable[[sqlite3.Connection], Result]) -> Result:
         address = self.path.as_uri().replace(
             "file://", "file:////" if self.path.drive[:2] == "\\\\" else "file://"
         )
-        with self._explaining(), self.decoding():
-            connection = sqlite3.connect(
-                f"{address}?mode=rw", _SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None, uri=True
-            )
-            with contextlib.closing(connection):
-                connection.execute("PRAGMA trusted_schema = OFF")
-                connection.execute(opening)
-                yield connection
-                connection.execute("COMMIT")
+        connection = sqlite3.connect(
+            f"{address}?mode=rw", _SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None, uri=True
+        )
+        with contextlib.closing(connection):
+            connection.execute("PRAGMA trusted_schema = OFF")
+            connection.execute(opening)
+            result = work(connection)
+            connection.execute("COMMIT")
+            return result
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_IOERR) & 0xFF
+            code = _code(error)
             if code == sqlite3.SQLITE_NOTADB:
                 raise self._not_a_study() from None
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
@@ -163,3 +194,11 @@ def write_note(connection: sqlite3.Connection, key: str, value: BaseModel | None
         connection.execute("DELETE FROM notes WHERE key = ?", [key])
     else:
         connection.execute("REPLACE INTO notes VALUES (?, ?)", [key, value.model_dump_json()])
+
+
+def _pragma(connection: sqlite3.Connection, name: str) -> Any:
+    return connection.execute(f"PRAGMA {name}").fetchone()[0]
+
+
+def _code(error: Exception) -> int:
+    return getattr(error, "sqlite_errorcode", sqlite3.SQLITE_IOERR) & 0xFF

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.problem.model import Design, Problem
 from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.confirmation import Confirmation
+from ssd_core.study.doubts import impossible_limits
 from ssd_core.study.foreground import run_here
 from ssd_core.study.jobs import Ending
 from ssd_core.study.ledger import Ledger
@@ -19,7 +21,10 @@ from ssd_core.study.results import count_columns, design_columns, interval_colum
 from ssd_core.study.runner import Runner
 from ssd_core.study.settings import Settings
 from ssd_core.study.store import Store
+from ssd_core.study.type_1_error import unchecked_type_1_errors
 from ssd_core.study.wording import number
+
+_MOST_UNDER_THE_NULL = 5000  # enough to tell 6.5% from 5%
 
 
 def simulate_once(
@@ -43,7 +48,15 @@ def check(
 ) -> tuple[pd.DataFrame, Ledger]:
     """One row of the designs table, from this design's own simulations."""
     runs = [Run(design, hypothesis, REQUESTED, 0, simulations) for hypothesis in problem.searched_hypotheses]
+    nulls = {
+        each.hypothesis: None
+        for each in unchecked_type_1_errors(problem)
+        if each.hypothesis not in problem.searched_hypotheses and nominal_level(problem, design, *each)
+    }
+    runs += [Run(design, null, REQUESTED, 0, min(simulations, _MOST_UNDER_THE_NULL)) for null in nulls]
     ledger = simulate_once(problem, runs, machine, True, settings)
+    if mistake := impossible_limits(problem, ledger.estimates()):
+        raise mistake
     estimates = {
         each.hypothesis: each for each in ledger.estimates() if each.hypothesis in problem.searched_hypotheses
     }

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ssd_core.problem.checks import impossible_rate
+from ssd_core.problem.errors import Place, ProblemError
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice
 
-DOUBTS = ("own_seed", "no_variation", "p_value", "falling_power")  # the kinds of advice that are such signs
+DOUBTS = ("own_seed", "no_variation", "p_value", "falling_power", "rate_limit")  # kinds of advice
 _FEWEST_DESIGNS = 6  # the same result at fewer may be real
 _FEWEST_SIMULATIONS = 5
+_FEWEST_TO_KNOW_A_RATE = 50  # a count may well be 0 or 1 in fewer
 _SEEDING = re.compile(
     r"^(?:[ \t]|.*\bfunction\b)[^#]*?(?:\.seed|default_rng|RandomState)\(\s*(?:seed\s*=\s*)?([\w.]+)\s*[,)]"
 )
@@ -37,6 +40,18 @@ def seeding_doubts(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[
             "answer, the simulator is repeating one trial or not testing anything, and the estimates mean "
             "nothing. Check that it sets no seed of its own, and is given the values that you intend.",
         )
+
+
+def impossible_limits(problem: Problem, estimates: Sequence[Estimate]) -> ProblemError | None:
+    """Only simulating shows that an output is a rate, whose limit may have been typed as a percentage."""
+    mistakes: dict[Place, str] = {}
+    for name, constraint in problem.simulated_constraints.items():
+        tallies = [each.tally(constraint.output or "") for each in estimates]
+        enough = sum(each.count for each in tallies) >= _FEWEST_TO_KNOW_A_RATE
+        if constraint.limit >= 1 and enough and all(each.binary for each in tallies):
+            cause = f"'{constraint.output}' is always true or false, so its mean is a rate."
+            mistakes["constraints", name] = f"{cause} {impossible_rate(constraint)}"
+    return ProblemError(mistakes) if mistakes else None
 
 
 def failure_advice(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[Advice]:

@@ -6,13 +6,14 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
 import psutil
 
 from ssd_core.problem.errors import InputError
-from ssd_core.study.database import Database, read_note, write_note
+from ssd_core.study.database import SECONDS_BEFORE_RETRIES, Database, read_note, write_note
 from ssd_core.study.records import Record
 
 Kind = Literal["search", "trial", "request", "confirmation", "stress"]
@@ -71,14 +72,15 @@ class BusyError(InputError):
 
 
 def running(database: Database) -> Job | None:
-    with database.reading() as connection:
-        return _living(connection, database.path)
+    return database.read(lambda connection: _living(connection, database.path))
 
 
 def last_ending(database: Database, kind: Kind) -> Ending | None:
-    with database.reading() as connection:
+    def ending(connection: sqlite3.Connection) -> Ending | None:
         job = _living(connection, database.path)
         return None if job and job.kind == kind else read_note(connection, f"{kind} ending", Ending)
+
+    return database.read(ending)
 
 
 def forget_errors(connection: sqlite3.Connection) -> None:
@@ -98,10 +100,11 @@ def require_turn(connection: sqlite3.Connection, path: Path, holding: Job | None
 def claim(database: Database, kind: Kind, start: Callable[[str], int] | None = None) -> Job:
     """Take the study for this process, or for the one that `start` starts with the job's token."""
     token = uuid.uuid4().hex
-    with database.writing() as connection:
-        require_turn(connection, database.path, None)
+
+    @cache  # started once, however often the claim is tried
+    def job() -> Job:
         process = psutil.Process(start(token) if start else None)
-        job = Job(
+        return Job(
             kind=kind,
             token=token,
             host=socket.gethostname(),
@@ -110,47 +113,56 @@ def claim(database: Database, kind: Kind, start: Callable[[str], int] | None = N
             process_created=process.create_time(),
             heartbeat=time.time(),
         )
-        write_note(connection, "job", job)
+
+    def take(connection: sqlite3.Connection) -> None:
+        require_turn(connection, database.path, None)
+        write_note(connection, "job", job())
         # Left standing only if the job never gets to say how it ended.
         write_note(connection, f"{kind} ending", Ending(reason="died"))
         if not start:
             _held_by_this_process.add(token)
-    return job
+
+    database.write(take)
+    return job()
 
 
 def adopt(database: Database, token: str) -> Job | None:
     """The job that was claimed for this process, unless the claim was never saved."""
-    with database.writing() as connection:
-        job = read_note(connection, "job", Job)
     _held_by_this_process.add(token)
-    return job if job and job.token == token else None
+    for seconds in (0, *SECONDS_BEFORE_RETRIES):  # the claim may be waiting for the disk
+        time.sleep(seconds)
+        if job := database.write(lambda connection: _stored(connection, token)):
+            return job
+    return None
 
 
-def beat(database: Database, job: Job, progress: Progress) -> bool:
-    """Report progress, and learn whether to pause."""
-    with database.writing() as connection:
-        stored = read_note(connection, "job", Job)
-        if not stored or stored.token != job.token:
-            return True
-        write_note(
-            connection, "job", stored.model_copy(update={"heartbeat": time.time(), "progress": progress})
-        )
-        return stored.pause
+def report_progress(connection: sqlite3.Connection, job: Job, progress: Progress) -> None:
+    if stored := _stored(connection, job.token):
+        update = {"heartbeat": time.time(), "progress": progress}
+        write_note(connection, "job", stored.model_copy(update=update))
+
+
+def must_pause(database: Database, job: Job) -> bool:
+    stored = database.read(lambda connection: _stored(connection, job.token))
+    return stored is None or stored.pause
 
 
 def ask_to_pause(database: Database) -> None:
-    with database.writing() as connection:
+    def ask(connection: sqlite3.Connection) -> None:
         if job := _living(connection, database.path):
             write_note(connection, "job", job.model_copy(update={"pause": True}))
 
+    database.write(ask)
+
 
 def release(database: Database, job: Job, ending: Ending) -> None:
+    def end(connection: sqlite3.Connection) -> None:
+        if _stored(connection, job.token):
+            write_note(connection, "job", None)
+            write_note(connection, f"{job.kind} ending", ending)
+
     try:
-        with database.writing() as connection:
-            stored = read_note(connection, "job", Job)
-            if stored and stored.token == job.token:
-                write_note(connection, "job", None)
-                write_note(connection, f"{job.kind} ending", ending)
+        database.write(end)
     finally:
         abandon(job)
 
@@ -162,3 +174,8 @@ def abandon(job: Job) -> None:
 def _living(connection: sqlite3.Connection, path: Path) -> Job | None:
     job = read_note(connection, "job", Job)
     return job if job and job.is_alive(path) else None
+
+
+def _stored(connection: sqlite3.Connection, token: str) -> Job | None:
+    job = read_note(connection, "job", Job)
+    return job if job and job.token == token else None

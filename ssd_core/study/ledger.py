@@ -1,7 +1,7 @@
 """The batches of a study as one problem sees them: which are its estimates, and which are set aside."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +10,8 @@ import numpy as np
 
 from ssd_core.problem.estimates import Columns, Estimate, derive_outputs, pool
 from ssd_core.problem.model import Design, Problem
-from ssd_core.simulation.tasks import Fault, arguments_key
-from ssd_core.study.records import IMPORTED, REQUESTED, SEARCH, Batch
+from ssd_core.simulation.tasks import Fault, advice_in, arguments_key
+from ssd_core.study.records import CONFIRMATION, IMPORTED, REQUESTED, SEARCH, Batch
 
 EVIDENCE = (SEARCH, REQUESTED, IMPORTED)  # what the surrogate learns from
 
@@ -45,7 +45,7 @@ class Ledger:
                     self.returned |= dict.fromkeys(batch.names)
             if batch.source not in EVIDENCE:
                 continue
-            if is_ours and self._placed(batch.arguments):
+            if is_ours and self.placed(batch.arguments):
                 self.in_use += batch.size
                 self.spent += batch.size * (batch.source == SEARCH)
             else:
@@ -58,6 +58,13 @@ class Ledger:
         everything = (estimate for group in self._estimates.values() for estimate in group)
         return sorted(everything, key=lambda estimate: (estimate.design, estimate.hypothesis))
 
+    def estimates_with_confirmation(self, designs: Collection[Design]) -> list[Estimate]:
+        """The search's estimates, with the confirmations of these designs pooled in."""
+        keys = [key for key in self._by_arguments if any(place[0] in designs for place in self.placed(key))]
+        everything = [each for each in self.estimates() if each.design not in designs]
+        everything += [each for key in keys for each in self._pooled(key, (*EVIDENCE, CONFIRMATION))]
+        return sorted(everything, key=lambda estimate: (estimate.design, estimate.hypothesis))
+
     def estimates_from(self, source: str) -> list[Estimate]:
         everything = (estimate for key in self._by_arguments for estimate in self._pooled(key, [source]))
         return sorted(everything, key=lambda estimate: (estimate.design, estimate.hypothesis))
@@ -68,7 +75,7 @@ class Ledger:
     def simulated(self) -> Iterator[tuple[Design, str, Batch]]:
         """Each batch simulated under the present assumptions, with its design and hypothesis."""
         for key, batches in self._by_arguments.items():
-            for place in self._placed(key):
+            for place in self.placed(key):
                 yield from ((*place, batch) for batch in batches if not batch.is_imported)
 
     def faults(self) -> list[FaultCount]:
@@ -76,18 +83,30 @@ class Ledger:
         for key, batches in self._by_arguments.items():
             for kind in ("failure", "warning"):
                 faults = [fault for batch in _from(batches) for fault in batch.faults if fault.kind == kind]
-                for design, hypothesis in self._placed(key)[:1] if faults else []:
+                faults = [fault for fault in faults if kind == "failure" or not advice_in(fault.message)]
+                for design, hypothesis in self.placed(key)[:1] if faults else []:
                     first = replace(faults[0], count=sum(fault.count for fault in faults))
                     counts.append(FaultCount(design, hypothesis, sum(batch.size for batch in batches), first))
         return sorted(
             counts, key=lambda each: (each.first.kind, -each.first.count / each.simulations, each.design)
         )
 
+    def simulator_advice(self) -> list[str]:
+        """The advice that came with most of the calls of the simulator at some design."""
+        given: dict[str, None] = {}
+        for batches in (batches for key, batches in self._by_arguments.items() if self.placed(key)):
+            counts: Counter[str] = Counter()
+            for fault in (fault for batch in batches for fault in batch.faults if advice_in(fault.message)):
+                counts[advice_in(fault.message)] += fault.count * (fault.size or 1)
+            total = sum(batch.size for batch in batches)
+            given |= dict.fromkeys(text for text, count in counts.items() if count > total / 2)
+        return list(given)
+
     def _pooled(self, key: str, sources: Collection[str]) -> list[Estimate]:
         batches = _from(self._by_arguments[key], sources)
-        return [pool_batches(self.problem, *place, batches) for place in self._placed(key) if batches]
+        return [pool_batches(self.problem, *place, batches) for place in self.placed(key) if batches]
 
-    def _placed(self, key: str) -> list[tuple[Design, str]]:
+    def placed(self, key: str) -> list[tuple[Design, str]]:
         """The design that these arguments stand for, with each hypothesis that gives exactly them."""
         if key not in self._places:
             arguments = json.loads(key)

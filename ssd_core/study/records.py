@@ -16,12 +16,13 @@ from ssd_core.simulation.tasks import Fault
 
 # Streams of random numbers. Each is independent of the others.
 SEARCH, REQUESTED, CONFIRMATION, STRESS = "search", "requested", "confirmation", "stress"
-IMPORTED = "imported"  # followed by a digest of the row; after CONFIRMATION if it is one
+# Followed by a digest of the row and the import's number; after CONFIRMATION if it is one.
+IMPORTED = "imported"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive simulations of one stream, as the simulator returned them. Never changed once saved."""
+    """Consecutive simulations of one stream, as the simulator returned them."""
 
     code_key: str
     arguments: str
@@ -34,6 +35,7 @@ class Batch:
     outputs: bytes
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
+    id: int = 0  # its place in the file, once saved
 
     @property
     def source(self) -> str:
@@ -42,6 +44,16 @@ class Batch:
     @property
     def is_imported(self) -> bool:
         return IMPORTED in self.stream.split()
+
+    @property
+    def origin(self) -> str:
+        """The stream, whichever import brought it."""
+        return self.stream.partition(" #")[0]
+
+    @property
+    def import_number(self) -> int | None:
+        """Format 1 did not number its imports, so they are all import 0."""
+        return int(self.stream.partition(" #")[2] or 0) if self.is_imported else None
 
     def columns(self) -> dict[str, np.ndarray]:
         shape = len(self.names), self.size
@@ -91,6 +103,11 @@ class Round(Record):
     share: float | None = None  # of the objectives' box that the front dominated then
     closed: bool = False
     comparisons: list[Comparison] = []
+
+
+class Import(Record):
+    filename: str
+    undone: bool = False
 
 
 class Draft(Record):

@@ -11,13 +11,19 @@ import numpy as np
 
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.model import Problem
+from ssd_core.problem.spreadsheet import folded
 from ssd_core.problem.text import parse_number
 from ssd_core.simulation.tasks import arguments_key
 from ssd_core.study.records import IMPORTED, Batch, pack
-from ssd_core.study.sheets import folded
 
 MAX_SIMULATIONS_A_ROW = 10_000_000
 Column = tuple[str, str]  # a role, and the parameter, assumption or output that it is about, if any
+_WORDS_FOR = {True: ("true", "t", "yes", "y", "1"), False: ("false", "f", "no", "n", "0")}
+
+
+def _spelling(text: str) -> str:
+    """Signs and decimal points stay, since "<" and ">" or "1.5" and "15" are different values."""
+    return re.sub(r"[\s_]+|(?<=[a-z])[-.](?=[a-z])", "", text.casefold())
 
 
 def outputs_under(problem: Problem, hypothesis: str) -> list[str]:
@@ -103,16 +109,24 @@ class ResultRow:
     def _check_assumptions(self, hypothesis: str) -> None:
         for name, assumed in self.problem.given(hypothesis).items():
             column = ("assumption", name)
-            if (
-                column in self.cells
-                and type(assumed) in (int, float)
-                and not np.isclose(self._number(column), assumed, rtol=1e-3)
-            ):
+            if column in self.cells and not self._agrees(column, assumed):
                 raise InputError(
                     f"{name} is {self.cells[column]} here, but the study assumes {assumed} under "
                     f"'{hypothesis}'. "
                     "Import only results made under the study's assumptions."
                 )
+
+    def _agrees(self, column: Column, assumed: object) -> bool:
+        text = self.cells[column]
+        if isinstance(assumed, bool):
+            return text.lower().removesuffix(".0") in _WORDS_FOR[assumed]
+        if isinstance(assumed, int | float):
+            return bool(np.isclose(self._number(column), assumed, rtol=1e-3, atol=0))
+        if isinstance(assumed, list):
+            spelt = text.lower().replace("true", "1").replace("false", "0")
+            listed = [float(each) for each in re.findall(r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", spelt)]
+            return len(listed) == len(assumed) and bool(np.allclose(listed, assumed, rtol=1e-3, atol=0))
+        return _spelling(text) == _spelling(str(assumed))
 
     def _outputs(self, hypothesis: str, size: int, failures: int) -> dict[str, np.ndarray]:
         by_output: dict[str, dict[str, Column]] = {}

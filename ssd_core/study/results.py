@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,15 @@ from ssd_core.search.methods import Appraisal, appraise
 from ssd_core.search.observations import Aim
 from ssd_core.search.pareto import spread
 from ssd_core.study.confirmation import Confirmation, confirmations
-from ssd_core.study.doubts import DOUBTS, failure_advice, repeats_one_trial, seeding_doubts
+from ssd_core.study.doubts import DOUBTS, failure_advice, impossible_limits, repeats_one_trial, seeding_doubts
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.records import IMPORTED, SEARCH
+from ssd_core.study.records import IMPORTED, SEARCH, Round
+from ssd_core.study.reuse import reuse
 from ssd_core.study.searching import dominated_share
 from ssd_core.study.store import Store
 from ssd_core.study.stress import StressResult, stress_results
+from ssd_core.study.type_1_error import Inflation, inflations
+from ssd_core.study.warnings import warnings_about
 
 SHOWN_BY_DEFAULT = 25
 UNCONFIRMED = "surrogate only"
@@ -34,7 +38,7 @@ class Results:
         self.store, self.thorough = store, thorough
         self.problem = problem or store.problem
         self.settings = store.settings
-        self.batches = store.batches()
+        self.batches = reuse(store, self.problem).batches
         self.ledger = Ledger(self.problem, self.batches)
 
     @property
@@ -47,11 +51,44 @@ class Results:
 
     @cached_property
     def appraisal(self) -> Appraisal:
+        """A failed confirmation rules its design out. If that is news, the surrogates learn from it too."""
+        appraise_from = partial(appraise, self.problem, method=self.settings.method, thorough=self.thorough)
         with threadpool_limits(1):
-            return appraise(self.problem, self.estimates, self.settings.method, self.thorough)
+            searched = appraise_from(self.estimates)
+            misjudged = [design for design in self.failed if searched.is_adequate(self.matrix([design]))]
+            if not misjudged:
+                return searched
+            return appraise_from(self.ledger.estimates_with_confirmation(misjudged), ruled_out=self.failed)
+
+    @cached_property
+    def failed(self) -> list[Design]:
+        return [design for design, each in self.confirmations.items() if each.status == "fails"]
+
+    @cached_property
+    def inflations(self) -> list[Inflation]:
+        return inflations(
+            self.problem, {design: each.estimates for design, each in self.confirmations.items()}
+        )
+
+    @cached_property
+    def warnings(self) -> list[Advice]:
+        return list(warnings_about(self.ledger, self.inflations))
+
+    @cached_property
+    def comparable_rounds(self) -> list[Round]:
+        """Those since the parameters last changed. A round lists a design's values without their names."""
+        revisions, names = self.store.revisions(), list(self.problem.parameters)
+        since = [
+            after.simulations
+            for before, after in pairwise(revisions)
+            if list(before.problem.parameters) != names
+        ]
+        return [each for each in self.store.rounds() if each.simulations_before >= max(since, default=0)]
 
     @cached_property
     def advice(self) -> list[Advice]:
+        if mistake := impossible_limits(self.problem, self.estimates):
+            return [Advice("rate_limit", str(mistake))]
         faults = [*seeding_doubts(self.problem, self.estimates)]
         faults += [] if self.front else failure_advice(self.problem, self.estimates)
         return faults or advise(self.appraisal, self.estimates)
@@ -71,7 +108,7 @@ class Results:
 
     @cached_property
     def front(self) -> list[Design]:
-        if repeats_one_trial(self.problem, self.estimates):
+        if repeats_one_trial(self.problem, self.estimates) or impossible_limits(self.problem, self.estimates):
             return []
         return [tuple(design) for design in self.appraisal.designs.tolist()]
 
@@ -87,9 +124,17 @@ class Results:
         return Results(self.store, self.thorough, problem)
 
     def after_other_work(self) -> "Results":
-        """Brought up to date. Confirmations and stress tests leave the surrogates as they are."""
+        """Brought up to date. Most confirmations, and all stress tests, leave the surrogates as they are."""
         fresh = Results(self.store, self.thorough)
-        known, now = ((each.problem, each.settings.method, each.ledger.in_use) for each in (self, fresh))
+        known, now = (
+            (
+                each.problem,
+                each.settings.method,
+                each.estimates,
+                [each.confirmations[at] for at in each.failed],
+            )
+            for each in (self, fresh)
+        )
         if known == now:
             vars(fresh).update(
                 {name: vars(self)[name] for name in ("appraisal", "advice") if name in vars(self)}
@@ -117,12 +162,11 @@ class Results:
 
     def is_adequate(self, design: Design) -> bool:
         """Whether the search shows it to meet every constraint with the stated confidence."""
-        for name, constraint in self.problem.simulated_constraints.items():
-            _, low, high = self.intervals(name, [design])[0]
-            if not (low >= constraint.limit if constraint.direction > 0 else high <= constraint.limit):
-                return False
-        beliefs, row = self.appraisal.beliefs, self.matrix([design])
-        return beliefs.ready and len(beliefs.admissible(row)) == 1 and bool(beliefs.assess(row).reportable[0])
+        return self.appraisal.is_adequate(self.matrix([design]))
+
+    def is_covered(self, design: Design) -> bool:
+        beliefs = self.appraisal.beliefs
+        return beliefs.ready and bool(beliefs.covers(self.matrix([design]))[0])
 
     def trajectory(self) -> tuple[list[int], list[float]]:
         """The share of the objectives' box that the front dominated, against simulations made."""

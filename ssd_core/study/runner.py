@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -18,10 +17,11 @@ from ssd_core.study.jobs import Ending, Job, Progress, Reason
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.probation import Probation
 from ssd_core.study.records import Batch, Run, pack
+from ssd_core.study.reuse import reuse
+from ssd_core.study.saver import Saver
 from ssd_core.study.store import Store
 
 _POLL_SECONDS = 0.1
-_BEAT_SECONDS = 0.3
 
 
 class Stop(Exception):
@@ -45,18 +45,17 @@ class Runner:
     ) -> None:
         self.store, self.job, self.settings = store, job, store.settings
         self.problem = home.with_folder(store.problem)
-        self.ledger = Ledger(self.problem, store.batches())  # as the job found it
+        self.ledger = Ledger(self.problem, reuse(store, self.problem).batches)  # as the job found it
         self.deadline = math.inf
         self.saves = True
         self._machine, self._on_progress = machine, on_progress
         self._workers: Workers[tuple[Group, Run]] | None = None
-        self._pause, self._over = threading.Event(), threading.Event()
         self._done = self._total = 0
         self._first_result: tuple[float, int] | None = None
         self._notice = ""
         self._probation = Probation(self.ledger)
         self._outputs_checked = bool(self.ledger.returned)
-        threading.Thread(target=self._keep_in_touch, daemon=True).start()
+        self.saver = Saver(store, job, self._progress)
 
     def expect(self, done: int, total: int) -> None:
         self._done, self._total = done, total
@@ -90,17 +89,19 @@ class Runner:
         return self.finish(self.start(runs))
 
     def heed(self) -> None:
-        if self._pause.is_set():
+        if self.saver.error:
+            raise self.saver.error
+        if self.saver.must_pause:
             raise Stop("paused")
         if time.monotonic() > self.deadline:
             raise Stop("time")
 
     def close(self) -> None:
-        self._over.set()
-        if self._workers:
-            self._workers.close()
-            with contextlib.suppress(TrialfrontError):  # the job's own error has more to say
-                self._keep(self._workers.finished())
+        with contextlib.closing(self.saver):
+            if self._workers:
+                self._workers.close()
+                with contextlib.suppress(TrialfrontError):  # the job's own error has more to say
+                    self._keep(self._workers.finished())
 
     def _hired(self) -> Workers[tuple[Group, Run]]:
         if self.problem.simulator.language == "external":
@@ -130,7 +131,7 @@ class Runner:
                     if not (group.is_probe and each is batch)
                 ]
         if ready and self.saves:
-            self.store.add_batches(ready, self.job)
+            self.saver.add(ready)
         if results:
             self._first_result = self._first_result or (time.monotonic(), self._done)
             self._notice = self._probation.notice
@@ -148,16 +149,6 @@ class Runner:
             pace = (time.monotonic() - self._first_result[0]) / (self._done - self._first_result[1])
             seconds_left = max(min(pace * (self._total - self._done), self.deadline - time.monotonic()), 0)
         return Progress(done=self._done, total=self._total, seconds_left=seconds_left, notice=self._notice)
-
-    def _keep_in_touch(self) -> None:
-        while not self._over.is_set():
-            try:
-                if jobs.beat(self.store.database, self.job, self._progress()):
-                    self._pause.set()
-            except TrialfrontError:  # a full disk is reported when results are saved
-                if not self.store.path.exists():
-                    self._pause.set()
-            self._over.wait(_BEAT_SECONDS)
 
 
 def perform(

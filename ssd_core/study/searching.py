@@ -23,10 +23,11 @@ from ssd_core.search.pareto import hypervolume
 from ssd_core.search.plan import Plan, Proposal, Situation
 from ssd_core.search.surrogate import Surrogate
 from ssd_core.simulation.tasks import arguments_key
-from ssd_core.study.doubts import repeats_one_trial, seeding_doubts
+from ssd_core.study.doubts import impossible_limits, repeats_one_trial, seeding_doubts
 from ssd_core.study.jobs import Ending
-from ssd_core.study.ledger import Ledger, pool_batches
+from ssd_core.study.ledger import EVIDENCE, Ledger, pool_batches
 from ssd_core.study.records import SEARCH, Batch, Round, Run
+from ssd_core.study.reuse import reuse
 from ssd_core.study.runner import Group, Runner, Stop
 from ssd_core.study.wording import surprise_text
 
@@ -58,7 +59,9 @@ class Search:
         if self._settings.time_limit:
             self._runner.deadline = time.monotonic() + self._settings.time_limit
         self._runner.expect(min(self._runner.ledger.spent, self._budget), self._budget)
+        self._repeat_overruns()
         self._resume()
+        self._check_limits()
         while True:
             self._runner.heed()
             settled = self._has_settled()
@@ -71,8 +74,20 @@ class Search:
             else:
                 return Ending(reason="budget" if self._ledger.spent > 0.95 * self._budget else "exhausted")
 
+    def _repeat_overruns(self) -> None:
+        """The very same simulations are made again. Dropping them would favour the trials that run fast."""
+        groups = []
+        for batch in reuse(self._runner.store, self._problem).to_repeat:
+            if batch.stream in EVIDENCE and (places := self._ledger.placed(batch.arguments)):
+                run = Run(*places[0], batch.stream, batch.position, batch.size, seed=batch.seed)
+                groups.append(self._runner.start([run], batch.round))
+        for group in groups:
+            self._runner.finish(group)
+        if groups:
+            self._runner.saver.save()
+
     def _resume(self) -> None:
-        batches = self._runner.store.batches()
+        batches = reuse(self._runner.store, self._problem).batches
         unfinished = [each for each in self._rounds if not each.closed]
         ids = {each.id for each in unfinished}
         self._learn([batch for batch in batches if batch.round not in ids])
@@ -88,7 +103,7 @@ class Search:
                 self._launch(each, made)
             else:
                 self._learn(made)
-                self._runner.store.save_round(each.model_copy(update={"closed": True}), self._runner.job)
+                self._runner.saver.add([each.model_copy(update={"closed": True})])
 
     def _may_plan(self) -> bool:
         if len(self._open) == 1:
@@ -120,7 +135,7 @@ class Search:
             if plan.beliefs and plan.front is not None
             else None,
         )
-        self._runner.store.save_round(planned, self._runner.job)
+        self._runner.saver.add([planned])
         self._rounds.append(planned)
         self._launch(planned, [])
 
@@ -141,14 +156,19 @@ class Search:
         batches = self._runner.finish(group)
         comparisons = list(self._compare(planned, batches))
         closed = planned.model_copy(update={"closed": True, "comparisons": comparisons, "forecasts": []})
-        self._runner.store.save_round(closed, self._runner.job)
+        self._runner.saver.add([closed])
         self._open.popleft()
         self._learn(batches)
         if repeats_one_trial(self._problem, estimates := self._ledger.estimates()):
             raise SimulatorError(next(seeding_doubts(self._problem, estimates)).text)
+        self._check_limits()
         for comparison in comparisons:
             if comparison.is_surprise and self._pauses_on_surprise and self._ledger.spent < self._budget:
                 raise Stop("surprise", surprise_text(self._problem, comparison))
+
+    def _check_limits(self) -> None:
+        if mistake := impossible_limits(self._problem, self._ledger.estimates()):
+            raise mistake
 
     def _compare(self, planned: Round, batches: Sequence[Batch]) -> Iterator[Comparison]:
         for proposal, position, forecasts in zip(

@@ -1,6 +1,7 @@
 """The saved studies in a folder: list, create, copy, share and delete them."""
 
 import contextlib
+import sqlite3
 import tempfile
 from dataclasses import dataclass
 from datetime import datetime
@@ -95,9 +96,11 @@ def portable_copy(store: Store) -> bytes:
 
 
 def _forget_job(database: Database) -> None:
-    with database.writing() as connection:
+    def forget(connection: sqlite3.Connection) -> None:
         connection.execute("PRAGMA secure_delete = ON")  # a job names its machine and folder
         write_note(connection, "job", None)
+
+    database.write(forget)
 
 
 def _entry(path: Path) -> Entry:

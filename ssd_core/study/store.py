@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-import threading
 from collections.abc import Sequence
 from dataclasses import asdict, astuple
 from functools import lru_cache
@@ -19,14 +18,20 @@ from ssd_core.problem.sources import read_simulator
 from ssd_core.simulation.tasks import Fault
 from ssd_core.study import jobs
 from ssd_core.study.database import Database, Note, read_note, write_note
-from ssd_core.study.records import SEARCH, Batch, Choices, Draft, Revision, Round
+from ssd_core.study.records import SEARCH, Batch, Choices, Draft, Import, Revision, Round
 from ssd_core.study.settings import Settings
 
 _BATCH_FIELDS = "code_key, arguments, stream, position, size, seed, round, names, outputs, faults, seconds"
+# Enough to tell a batch from the one with its id in a restored backup: no two take the same seconds.
+_IDENTITY = "id, code_key, arguments, stream, position, size, seed, seconds"
 
 
 class _Name(BaseModel):
     text: str
+
+
+class _Imports(BaseModel):
+    by_number: dict[int, Import] = {}
 
 
 class Store:
@@ -34,17 +39,13 @@ class Store:
         self.database = Database.create(path) if create and not path.exists() else Database(path)
         self.database.verify(thoroughly)
         self.path = self.database.path
-        self._batches: list[Batch] = []
-        self._last_batch = 0
-        self._reading_batches = threading.Lock()
+        self._decoded: dict[tuple[Any, ...], Batch] = {}
 
     def note(self, key: str, kind: type[Note]) -> Note | None:
-        with self.database.reading() as connection:
-            return read_note(connection, key, kind)
+        return self.database.read(lambda connection: read_note(connection, key, kind))
 
     def set_note(self, key: str, value: BaseModel | None) -> None:
-        with self.database.writing() as connection:
-            write_note(connection, key, value)
+        self.database.write(lambda connection: write_note(connection, key, value))
 
     @property
     def name(self) -> str:
@@ -74,16 +75,19 @@ class Store:
 
     def change_choices(self, **changes: Any) -> None:
         choices, shape = Choices.model_validate(self.choices.model_dump() | changes), self.problem.parameters
-        with self.database.writing() as connection:
+
+        def save(connection: sqlite3.Connection) -> None:
             write_note(connection, "choices", choices)
             write_note(connection, "shortlist parameters", _Name(text=" ".join(shape)))
 
+        self.database.write(save)
+
     def revisions(self, last_only: bool = False) -> list[Revision]:
-        with self.database.reading() as connection:
-            rows = connection.execute(
-                "SELECT id, problem, last_batch, simulations FROM revisions ORDER BY id DESC LIMIT ?",
-                [1 if last_only else -1],
-            ).fetchall()
+        rows = self.database.rows(
+            "SELECT id, problem, last_batch, simulations FROM revisions ORDER BY id DESC LIMIT ?",
+            1 if last_only else -1,
+        )
+        with self.database.decoding():
             return [Revision(row[0], _stored_problem(row[1]), *map(int, row[2:])) for row in reversed(rows)]
 
     @property
@@ -100,7 +104,8 @@ class Store:
         """Make this the present problem. One under which nothing was simulated leaves no trace."""
         row = (_draft_of(problem).model_dump_json(),)
         latest = "SELECT problem FROM revisions ORDER BY id DESC"
-        with self.database.writing() as connection:
+
+        def save(connection: sqlite3.Connection) -> None:
             write_note(connection, "draft", None)
             if connection.execute(latest).fetchone() == row:
                 return
@@ -116,6 +121,8 @@ class Store:
                     [*row, last_batch, simulations],
                 )
 
+        self.database.write(save)
+
     @property
     def has_unfinished_draft(self) -> bool:
         return self.note("draft", Draft) is not None
@@ -127,42 +134,53 @@ class Store:
     @property
     def simulations(self) -> int:
         """All that were ever made, for any purpose."""
-        with self.database.reading() as connection:
-            return int(connection.execute("SELECT total(size) FROM batches").fetchone()[0])
+        return int(self.database.rows("SELECT total(size) FROM batches")[0][0])
+
+    @property
+    def imports(self) -> dict[int, Import]:
+        return (self.note("imports", _Imports) or _Imports()).by_number
 
     def version(self) -> tuple[object, ...]:
-        """Changes whenever the results could."""
-        with self.database.reading() as connection:
-            latest = [
-                connection.execute(f"SELECT max(id) FROM {table}").fetchone()
-                for table in ("revisions", "batches")
-            ]
-            return *latest, read_note(connection, "settings", Settings)
+        """Changes whenever the results could, even if another file is copied over this one."""
+        queries = ("SELECT id, problem FROM revisions", f"SELECT {_IDENTITY} FROM batches")
+        return *(hash(tuple(self.database.rows(query))) for query in queries), self.settings, self.imports
 
     def batches(self) -> list[Batch]:
-        """Every batch, oldest first. Only new ones are read from the file."""
-        with self._reading_batches, self.database.reading() as connection:
-            query = f"SELECT id, {_BATCH_FIELDS} FROM batches WHERE id > ? ORDER BY id"
-            for row in connection.execute(query, [self._last_batch]).fetchall():
-                self._batches.append(_stored_batch(row[1:]))
-                self._last_batch = row[0]
-            return list(self._batches)
+        """Every batch as it is filed, oldest first. `reuse` says which apply to a problem."""
 
-    def add_batches(self, batches: Sequence[Batch], holding: jobs.Job | None = None) -> list[Batch]:
-        """Save those that are not there already, and return them."""
-        with self.database.writing() as connection:
-            jobs.require_turn(connection, self.path, holding)
-            return [batch for batch in batches if _insert(connection, batch)]
+        def read(connection: sqlite3.Connection) -> dict[tuple[Any, ...], Batch]:
+            rows = connection.execute(f"SELECT {_IDENTITY} FROM batches ORDER BY id").fetchall()
+            return {row: self._decoded.get(row) or _stored_batch(connection, row[0]) for row in rows}
+
+        self._decoded = decoded = self.database.read(read)
+        return list(decoded.values())
 
     def rounds(self) -> list[Round]:
-        with self.database.reading() as connection:
-            rows = connection.execute("SELECT record FROM rounds ORDER BY id").fetchall()
+        rows = self.database.rows("SELECT record FROM rounds ORDER BY id")
+        with self.database.decoding():
             return [Round.model_validate_json(record) for (record,) in rows]
 
-    def save_round(self, planned: Round, holding: jobs.Job) -> None:
-        with self.database.writing() as connection:
-            jobs.require_turn(connection, self.path, holding)
-            connection.execute("REPLACE INTO rounds VALUES (?, ?)", [planned.id, planned.model_dump_json()])
+    def save_work(self, job: jobs.Job, records: Sequence[Batch | Round], progress: jobs.Progress) -> None:
+        def save(connection: sqlite3.Connection) -> None:
+            jobs.require_turn(connection, self.path, job)
+            jobs.report_progress(connection, job, progress)
+            for each in records:
+                if isinstance(each, Batch):
+                    _save_batch(connection, each)
+                else:
+                    connection.execute("REPLACE INTO rounds VALUES (?, ?)", [each.id, each.model_dump_json()])
+
+        self.database.write(save)
+
+    def save_import(self, number: int, record: Import, batches: Sequence[Batch] = ()) -> None:
+        def save(connection: sqlite3.Connection) -> None:
+            jobs.require_turn(connection, self.path, None)
+            imports = read_note(connection, "imports", _Imports) or _Imports()
+            write_note(connection, "imports", _Imports(by_number=imports.by_number | {number: record}))
+            for batch in batches:
+                _save_batch(connection, batch)
+
+        self.database.write(save)
 
 
 def problem_of(draft: Draft) -> Problem:
@@ -180,20 +198,26 @@ def _draft_of(problem: Problem) -> Draft:
     return Draft(filename=simulator.filename, source=simulator.source, helpers=simulator.helpers, table=table)
 
 
-def _insert(connection: sqlite3.Connection, batch: Batch) -> bool:
+def _save_batch(connection: sqlite3.Connection, batch: Batch) -> None:
+    """A batch is saved twice only when it is repeated under a higher time or memory limit."""
     faults = json.dumps([asdict(fault) for fault in batch.faults])
     values = [*astuple(batch)[:7], json.dumps(batch.names), batch.outputs, faults, batch.seconds]
-    query = f"INSERT OR IGNORE INTO batches ({_BATCH_FIELDS}) VALUES ({', '.join('?' * len(values))})"
-    return bool(connection.execute(query, values).rowcount)
+    connection.execute(
+        f"INSERT INTO batches ({_BATCH_FIELDS}) VALUES ({', '.join('?' * len(values))}) "
+        "ON CONFLICT (code_key, arguments, stream, position) "
+        f"DO UPDATE SET ({_BATCH_FIELDS}) = ({', '.join('?' * len(values))})",
+        values * 2,
+    )
 
 
-def _stored_batch(row: Sequence[Any]) -> Batch:
+def _stored_batch(connection: sqlite3.Connection, number: int) -> Batch:
+    row = connection.execute(f"SELECT {_BATCH_FIELDS} FROM batches WHERE id = ?", [number]).fetchone()
     code_key, arguments, stream, position, size, seed, round_id, names, outputs, faults, seconds = row
     names, faults = tuple(json.loads(names)), tuple(Fault(**fault) for fault in json.loads(faults))
     if not 0 < size * max(len(names), 1) <= MAX_BUDGET or not isinstance(json.loads(arguments), dict):
         raise ValueError("not a batch")
     batch = Batch(
-        code_key, arguments, stream, position, size, seed, round_id, names, outputs, faults, seconds
+        code_key, arguments, stream, position, size, seed, round_id, names, outputs, faults, seconds, number
     )
-    batch.columns()  # damage shows now, where it can be explained
+    batch.columns(), batch.import_number  # damage shows now, where it can be explained
     return batch

@@ -117,14 +117,14 @@ def reuse_text(ledger: Ledger) -> str:
     text = f"{counted(ledger.in_use, 'simulation')} reused."
     if ledger.set_aside:
         text += (
-            f" {ledger.set_aside:,} made with other assumptions or code are set aside, "
+            f" {ledger.set_aside:,} made with other assumptions, code or limits are set aside, "
             "and will be used again if you change back."
         )
     return text
 
 
 def changes(before: Problem, after: Problem) -> list[str]:
-    found = ["The simulator's code changed"] if before.code_key != after.code_key else []
+    found = [] if before.has_same_call(after) else ["The simulator's code changed"]
     old, new = (
         problem.spec.model_dump() | {"assumptions": problem.assumptions} for problem in (before, after)
     )

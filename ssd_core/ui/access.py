@@ -8,6 +8,7 @@ from functools import cache
 import psutil
 import streamlit as st
 
+from ssd_core.problem.released import was_built_in
 from ssd_core.problem.simulator import Simulator
 from ssd_core.problem.sources import built_in_name
 
@@ -61,4 +62,4 @@ def accepts_code() -> bool:
 
 
 def may_run(simulator: Simulator) -> bool:
-    return accepts_code() or built_in_name(simulator) is not None
+    return accepts_code() or built_in_name(simulator) is not None or was_built_in(simulator)

@@ -3,13 +3,13 @@
 import streamlit as st
 
 from ssd_core.problem.schema import MAX_BUDGET
+from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
 from ssd_core.report.tables import csv_bytes, requested_table
 from ssd_core.search.advice import Advice
 from ssd_core.study.background import Request
 from ssd_core.study.drafts import Editor
-from ssd_core.study.imports import import_results
+from ssd_core.study.imports import import_results, last_import, undo_import
 from ssd_core.study.results import Results
-from ssd_core.study.sheets import MAX_TABLE_BYTES
 from ssd_core.study.suggestions import DEFAULT_COUNT, suggest
 from ssd_core.study.wording import counted, ending_text, reuse_text
 from ssd_core.ui import activity, session
@@ -24,7 +24,7 @@ SEARCH = Request(kind="search")
 def standing(viewer: Viewer, results: Results) -> None:
     ending, ledger = viewer.ending("search"), results.ledger
     revision = viewer.store.revisions(last_only=True)[0]
-    if revision.last_batch and revision.last_batch >= len(results.batches):
+    if revision.last_batch and revision.last_batch >= results.batches[-1].id:
         st.success(plain(f"Revised, with no new simulation: {reuse_text(ledger)}"))
     elif ending and ending.reason not in ("error", "died", "surprise", "done"):
         st.markdown(f"**{ending_text(ending)}**")
@@ -128,6 +128,9 @@ def import_form(viewer: Viewer, as_confirmation: bool = False) -> None:
                 import_results(viewer.store, upload.getvalue(), upload.name, as_confirmation)
             )
 
+    def undo() -> None:
+        st.session_state["imported"] = undo_import(viewer.store)
+
     st.file_uploader(
         "Results, as CSV or Excel",
         key=key,
@@ -136,6 +139,8 @@ def import_form(viewer: Viewer, as_confirmation: bool = False) -> None:
     )
     if outcome := st.session_state.pop("imported", None):
         st.success(plain(outcome))
+    if latest := last_import(viewer.store):
+        st.button(plain(f"Undo the import of {latest[1].filename}"), on_click=session.callback(undo))
 
 
 def _usual_top_up(results: Results) -> int:

@@ -10,12 +10,13 @@ from starlette.responses import FileResponse
 from starlette.routing import Route
 
 from ssd_core.ui.guard import Guard
+from ssd_core.ui.link import base_path
 
 SHELL = Path(__file__).with_name("shell") / "main.py"
 
 
 def plotly_address() -> str:
-    return "/".join(["", *filter(None, st.get_option("server.baseUrlPath").split("/")), "plotly.min.js"])
+    return f"{base_path()}plotly.min.js"
 
 
 def routes() -> list[Route]:

@@ -11,6 +11,7 @@ from ssd_core.study.drafts import Editor
 from ssd_core.study.results import Results
 from ssd_core.study.shelf import Shelf
 from ssd_core.study.store import Store
+from ssd_core.study.type_1_error import constrain_type_1_error
 from ssd_core.ui import access, navigation
 from ssd_core.ui.guard import Guard
 from ssd_core.ui.text import message, mistake, plain
@@ -86,7 +87,18 @@ def searched_study(title: str) -> tuple[Viewer, Results]:
         warn_of_draft(viewer)
         for doubt in results.doubts:
             st.warning(message(doubt), icon=":material/warning:")
+        show_warnings(viewer, results)
     return viewer, results
+
+
+def show_warnings(viewer: Viewer, results: Results) -> None:
+    for warning in results.warnings:
+        st.warning(message(warning.text), icon=":material/warning:")
+        if warning.kind == "type_1_error":
+            hint = "Adds the constraint, and searches over the level if the simulator takes one."
+            if st.button("Constrain the type I error", help=hint, disabled=viewer.job is not None):
+                constrain_type_1_error(viewer.store, results.inflations[0])
+                navigation.go("search")
 
 
 def warn_of_draft(viewer: Viewer) -> None:

@@ -29,6 +29,8 @@ def verdict_card(viewer: Viewer, results: Results, design: Design, simulations: 
         if confirmation
         else (":gray-badge[surrogate only]", "Not yet simulated afresh.")
     )
+    if any(each.design == design for each in results.inflations):
+        badge += " :red-badge[:material/warning: type I error inflated]"
     st.markdown(f"**{plain(problem.describe(design))}** {badge} {meaning}")
     predictions = (
         f"{problem.label(name)} {with_interval(results.intervals(name, [design])[0], results.is_rate(name))}"

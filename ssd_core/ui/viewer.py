@@ -64,9 +64,5 @@ class Viewer:
 
 
 @st.cache_resource(max_entries=12, show_spinner=False)
-def _viewer(path: Path, inode: int) -> Viewer:
-    return Viewer(path)
-
-
 def viewer_of(path: Path) -> Viewer:
-    return _viewer(path, path.stat().st_ino)  # a file put back from a backup is read afresh
+    return Viewer(path)

@@ -11,7 +11,7 @@ ZOOM = "document.querySelector('.trialfront-chart')._fullLayout.xaxis.range"
 
 def test_pace_from_simulator_to_grant_application(serve, arrive, home):
     server = serve()
-    user = arrive(server.url)
+    user = arrive(server.link)
     user.sees("Find the sample size")
     user.look("start")
     user.click("Use this", user.page.locator(".st-key-card_pace_clustering"))

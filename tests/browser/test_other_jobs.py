@@ -6,7 +6,7 @@ import pandas as pd
 from ssd_core.study import jobs
 from ssd_core.study.shelf import Shelf
 from ssd_core.study.store import Store
-from tests.support import exact_power, wait_for, write_problem
+from tests.support import TOKEN, exact_power, wait_for, write_problem
 
 MISTAKEN = '''"""My ![trial](http://127.0.0.1:1/x.png) *starred*."""
 import math
@@ -23,7 +23,7 @@ def only_study(home):
 
 
 def test_cluster_trial_from_an_icc_and_an_effect(serve, arrive, home):
-    user = arrive(serve().url)
+    user = arrive(serve().link)
     user.sees("Simulator library")
     user.page.get_by_text("Cluster", exact=True).click()
     user.settle()
@@ -52,7 +52,7 @@ def test_cluster_trial_from_an_icc_and_an_effect(serve, arrive, home):
 
 def test_upload_with_mistakes_is_mended_in_the_app(serve, arrive, tmp_path):
     (tmp_path / "mine.py").write_text(MISTAKEN, encoding="utf-16")
-    user = arrive(serve().url)
+    user = arrive(serve().link)
     user.tab("Your own simulator")
     user.look("upload")
     user.upload(tmp_path / "mine.py")
@@ -78,7 +78,7 @@ def test_upload_with_mistakes_is_mended_in_the_app(serve, arrive, tmp_path):
 
 
 def test_saved_study_is_revised_reported_compared_and_deleted(serve, arrive, searched):
-    user = arrive(serve().url + "/designs")
+    user = arrive(serve().link.replace("/?", "/designs?"))
     user.sees("No study is open")
     user.click("Go to Start")
     user.tab("Saved studies")
@@ -125,13 +125,13 @@ def test_search_outlives_its_tab_and_its_server(serve, arrive, home, tmp_path):
     )
     (tmp_path / "gate").touch()
     server = serve()
-    user = arrive(server.url)
+    user = arrive(server.link)
     user.tab("Your own simulator")
     user.upload(problem, tmp_path / "trial.py")
     user.type("Simulation budget", "2000")
     user.click("Start search")
     user.sees("A search is running")
-    address, store = user.page.url, only_study(home)
+    address, store = f"{user.page.url}&token={TOKEN}", only_study(home)
     user.page.close()
     server.process.kill()
     server.process.wait()
@@ -150,7 +150,7 @@ def test_search_outlives_its_tab_and_its_server(serve, arrive, home, tmp_path):
 
 
 def test_results_from_other_software_make_a_front(serve, arrive, tmp_path):
-    user = arrive(serve().url)
+    user = arrive(serve().link)
     user.tab("Your own simulator")
     user.upload(write_problem(tmp_path, edits={'"trial.py"': '"external"'}))
     user.click("Suggest and import")

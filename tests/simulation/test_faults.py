@@ -44,7 +44,8 @@ def test_a_failure_counts_as_a_false_positive_under_an_upper_limit(command, tmp_
     edits = {'"alternative", at_least = 0.9': '"null", at_most = 0.05'}
     problem = write_problem(tmp_path, "if rng.random() < 0.3: return None", edits=edits)
     row = pd.read_csv(io.StringIO(command("check", problem, *CERTAIN).out)).iloc[0]
-    assert row.power == pytest.approx(0.3 + 0.7 * 0.05, abs=0.05)
+    assert row.power == pytest.approx(0.7 * 0.05, abs=0.02)
+    assert row.power_high == pytest.approx(0.3 + 0.7 * 0.05 + 0.03, abs=0.05)
 
 
 def test_warnings_are_counted_and_printing_changes_nothing(command, tmp_path):

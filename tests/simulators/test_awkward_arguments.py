@@ -12,7 +12,7 @@ from tests.simulators.checking import run
         ("two_arm_continuous", {"n": 50, "ratio": 1, "margin": 0.2}, "set better"),
         ("two_arm_binary", {"n": 50, "ratio": 1, "margin": 0.1}, "set better"),
         ("two_arm_binary", {"n": 50, "ratio": 1, "p_control": 0.9}, "between 0 and 1"),
-        ("cluster_binary", {"k": 5, "m": 5, "effect": -0.3}, "between 0 and 1"),
+        ("cluster_binary", {"k": 5, "m": 5, "effect": -0.4}, "between 0 and 1"),
         ("three_level", {"sites": 4, "providers": 2, "m": 2, "site_share": 0.96}, "less than 1"),
         ("time_to_event", {"n": 50, "follow_up": 0, "accrual": 0}, "positive"),
     ],
@@ -22,7 +22,7 @@ def test_arguments_that_conflict_are_refused_with_a_remedy(name, arguments, reme
         run(name, 1, **arguments)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [

@@ -17,7 +17,7 @@ UNBOUNDED = {"effect", "futility"}
 @pytest.mark.parametrize("name", NAMES)
 def test_describes_its_model_and_analysis(name):
     description = load_problem(name).simulator.description
-    assert [part for part, text in vars(description).items() if not text] == []
+    assert [part for part, text in vars(description).items() if not text] in ([], ["nominal_level"])
 
 
 @pytest.mark.parametrize("name", NAMES)

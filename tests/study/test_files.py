@@ -97,3 +97,7 @@ def test_revisions_with_no_simulation_between_leave_one_trace(searched, tmp_path
         searched.revise(load_problem(write_problem(tmp_path, edits={"0.9 }": limit})))
         counts.append(len(searched.revisions()))
     assert counts == [2, 2, 1]
+
+
+def test_a_released_bundle_still_reproduces(command):
+    assert "Result: identical" in command("reproduce", RELEASED / "format-1-bundle.zip", "--yes").out

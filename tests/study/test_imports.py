@@ -136,3 +136,69 @@ def test_suggesting_and_importing_finds_an_adequate_front(command, tmp_path):
         assert "from 12 rows" in command("import", study, sheet).err
     front = ssd_core.Study(study).front
     assert 0.9 < exact_power(front.n, front.k).median() < 0.95
+
+
+def test_an_import_is_set_aside_while_its_derived_output_is_defined_otherwise(tmp_path):
+    def revised(level):
+        edits = EXTERNAL | {"[objectives]": f'[outputs]\nreject = "value < {level}"\n[objectives]'}
+        return ssd_core.solve(write_problem(tmp_path, edits=edits), study=tmp_path / "s")._store
+
+    import_results(revised(0.025), CLEAN.encode(), "results.csv")
+    assert [Results(revised(level)).ledger.in_use for level in (0.005, 0.025)] == [0, 2500]
+
+
+@pytest.mark.parametrize(
+    ("assumed", "same", "different"),
+    [
+        ('"z"', "Z", "wilcoxon"),
+        ("true", "TRUE", "0"),
+        ("[1, 2.5]", '"c(1, 2.5)"', "1 2"),
+        ("0", "0.0", "1e-9"),
+    ],
+)
+def test_an_assumption_of_any_type_must_match(tmp_path, assumed, same, different):
+    store = ssd_core.solve(
+        write_problem(tmp_path, edits=EXTERNAL | {"icc = 0.05": f"test = {assumed}"})
+    )._store
+    table = "n,k,hypothesis,simulations,successes,test\n100,10,null,200,9,{}\n"
+    with pytest.raises(ssd_core.InputError, match="the study assumes"):
+        import_results(store, table.format(different).encode(), "r.csv")
+    assert import_results(store, table.format(same).encode(), "r.csv").simulations == 200
+
+
+NOTED = (
+    "n,k,hypothesis,simulations,successes,notes\n90,9,null,100,5,{}\n91,9,null,100,5,\n92,9,null,100,5,{}\n"
+)
+
+
+@pytest.mark.parametrize("notes", [('"rerun', ""), ('"rerun', 'on a 15" screen'), ('"' + "x" * 200_000, "")])
+def test_a_quotation_that_swallows_rows_is_refused(store, notes):
+    with pytest.raises(ssd_core.InputError, match="row 2 opens a quotation"):
+        import_results(store, NOTED.format(*notes).encode(), "r.csv")
+
+
+def test_a_note_may_run_over_lines_and_a_label_may_start_with_a_hash(store):
+    lines = NOTED.format('"rerun,\non 2 cores"', "").replace("\n9", "\n#1,9").replace("n,k", "run,n,k")
+    assert import_results(store, f"{lines}# the end\n".encode(), "r.csv").rows == 3
+
+
+def test_no_row_or_sheet_of_a_workbook_is_dropped(store):
+    header, row = ["n", "k", "hypothesis", "simulations", "rate"], [100, 10, "null", 200, 0.05]
+    assert import_results(store, workbook(header, row, *[[]] * 25_000, row), "r.xlsx").rows == 2
+    with pytest.raises(ssd_core.InputError, match="over 20,000 rows"):
+        import_results(store, workbook(header, *[row] * 20_100), "r.xlsx")
+    book, content = openpyxl.load_workbook(io.BytesIO(workbook([*header, "batch"], row))), io.BytesIO()
+    book.active.append(header)
+    book.save(content)
+    with pytest.raises(ssd_core.InputError, match="Several sheets"):
+        import_results(store, content.getvalue(), "r.xlsx")
+
+
+def test_imports_are_undone_from_the_latest_and_can_be_made_again(store, command):
+    import_results(store, CLEAN.encode(), "first.csv")
+    import_results(store, CLEAN.replace("1200", "1201").encode(), "second.csv")
+    assert "2,000 simulations from second.csv" in command("import", store.path, "--undo").err
+    assert Results(store).ledger.in_use == 2500
+    assert [command("import", store.path, "--undo").code for _ in range(2)] == [0, 2]
+    assert Results(store).estimates == []
+    assert import_results(store, CLEAN.encode(), "first.csv").simulations == 2500

@@ -1,8 +1,13 @@
 import http.client
+import os
+import socket
+import sys
 
 import pytest
 
+from ssd_core.ui.link import is_another_account
 from ssd_core.ui.text import message, plain
+from tests.support import TOKEN, wait_for
 
 PATHS = ("/", "/search?study=x", "/plotly.min.js", "/_stcore/host-config", "/media/x")
 HANDSHAKE = {
@@ -36,11 +41,42 @@ def socket_opens(server, **headers):
 
 def test_on_loopback_only_local_names_and_origins_are_served(serve):
     server = serve("streamlit", "run", "app.py", "--server.headless=true", "--server.port")
-    assert ask(server, "/plotly.min.js").status == 200
-    assert socket_opens(server, Origin=server.url)
-    assert ask(server, Host="rebound.example").status == 403
-    assert ask(server, **{"X-Forwarded-For": "192.0.2.1"}).status == 403
-    assert not socket_opens(server, Origin="http://localhost:1")
+    cookie = ask(server, f"/?token={TOKEN}").getheader("set-cookie").partition(";")[0]
+    assert ask(server, "/plotly.min.js", Cookie=cookie).status == 200
+    assert socket_opens(server, Origin=server.url, Cookie=cookie)
+    assert ask(server, Host="rebound.example", Cookie=cookie).status == 403
+    assert ask(server, **{"X-Forwarded-For": "192.0.2.1"}, Cookie=cookie).status == 403
+    assert not socket_opens(server, Origin="http://localhost:1", Cookie=cookie)
+
+
+@pytest.mark.parametrize("starter", [["ssd_core", "--port"], ["streamlit", "run", "app.py", "--server.port"]])
+def test_on_loopback_only_the_link_that_is_printed_and_opened_lets_one_in(serve, starter, tmp_path, capfd):
+    opened = tmp_path / "opened"
+    (tmp_path / "browser.py").write_text(
+        f"import sys; open({str(opened)!r}, 'w').write(sys.argv[1])", "utf-8"
+    )
+    browser = f"{sys.executable} {tmp_path / 'browser.py'} %s"
+    server = serve(*starter, TRIALFRONT_TOKEN="", BROWSER=browser, STREAMLIT_SERVER_HEADLESS="false")
+    link = wait_for(lambda: opened.exists() and opened.read_text("utf-8"))
+    assert link in capfd.readouterr().out
+    assert {ask(server, path).status for path in (*PATHS, "/?token=", "/?token=guess")} == {403}
+    assert not socket_opens(server, Origin=server.url)
+    welcome = ask(server, link.removeprefix(server.url) + "&study=x")
+    assert welcome.getheader("location") == "/?study=x"
+    assert socket_opens(server, Cookie=welcome.getheader("set-cookie").partition(";")[0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a socket's owner")
+def test_a_socket_of_another_account_is_known(monkeypatch):
+    listener = socket.create_server(("127.0.0.1", 0))
+    with listener, socket.create_connection(listener.getsockname()) as client:
+        ports = client.getsockname()[1], listener.getsockname()[1]
+        assert not is_another_account(*ports)
+        if os.getuid() == 0:
+            os.fchown(client.fileno(), 12345, -1)
+        else:
+            monkeypatch.setattr(os, "getuid", lambda: 12345)
+        assert is_another_account(*ports)
 
 
 @pytest.mark.parametrize("starter", EVERY_ADDRESS)

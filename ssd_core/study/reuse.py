@@ -1,0 +1,74 @@
+"""Which of a study's stored batches still say something about a problem."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ssd_core.problem.formula import parse_formula
+from ssd_core.problem.model import Problem
+from ssd_core.study.records import Batch, Revision
+from ssd_core.study.store import Store
+
+_SET_ASIDE = ""  # a code key that no problem has
+
+
+@dataclass(frozen=True)
+class Reuse:
+    batches: list[Batch]  # oldest first; those that apply have the problem's code key
+    to_repeat: list[Batch]  # cut short by a time or memory limit that has since been raised
+
+
+def reuse(store: Store, problem: Problem) -> Reuse:
+    revisions, limits = store.revisions(), store.settings.limits
+    undone = {number for number, each in store.imports.items() if each.undone}
+    stored = [batch for batch in store.batches() if batch.import_number not in undone]
+    earlier = {revision.problem.code_key: revision.problem for revision in revisions}
+    keys = {problem.code_key} | {key for key, each in earlier.items() if each.has_same_call(problem)}
+    ours = [batch for batch in stored if batch.code_key in keys and _same_outputs(batch, revisions, problem)]
+    cut_short = {batch.id for batch in ours if any(map(limits.would_now_allow, batch.faults))}
+
+    # Equal positions in a stream are the same trials, which must not be counted twice.
+    ours.sort(key=lambda batch: (batch.id in cut_short, batch.code_key != problem.code_key))
+    distinct = {batch.id: _filed_under(batch, problem) for batch in _without_overlaps(ours)}
+    in_use = {number: batch for number, batch in distinct.items() if number not in cut_short}
+    return Reuse(
+        [in_use.get(batch.id) or replace(batch, code_key=_SET_ASIDE) for batch in stored],
+        [batch for number, batch in distinct.items() if number in cut_short],
+    )
+
+
+def _same_outputs(batch: Batch, revisions: Sequence[Revision], problem: Problem) -> bool:
+    """An import holds derived outputs as they were defined then, and not the values behind them."""
+    if not batch.is_imported:
+        return True
+    then = next((each.problem for each in reversed(revisions) if each.last_batch < batch.id), problem)
+    return all(_definition(then, name) == _definition(problem, name) for name in batch.names)
+
+
+def _definition(problem: Problem, output: str) -> dict[str, str]:
+    """The formulas that an output rests on. Each may use those before it."""
+    needed, formulas = {output}, {}
+    for name, text in reversed(problem.spec.outputs.items()):
+        if name in needed:
+            formulas[name] = "".join(text.split())
+            needed |= parse_formula(text).names
+    return formulas
+
+
+def _without_overlaps(batches: Sequence[Batch]) -> list[Batch]:
+    kept = []
+    spans: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
+    for batch in batches:
+        start, stop = batch.position, batch.position + (1 if batch.is_imported else batch.size)
+        taken = spans[batch.arguments, batch.origin]
+        if not any(start < other_stop and other_start < stop for other_start, other_stop in taken):
+            taken.append((start, stop))
+            kept.append(batch)
+    return kept
+
+
+def _filed_under(batch: Batch, problem: Problem) -> Batch:
+    if batch.code_key == problem.code_key:
+        return batch
+    faults = tuple(replace(fault, line=None) for fault in batch.faults)  # the lines have moved
+    return replace(batch, code_key=problem.code_key, faults=faults)
