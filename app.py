@@ -2,9 +2,7 @@
 
 import streamlit as st
 
-from ssd_core.ui import server
+from ssd_core.ui.server.routes import SHELL, middleware, routes, show_error
 
 # The script is elsewhere: beside pages/, Streamlit would let a deep link skip it, and its login.
-app = st.App(
-    server.SHELL, routes=server.routes(), middleware=server.middleware(), on_script_error=server.show_error
-)
+app = st.App(SHELL, routes=routes(), middleware=middleware(), on_script_error=show_error)

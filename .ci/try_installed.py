@@ -9,7 +9,7 @@ from pathlib import Path
 from streamlit.testing.v1 import AppTest
 
 import ssd_core
-from ssd_core.ui.server import SHELL
+from ssd_core.ui.server.routes import SHELL
 
 assert Path(ssd_core.__file__).is_relative_to(sys.prefix), "this is not the installed package"
 subprocess.run(["trialfront", "run", "two_arm_binary", "--study", "s", "--out", "d.csv"], check=True)

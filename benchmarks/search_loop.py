@@ -1,19 +1,21 @@
-"""A whole search in this process, without the workers and the study file.
+"""The product's search loop, with simulations made in this process and kept in memory.
 
 It draws the same random numbers as `ssd_core.solve` and gives the same front, which a test checks.
 """
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ssd_core.problem.estimates import Columns, Estimate, pool
 from ssd_core.problem.model import Design, Problem
-from ssd_core.search.methods import plan_round, plans_ahead
-from ssd_core.search.plan import DESIGNS_PER_ROUND, Method, Proposal, Situation
+from ssd_core.search.loop import run_rounds
+from ssd_core.search.methods import METHODS, MethodName, front_of
+from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND, Plan, Proposal, Situation
+from ssd_core.simulation.batches import SEARCH
 from ssd_core.simulation.tasks import Task, pieces
-from ssd_core.study.records import SEARCH
 
 SimulateBatch = Callable[..., Any]
 
@@ -44,24 +46,42 @@ class Simulations:
         return self._estimates[key]
 
 
+class _RoundsInMemory:
+    def __init__(self, simulations: Simulations, start: Situation) -> None:
+        self._simulations, self._start = simulations, start
+        self._open: list[Plan] = []
+        self._spent = 0
+
+    def open_rounds(self) -> list[bool]:
+        return [plan.model is not None for plan in self._open]
+
+    def situation(self) -> Situation:
+        pending = [proposal for plan in self._open for proposal in plan.proposals]
+        return replace(self._start, estimates=self._simulations.estimates, spent=self._spent, pending=pending)
+
+    def begin(self, plan: Plan) -> None:
+        self._open.append(plan)
+        self._spent += sum(proposal.simulations for proposal in plan.proposals)
+
+    def close_oldest(self) -> None:
+        self._simulations.run(self._open.pop(0).proposals)
+
+
 def search(
     problem: Problem,
     simulate_batch: SimulateBatch,
     budget: int,
-    method: Method = "adaptive",
+    method: MethodName = "adaptive",
     seed: int = 0,
     designs_per_round: int = DESIGNS_PER_ROUND,
 ) -> list[Estimate]:
-    simulations, spent = Simulations(problem, simulate_batch, seed), 0
-    pending: list[Proposal] = []
-    while True:
-        situation = Situation(problem, simulations.estimates, budget, spent, pending, seed, designs_per_round)
-        plan = plan_round(method, situation)
-        if not plan.proposals and not pending:
-            return simulations.estimates
-        simulations.run(pending)
-        spent += sum(proposal.simulations for proposal in plan.proposals)
-        pending = plan.proposals
-        if plan.beliefs is None or not plans_ahead(method):
-            simulations.run(pending)
-            pending = []
+    simulations = Simulations(problem, simulate_batch, seed)
+    start = Situation(problem, [], budget, 0, [], seed, designs_per_round)
+    run_rounds(METHODS[method], _RoundsInMemory(simulations, start))
+    return simulations.estimates
+
+
+def reported(
+    problem: Problem, estimates: list[Estimate], method: MethodName = "adaptive", thorough: bool = True
+) -> np.ndarray:
+    return front_of(METHODS[method], METHODS[method].fit(problem, estimates), thorough)

@@ -9,8 +9,8 @@ from benchmarks.search_loop import SimulateBatch, Simulations
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Parameter
+from ssd_core.search.methods.protocol import Proposal
 from ssd_core.search.observations import Aim
-from ssd_core.search.plan import Proposal
 
 GENERATIONS = 5
 _RULED_OUT = 1e12

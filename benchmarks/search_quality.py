@@ -11,9 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.scoring import PROBLEMS, Benchmark, Score
-from benchmarks.search_loop import search
-from ssd_core.search.methods import appraise
-from ssd_core.search.plan import METHODS
+from benchmarks.search_loop import reported, search
+from ssd_core.search.methods import METHODS
 
 PEER = "nsga2"
 BUDGETS = (5000, 50_000)
@@ -33,11 +32,11 @@ HEADINGS = (
 def reported_designs(benchmark: Benchmark, method: str, budget: int, seed: int) -> np.ndarray:
     problem, simulate_batch = benchmark.problem, benchmark.functions["simulate_batch"]
     if method in METHODS:
-        return appraise(problem, search(problem, simulate_batch, budget, method, seed), method).designs
+        return reported(problem, search(problem, simulate_batch, budget, method, seed), method)
     from benchmarks.search_peer import nsga2  # only the peer needs Optuna
 
     # With no surrogate, it reports the designs whose own intervals meet the limits.
-    return appraise(problem, nsga2(problem, simulate_batch, budget, seed), "fixed").designs
+    return reported(problem, nsga2(problem, simulate_batch, budget, seed), "fixed")
 
 
 def summary(scores: Sequence[Score]) -> list[str]:

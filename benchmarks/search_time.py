@@ -13,14 +13,14 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.scoring import PROBLEMS, Benchmark
-from benchmarks.search_loop import Simulations, search
+from benchmarks.search_loop import Simulations, reported, search
 from benchmarks.search_quality import BUDGETS, print_row
-from ssd_core.search.methods import appraise, plan_round
-from ssd_core.search.plan import Method, Proposal, Situation
+from ssd_core.search.methods import METHODS, MethodName
+from ssd_core.search.methods.protocol import Proposal, Situation
 from ssd_core.search.space import Space
 
 NAMES = ("cluster_means", "two_errors", "two_stage", "six_parameters")
-MODELLED: tuple[Method, ...] = ("adaptive", "published")
+MODELLED: tuple[MethodName, ...] = ("adaptive", "published")
 DESIGN_COUNTS = (100, 1000)
 _SIMULATIONS = 50
 _REPEATS = 3
@@ -49,7 +49,7 @@ def situation_with(benchmark: Benchmark, count: int) -> Situation:
 def whole_search(benchmark: Benchmark, budget: int) -> None:
     """Includes the simulations, which for these problems take microseconds."""
     problem = benchmark.problem
-    appraise(problem, search(problem, benchmark.functions["simulate_batch"], budget), "adaptive")
+    reported(problem, search(problem, benchmark.functions["simulate_batch"], budget), "adaptive")
 
 
 def main() -> None:
@@ -61,7 +61,7 @@ def main() -> None:
         benchmark = Benchmark(PROBLEMS / f"{name}.toml")
         situations = [situation_with(benchmark, count) for count in DESIGN_COUNTS]
         works: list[Callable[[], object]] = [
-            *(partial(plan_round, method, situation) for method in MODELLED for situation in situations),
+            *(partial(METHODS[method].plan, situation) for method in MODELLED for situation in situations),
             *(partial(whole_search, benchmark, budget) for budget in BUDGETS),
         ]
         print_row([name, *(f"{seconds(work):.3f}" for work in works)])

@@ -24,9 +24,9 @@ from sklearn.preprocessing import PolynomialFeatures
 from ssd_core.problem.file import load_problem
 from ssd_core.search.pareto import hypervolume
 from ssd_core.simulation.workers import Machine
-from ssd_core.study.direct import simulate_once
-from ssd_core.study.records import Run
-from ssd_core.study.store import Store
+from ssd_core.study.jobs.check import simulate_once
+from ssd_core.study.storage.records import Run
+from ssd_core.study.storage.store import Store
 
 WORKERS = 2
 RUNS = (
@@ -81,7 +81,8 @@ class TruePower:
     def __init__(self, simulations: int) -> None:
         designs = list(itertools.product(map(float, _REFERENCE_SIZES), map(float, _REFERENCE_THERAPISTS)))
         runs = [
-            Run(each, "alternative", "requested", 0, simulations, seed=_REFERENCE_SEED) for each in designs
+            Run(each, "alternative", "requested", 0, simulations, study_seed=_REFERENCE_SEED)
+            for each in designs
         ]
         estimates = simulate_once(
             load_problem("pace_clustering"), runs, Machine(), progress=False

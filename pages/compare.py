@@ -1,14 +1,14 @@
 import streamlit as st
 
-from ssd_core.report.front_figures import fronts_figure
-from ssd_core.study.wording import changes
+from ssd_core.report.figures.front import fronts_figure
+from ssd_core.study.messages import changes
 from ssd_core.ui import navigation, session
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import plain
 from ssd_core.ui.viewer import viewer_of
 
 st.title("Compare studies", anchor=False)
-names = {entry.path: entry.name for entry in session.shelf().entries() if entry.simulations}
+names = {entry.path: entry.name for entry in session.catalogue().entries() if entry.simulations}
 if len(names) < 2:
     explanation = (
         "Comparing needs two searched studies. Duplicate a saved study, change an assumption, and "
@@ -35,8 +35,8 @@ if axes:
     chart(fronts_figure(fronts, axes), "compare")
 for label, results in fronts.items():
     differences = changes(problems[0], results.problem)
-    remarks = ["No adequate design yet"] * (not results.front) + (
-        differences if len(differences) <= 8 else ["A different problem"]
-    )
+    remarks = differences if len(differences) <= 8 else ["A different problem"]
+    if not results.front:
+        remarks.insert(0, "No adequate design yet")
     if remarks:
         st.markdown(f"**{plain(label)}**: {plain('; '.join(remarks))}.")

@@ -1,8 +1,8 @@
 import streamlit as st
 
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.study.background import Request
 from ssd_core.study.confirmation import simulations_for
+from ssd_core.study.jobs.background import Request
 from ssd_core.ui import activity, navigation, session, shortlist
 from ssd_core.ui.search_controls import import_form
 from ssd_core.ui.verdicts import verdict_card
@@ -21,7 +21,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         "Precision wanted",
         [0.02, 0.01, 0.005, 0.0025],
         1,
-        lambda each: f"± {100 * each:g} percentage point{'s' * (each != 0.01)}",
+        lambda each: f"± {100 * each:g} percentage {'point' if each == 0.01 else 'points'}",
         width=240,
     )
     proposed = simulations_for(results.problem, half_width)

@@ -3,7 +3,7 @@ from functools import partial
 import streamlit as st
 
 from ssd_core.report.choosing import side_by_side
-from ssd_core.report.front_figures import front_figure
+from ssd_core.report.figures.front import front_figure
 from ssd_core.report.tables import csv_bytes
 from ssd_core.study.results import SHOWN_BY_DEFAULT
 from ssd_core.ui import activity, navigation, session, shortlist
@@ -37,7 +37,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         navigation.next_step("Confirm them", "confirm")
 
 with st.container():
-    shortlist.warn_of_doubtful(results)
+    shortlist.warn_of_inadequate(results)
 with st.container(horizontal=True, vertical_alignment="center"):
     show_all = len(results.front) > SHOWN_BY_DEFAULT and st.toggle(f"Show all {len(results.front)} designs")
     st.caption(f"{SURROGATE} Its estimates, with their intervals in brackets, are no confirmation.")

@@ -3,11 +3,11 @@ from functools import partial
 import streamlit as st
 
 from ssd_core.report.choosing import default_choice
+from ssd_core.report.documents.statement import QUESTIONS, Statement
 from ssd_core.report.exports import exports
-from ssd_core.report.statement import QUESTIONS, Statement
-from ssd_core.study import home
-from ssd_core.study.database import SUFFIX
-from ssd_core.study.shelf import portable_copy
+from ssd_core.study.storage import home
+from ssd_core.study.storage.catalogue import portable_copy
+from ssd_core.study.storage.database import SUFFIX
 from ssd_core.ui import activity, navigation, session
 from ssd_core.ui.forms.fields import bound
 from ssd_core.ui.text import highlighted

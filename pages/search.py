@@ -22,8 +22,9 @@ plots, controls = st.columns([3, 1.05], gap="medium")
 @st.fragment(run_every=1 if job else None)
 def live_plots() -> None:
     now = viewer.results()
-    if not now.appraisal.beliefs.ready:
-        st.info("The front appears here as soon as there are results." + " Import some below." * is_external)
+    if not now.has_estimates:
+        hint = " Import some below." if is_external else ""
+        st.info(f"The front appears here as soon as there are results.{hint}")
         return
     views = {"Front": search_views.front_view}
     if len(now.problem.free_parameters) > 1:

@@ -1,15 +1,16 @@
 import streamlit as st
 
-from ssd_core.problem.sources import built_in_name
-from ssd_core.study.background import Request
+from ssd_core.problem.code.sources import built_in_name
 from ssd_core.study.drafts import SIMULATOR
+from ssd_core.study.jobs.background import Request
+from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.study.ledger import Ledger
+from ssd_core.study.messages import reuse_text
 from ssd_core.study.reuse import reuse
-from ssd_core.study.trial_run import last_trial_run
-from ssd_core.study.wording import reuse_text
-from ssd_core.ui import access, activity, navigation, session
-from ssd_core.ui.forms import arguments, code, goals, outputs, tuning
+from ssd_core.ui import activity, navigation, session
+from ssd_core.ui.forms import arguments, code, goals, outputs, search_settings
 from ssd_core.ui.forms.fields import Form
+from ssd_core.ui.server import access
 from ssd_core.ui.text import plain
 
 viewer = session.study("Set up")
@@ -17,8 +18,8 @@ store = viewer.store
 busy = activity.watch(viewer) is not None
 form = Form(store, disabled=busy)
 is_valid = not form.editor.mistakes
-trial = last_trial_run(store)
-is_ready = is_valid and (trial is None or outputs.check_against(form, trial))
+dry_run = last_dry_run(store)
+is_ready = is_valid and (dry_run is None or outputs.check_against(form, dry_run))
 places = dict.fromkeys(place[:2][-1] for place in form.unshown if place)
 problem_column, run_column = st.columns([3, 1.05], gap="medium")
 
@@ -32,11 +33,11 @@ with problem_column:
         arguments.assumptions_form(form)
         arguments.design_form(form)
         if not is_built_in:
-            outputs.outputs_form(form, trial)
+            outputs.outputs_form(form, dry_run)
         goals.objectives_form(form)
         goals.constraints_form(form)
         if is_built_in:
-            outputs.outputs_form(form, trial)
+            outputs.outputs_form(form, dry_run)
     form.mistakes()
 
 with run_column:
@@ -51,7 +52,7 @@ with run_column:
         elif is_valid and not access.may_run(store.problem.simulator):
             st.info(plain(access.CODE_IS_OFF))
         elif is_valid:
-            budget = tuning.budget_field(store, trial, busy)
+            budget = search_settings.budget_field(store, dry_run, busy)
             ledger = Ledger(store.problem, reuse(store, store.problem).batches)
             if ledger.in_use or ledger.set_aside:
                 st.info(plain(reuse_text(ledger)))
@@ -66,15 +67,14 @@ with run_column:
                 store.change_settings(budget=budget)
                 activity.start(viewer, Request(kind="search"))
                 navigation.go("search")
-            activity.start_button(viewer, "Trial run", Request(kind="trial"), primary=False)
-            if trial:
-                outputs.trial_run_summary(store.problem, trial)
+            activity.start_button(viewer, "Dry run", Request(kind="trial"), primary=False)
+            if dry_run:
+                outputs.dry_run_summary(store.problem, dry_run)
             else:
                 st.caption(
-                    "A trial run takes a few seconds. It shows the outputs, and how long the "
-                    "search will take."
+                    "A dry run takes a few seconds. It shows the outputs, and how long the search will take."
                 )
     with st.expander("Files"):
         code.files_form(form)
     with st.expander("Advanced"):
-        tuning.advanced_form(store, busy)
+        search_settings.advanced_form(store, busy)

@@ -6,12 +6,13 @@ import streamlit as st
 from ssd_core import __version__
 from ssd_core.problem.errors import SimulatorError
 from ssd_core.simulation.languages import find_rscript
-from ssd_core.study import home
-from ssd_core.ui import access, session
+from ssd_core.study.storage import home
+from ssd_core.ui import session
 from ssd_core.ui.forms.fields import bound, optional_number
+from ssd_core.ui.server import access
 from ssd_core.ui.text import plain
 
-session.shelf()
+session.catalogue()
 st.title("Settings", anchor=False)
 session.show_trouble()
 st.caption(f"Trialfront {__version__}. These say where simulations run. No result depends on them.")

@@ -1,12 +1,12 @@
 import streamlit as st
 
-from ssd_core.study.store import Store
+from ssd_core.study.storage.store import Store
 from ssd_core.ui import session
-from ssd_core.ui.library import library_shelf, own_simulator
+from ssd_core.ui.library import library_cards, own_simulator
 from ssd_core.ui.saved import reopen, saved_studies
 from ssd_core.ui.text import plain
 
-entries = session.shelf().entries()
+entries = session.catalogue().entries()
 with st.container(horizontal=True, vertical_alignment="bottom"):
     st.title("Trialfront", anchor=False)
     if (
@@ -23,7 +23,7 @@ from_library, own, saved = st.tabs(
     ["Simulator library", "Your own simulator", "Saved studies"], key="start tab"
 )
 with from_library:
-    library_shelf()
+    library_cards()
 with own:
     own_simulator()
 with saved:

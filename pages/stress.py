@@ -2,8 +2,8 @@ import streamlit as st
 
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.report.sensitivity import stress_figure, stress_text
-from ssd_core.study.background import Request
-from ssd_core.study.stress import MAX_POINTS, StressTest, axis_values, stressable, usual_range
+from ssd_core.study.jobs.background import Request
+from ssd_core.study.sensitivity import MAX_POINTS, StressTest, axis_values, stressable, usual_range
 from ssd_core.ui import activity, navigation, session, shortlist
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import plain

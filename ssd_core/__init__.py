@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ssd_core.problem.errors import InputError, SimulatorError, TrialfrontError
 
 if TYPE_CHECKING:
-    from ssd_core.study.api import Study, solve
+    from ssd_core.study.study import Study, solve
 
 __all__ = ["InputError", "SimulatorError", "Study", "TrialfrontError", "solve"]
 __version__ = "0.1.0"
@@ -18,5 +18,5 @@ __version__ = "0.1.0"
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command's help and each worker start quickly.
     if name in ("Study", "solve"):
-        return getattr(import_module("ssd_core.study.api"), name)
+        return getattr(import_module("ssd_core.study.study"), name)
     raise AttributeError(f"module 'ssd_core' has no attribute {name!r}")

@@ -14,6 +14,7 @@ from ssd_core.problem.errors import InputError
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from ssd_core.problem.model import Problem as LoadedProblem
     from ssd_core.study.results import Results
 
 _INTERRUPTED = 130
@@ -47,7 +48,7 @@ def web_app(
     if version:
         typer.echo(f"Trialfront {__version__}")
     elif context.invoked_subcommand is None:
-        from ssd_core.ui.launch import launch
+        from ssd_core.ui.server.launch import launch
 
         launch(host, port, open_browser=not no_browser)
 
@@ -55,7 +56,7 @@ def web_app(
 @app.command("list")
 def list_simulators() -> None:
     """List the built-in simulators."""
-    from ssd_core.problem.sources import library
+    from ssd_core.problem.code.sources import library
 
     for name, simulator in library().items():
         typer.echo(f"{name:<22}{simulator.description.title}")
@@ -87,38 +88,32 @@ def run(
     simulation_megabytes: Megabytes = None,
 ) -> None:
     """Search for the front of adequate designs."""
-    from ssd_core.problem.file import load_problem
     from ssd_core.report.summary import run_summary
-    from ssd_core.study import api
-    from ssd_core.study.results import Results
-    from ssd_core.study.settings import check_simulations
+    from ssd_core.study.study import results_of, solve
 
     _check_destination(out, study)
-    loaded, machine = load_problem(problem), api.machine_for(workers, scheduler)
-    kept = {
-        "budget": budget,
-        "seed": seed,
-        "method": method and method.lower(),
-        "designs_per_round": designs_per_round,
-    }
-    limits = {"simulation_seconds": simulation_seconds, "simulation_megabytes": simulation_megabytes}
-    changes = api.settings_changes(kept | limits, time_limit, stop_when_settled)
-    if confirm:
-        check_simulations(confirm)
-    if study is None and loaded.simulator.language == "external":
-        study = api.path_beside(Path(problem))
-    store = api.open_for(loaded, study)
-    _say(f"Study: {store.path}")
+    path, earlier = _study_for(problem, study)
     try:
-        earlier = store.problem if store.simulations else None
-        ending = api.search(store, loaded, changes, machine, progress=True)
-        results = Results(store)
-        if confirm:
-            results = api.confirm_front(results, confirm, machine, progress=True)
+        solved = solve(
+            problem,
+            budget,
+            seed,
+            method=method and method.lower(),
+            workers=workers,
+            confirm=confirm,
+            study=path,
+            scheduler=scheduler,
+            designs_per_round=designs_per_round,
+            time_limit=time_limit,
+            stop_when_settled=stop_when_settled,
+            simulation_seconds=simulation_seconds,
+            simulation_megabytes=simulation_megabytes,
+        )
     except KeyboardInterrupt:
-        _say(f'Paused, with everything saved. To continue, run it again with --study "{store.path}"')
+        _say(f'Paused, with everything saved. To continue, run it again with --study "{path}"')
         raise typer.Exit(_INTERRUPTED) from None
-    _say(*run_summary(results, ending, earlier))
+    results = results_of(solved)
+    _say(*run_summary(results, earlier))
     _write(results.table(results.front), out)
 
 
@@ -140,26 +135,25 @@ def check(
     """Simulate one design directly, with no surrogate."""
     from ssd_core.problem.file import load_problem
     from ssd_core.report.summary import check_summary
-    from ssd_core.study import api, direct
+    from ssd_core.study.jobs.check import check_design, replay_seed, warnings_from
     from ssd_core.study.settings import Settings, check_simulations
+    from ssd_core.study.study import machine_for, settings_changes
 
     _check_destination(out)
-    loaded, machine = load_problem(problem), api.machine_for(workers, scheduler)
+    loaded, machine = load_problem(problem), machine_for(workers, scheduler)
     given = {
         "seed": seed,
         "simulation_seconds": simulation_seconds,
         "simulation_megabytes": simulation_megabytes,
     }
-    design, settings = loaded.read_design(at), Settings().changed(**api.settings_changes(given))
+    design, settings = loaded.read_design(at), Settings().changed(**settings_changes(given))
     if replay is not None:
         typer.echo(
-            "\n".join(
-                direct.replay(loaded, design, replay, check_simulations(simulations), settings, machine)
-            )
+            "\n".join(replay_seed(loaded, design, replay, check_simulations(simulations), settings, machine))
         )
         return
-    table, ledger = direct.check(loaded, design, check_simulations(simulations), settings, machine)
-    _say(*check_summary(ledger, design))
+    table, ledger = check_design(loaded, design, check_simulations(simulations), settings, machine)
+    _say(*check_summary(ledger, warnings_from(ledger, design)))
     _write(table, out)
 
 
@@ -196,7 +190,8 @@ def report(
     from ssd_core.report.choosing import default_choice
     from ssd_core.report.exports import exports
     from ssd_core.report.summary import report_summary
-    from ssd_core.study import api, home
+    from ssd_core.study.storage import home
+    from ssd_core.study.study import confirm_here, machine_for
 
     if out.is_file():
         raise InputError(f"'{out}' is a file. Give --out a folder for the report's files.")
@@ -205,7 +200,7 @@ def report(
     if confirm:
         if not chosen:
             raise InputError("No design is chosen, so there is nothing to confirm. Name one with --at.")
-        api.confirm_here(results.store, chosen, confirm, api.machine_for(workers, None), progress=True)
+        confirm_here(results.store, chosen, confirm, machine_for(workers, None), progress=True)
         results = results.after_other_work()
     files = exports(results, chosen)
     for name, make in files.items():
@@ -221,15 +216,15 @@ def reproduce(
 ) -> None:
     """Rerun a bundle's confirmation, and say whether it agrees."""
     from ssd_core.problem.text import read_bytes
-    from ssd_core.report import reproduction
-    from ssd_core.report.bundle import MAX_BUNDLE_BYTES, read_bundle
-    from ssd_core.study.api import machine_for
+    from ssd_core.study.external.bundle import MAX_BUNDLE_BYTES, read_bundle
+    from ssd_core.study.jobs.reproduce import reproduce as rerun
+    from ssd_core.study.study import machine_for
 
     opened = read_bundle(read_bytes(bundle, MAX_BUNDLE_BYTES), bundle.name)
     _say(f"This bundle holds code ({opened.problem.simulator.filename}), which will run with your rights.")
     if not yes and not _agrees("Run it? [y/N] "):
         raise InputError("Nothing was run. Read the code first; then answer y, or pass --yes.")
-    result = reproduction.reproduce(opened, machine_for(workers, None))
+    result = rerun(opened, machine_for(workers, None))
     typer.echo("\n".join([*result.lines, f"Result: {result.verdict}."]))
     raise typer.Exit(int(result.verdict == "different"))
 
@@ -242,10 +237,10 @@ def suggest(
     out: Out = None,
 ) -> None:
     """List the next designs to simulate elsewhere. STUDY may be a problem file, to start one."""
-    from ssd_core.study import suggestions
+    from ssd_core.study.external.suggest import suggest as next_designs
 
     _check_destination(out, study)
-    _write(suggestions.suggest(_results(study, may_start=True), count, simulations), out)
+    _write(next_designs(_results(study, may_start=True), count, simulations), out)
 
 
 @app.command("import")
@@ -260,15 +255,15 @@ def import_results(
     """Add results that were simulated elsewhere."""
     from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
     from ssd_core.problem.text import read_bytes
-    from ssd_core.study import imports
+    from ssd_core.study.external import importer
 
     if undo == (file is not None):
         raise InputError("Give either a file of results to import, or --undo.")
     store = _results(study, may_start=True).store
     if file is None:
-        _say(imports.undo_import(store))
+        _say(importer.undo_import(store))
     else:
-        _say(str(imports.import_results(store, read_bytes(file, MAX_TABLE_BYTES), file.name, confirmation)))
+        _say(str(importer.import_results(store, read_bytes(file, MAX_TABLE_BYTES), file.name, confirmation)))
 
 
 def main() -> None:
@@ -279,19 +274,35 @@ def main() -> None:
     try:
         app(prog_name="trialfront")
     except Exception as error:
-        from ssd_core.study.home import explain
+        from ssd_core.study.storage.home import explain
 
         _say(f"Error: {explain(error)}")
         sys.exit(getattr(error, "exit_code", 1))
 
 
+def _study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | None"]:
+    """The study's file, and the problem that it was simulated for until now."""
+    from ssd_core.problem.file import load_problem
+    from ssd_core.study.storage import home
+    from ssd_core.study.storage.store import Store
+    from ssd_core.study.study import path_beside
+
+    loaded = load_problem(problem)
+    if study is None and loaded.simulator.language == "external":
+        study = path_beside(Path(problem))
+    path = (study or home.new_study_path(loaded.title)).resolve()
+    store = Store(path) if path.exists() else None
+    _say(f"Study: {path}")
+    return path, store.problem if store and store.simulations else None
+
+
 def _results(study: Path, may_start: bool = False) -> "Results":
-    from ssd_core.study import api
     from ssd_core.study.results import Results
-    from ssd_core.study.store import Store
+    from ssd_core.study.storage.store import Store
+    from ssd_core.study.study import study_beside
 
     if may_start and study.suffix.lower() == ".toml":
-        store = api.study_beside(study)
+        store = study_beside(study)
         _say(f"Study: {store.path}")
         return Results(store)
     return Results(Store(study))
@@ -308,7 +319,7 @@ def _check_destination(out: Path | None, study: Path | None = None) -> None:
 
 def _write(table: "DataFrame", out: Path | None) -> None:
     from ssd_core.report.tables import csv_bytes
-    from ssd_core.study.home import write_file
+    from ssd_core.study.storage.home import write_file
 
     if out:
         write_file(out, csv_bytes(table))

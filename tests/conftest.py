@@ -8,7 +8,7 @@ import pytest
 
 import ssd_core
 from ssd_core import cli
-from ssd_core.study.store import Store
+from ssd_core.study.storage.store import Store
 from tests.support import ROOT, Server, write_problem
 
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ssd_core.problem.code.simulator import Argument, Simulator
 from ssd_core.problem.errors import InputError, Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Constraint, Measure, read_spec
-from ssd_core.problem.simulator import Argument, Simulator
 from ssd_core.problem.text import parse_number
 
 Mistakes = Iterator[tuple[Place, str]]

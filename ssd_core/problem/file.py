@@ -10,11 +10,17 @@ from typing import Any
 import tomlkit
 
 from ssd_core.problem.checks import build_problem
+from ssd_core.problem.code.simulator import EXTERNAL
+from ssd_core.problem.code.sources import (
+    LIBRARY_FOLDER,
+    built_in_name,
+    library,
+    load_simulator,
+    read_simulator,
+)
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import read_spec
-from ssd_core.problem.simulator import EXTERNAL
-from ssd_core.problem.sources import LIBRARY_FOLDER, built_in_name, library, load_simulator, read_simulator
 from ssd_core.problem.text import MEGABYTE, decode, read_bytes
 
 MAX_PROBLEM_BYTES = MEGABYTE

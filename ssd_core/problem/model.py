@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssd_core.problem.comments import same_code
+from ssd_core.problem.code.comments import same_code
+from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.formula import NAME, parse_formula
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
-from ssd_core.problem.simulator import Simulator
 from ssd_core.problem.text import parse_number
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`

@@ -6,18 +6,13 @@ from typing import get_args
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.wording import number
 from ssd_core.report.tables import as_text, distinct_headings, objective_text, readable_table
-from ssd_core.search.pareto import non_dominated
-from ssd_core.search.space import distinct
 from ssd_core.study.confirmation import Status
-from ssd_core.study.records import Choices
 from ssd_core.study.results import Results, design_columns
-from ssd_core.study.wording import number
-
-_MOVES = np.geomspace(0.005, 1.5, 40)  # on the log scale
+from ssd_core.study.storage.records import Choices
 
 
 def default_choice(results: Results) -> list[Design]:
@@ -39,7 +34,7 @@ def default_choice(results: Results) -> list[Design]:
 def costs(results: Results, designs: Sequence[Design], unit_costs: Mapping[str, float]) -> np.ndarray:
     """A price for each unit of each objective."""
     prices = [unit_costs.get(name, 0.0) for name in results.problem.objectives]
-    return results.objectives(designs) * results.appraisal.beliefs.signs @ prices
+    return results.objective_values(designs) @ prices
 
 
 def trades(results: Results, designs: Sequence[Design], unit_costs: Mapping[str, float]) -> pd.DataFrame:
@@ -113,48 +108,3 @@ def side_by_side(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
     turned = as_text(table).T
     turned.columns = [f"Design {index}" for index in range(1, len(designs) + 1)]
     return turned.rename_axis(" ").reset_index()
-
-
-def next_larger(results: Results, design: Design) -> Design | None:
-    """The nearest larger design with enough margin to make up what this one's confirmation lacked."""
-    beliefs, confirmation = results.appraisal.beliefs, results.confirmations[design]
-    if not beliefs.ready:
-        return None
-    space, own = beliefs.space, results.matrix([design])
-    rng = np.random.default_rng(0)
-    shape = (5000, space.dimensions)
-    moves = rng.choice(_MOVES, shape) * rng.choice([-1, 0, 1, 1], shape)
-    nearby = space.snap(own * np.exp(moves) + np.sign(moves) * space.step)
-    nearby = beliefs.admissible(distinct(np.vstack([nearby, results.appraisal.designs])))
-    candidates = beliefs.assess(nearby)
-    extra = candidates.objectives - results.objectives([design])
-    by_formula = [objective.formula is not None for objective in results.problem.objectives.values()]
-    eligible = (candidates.slack >= 0) & (extra[:, by_formula] >= 0).all(axis=1)
-    eligible &= np.array([tuple(each) not in results.confirmations for each in nearby.tolist()], bool)
-    for name, constraint in results.problem.simulated_constraints.items():
-        if confirmation.verdict(name) != "confirmed":
-            margins = constraint.direction * (
-                results.appraisal.intervals(name, nearby)[:, 0] - constraint.limit
-            )
-            eligible &= ~(margins < _margin_to_confirm(results, design, name))
-    if not len(rows := np.flatnonzero(eligible)):
-        return None
-    rows = rows[non_dominated(extra[rows])]
-    best, worst_values = beliefs.extent
-    return tuple(nearby[rows[(extra[rows] / (worst_values - best)).sum(axis=1).argmin()]].tolist())
-
-
-def _margin_to_confirm(results: Results, design: Design, name: str) -> float:
-    """The half-width of a like confirmation, plus whatever the search overpromised for this design."""
-    constraint = results.problem.simulated_constraints[name]
-    measured = results.confirmations[design].measured(name)
-    half_width = (measured.high - measured.low) / 2
-    if measured.is_rate:
-        spread = math.sqrt(
-            constraint.limit * (1 - constraint.limit) / max(results.confirmations[design].simulations, 1)
-        )
-        half_width = min(
-            special.ndtri(constraint.confidence) * spread, min(constraint.limit, 1 - constraint.limit) / 2
-        )
-    optimism = constraint.direction * (results.intervals(name, [design])[0, 0] - measured.estimate)
-    return half_width + max(optimism, 0) if results.is_adequate(design) else half_width

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.problem.model import Design
-from ssd_core.report.surrogate_figures import comparisons, slice_designs
+from ssd_core.problem.wording import amount, counted
+from ssd_core.report.figures.surrogate import comparisons, slice_designs
 from ssd_core.report.tables import as_text, readable_table
 from ssd_core.study.ledger import Ledger
+from ssd_core.study.messages import fault_text, surprise_text
 from ssd_core.study.results import Results
-from ssd_core.study.wording import amount, counted, fault_text, surprise_text
 
 _MOST_FAULTS = 3
 _TOO_MANY_OUTSIDE = 0.15
@@ -21,7 +22,7 @@ _WIDE_RELATIVE_MARGIN = 0.05
 def calibration_text(results: Results, name: str) -> str:
     scores = {
         "new estimates fell": np.array([each.score for each in comparisons(results, name)]),
-        "designs, each left out in turn, fell": results.appraisal.beliefs.surrogates[name].left_out()[1],
+        "designs, each left out in turn, fell": results.left_out(name)[1],
     }
     inside = {what: np.abs(each) <= 1.96 for what, each in scores.items() if len(each)}
     counts = ", and ".join(
@@ -91,7 +92,7 @@ def limits_table(fronts: dict[str, Results], name: str, count: int) -> pd.DataFr
         designs = results.spread_front(count)
         table = as_text(readable_table(results, designs, confirmed=False))
         table["Note"] = [
-            "needs more simulation" * each for each in needs_more_simulation(results, name, designs)
+            "needs more simulation" if each else "" for each in needs_more_simulation(results, name, designs)
         ]
         if not designs:
             table.loc[0, "Note"] = "no design yet: simulate more, or widen the bounds"

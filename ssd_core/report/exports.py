@@ -5,11 +5,11 @@ from functools import cache, partial
 
 from ssd_core.problem.model import Design
 from ssd_core.report.bundle import bundle_bytes
-from ssd_core.report.document import pictures, report_blocks
+from ssd_core.report.documents.contents import pictures, report_blocks
+from ssd_core.report.documents.web_page import html_bytes
+from ssd_core.report.documents.word import word_bytes
+from ssd_core.report.documents.workbook import workbook_bytes
 from ssd_core.report.tables import csv_bytes, estimates_table
-from ssd_core.report.web_page import html_bytes
-from ssd_core.report.word import word_bytes
-from ssd_core.report.workbook import workbook_bytes
 from ssd_core.study.results import Results
 
 

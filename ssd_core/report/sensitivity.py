@@ -3,10 +3,10 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from ssd_core.report import style
-from ssd_core.report.surrogate_figures import add_boundary, add_surface
-from ssd_core.study.stress import StressResult
-from ssd_core.study.wording import limit_text, number, percent, with_interval
+from ssd_core.problem.wording import limit_text, number, percent, with_interval
+from ssd_core.report.figures import style
+from ssd_core.report.figures.surrogate import add_boundary, add_surface
+from ssd_core.study.sensitivity import StressResult
 
 
 def stress_figure(result: StressResult) -> go.Figure:
@@ -19,7 +19,9 @@ def stress_text(result: StressResult) -> str:
         f"{problem.label(name).lower()} from {number(min(each))} to {number(max(each))}"
         for name, each in test.axes.items()
     )
-    simulations = f"{test.simulations:,} simulations a point" + ", unfinished" * (not result.complete)
+    simulations = f"{test.simulations:,} simulations a point"
+    if not result.complete:
+        simulations += ", unfinished"
     text = f"{problem.label(test.name)} at {problem.describe(result.design)}, with {ranges} ({simulations})."
     if result.failures:
         text += f" {result.failures:,} simulations failed."

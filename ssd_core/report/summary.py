@@ -5,21 +5,18 @@ from collections.abc import Iterator, Sequence
 
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.wording import counted
 from ssd_core.report import diagnostics
-from ssd_core.search.advice import advise
-from ssd_core.search.methods import appraise
-from ssd_core.study.doubts import seeding_doubts
-from ssd_core.study.jobs import Ending
+from ssd_core.search.advice import Advice
 from ssd_core.study.ledger import Ledger
+from ssd_core.study.messages import changes, ending_text, reuse_text, vectors_text
 from ssd_core.study.results import Results
-from ssd_core.study.type_1_error import inflations
-from ssd_core.study.warnings import warnings_about
-from ssd_core.study.wording import changes, counted, ending_text, reuse_text, vectors_text
+from ssd_core.study.storage.lock import last_ending
 
 _ROWS_A_LIMIT = 5
 
 
-def run_summary(results: Results, ending: Ending, earlier: Problem | None) -> Iterator[str]:
+def run_summary(results: Results, earlier: Problem | None) -> Iterator[str]:
     if results.problem.simulator.style == "vectors":
         yield vectors_text(results.problem)
     if earlier and (found := changes(earlier, results.problem)):
@@ -30,14 +27,14 @@ def run_summary(results: Results, ending: Ending, earlier: Problem | None) -> It
         yield reuse_text(inherited) if found else "Continued the study."
     if results.problem.simulator.language == "external":
         yield "This simulator is external: use `trialfront suggest` and `trialfront import` to add results."
-    else:
+    elif ending := last_ending(results.store.database, "search"):
         yield ending_text(ending)
     yield (
         f"{counted(len(results.front), 'design')} on the front, from "
         f"{counted(results.ledger.in_use, 'simulation')}."
     )
-    if results.settings.method == "published":
-        yield "The published method is for comparison: it is surer of its designs than it should be."
+    if results.method.caveat:
+        yield results.method.caveat
     yield from _health(results)
     if statuses := Counter(
         results.confirmations[each].status for each in results.front if each in results.confirmations
@@ -55,15 +52,11 @@ def run_summary(results: Results, ending: Ending, earlier: Problem | None) -> It
     yield from (f"Warning: {each.text}" for each in results.warnings)
 
 
-def check_summary(ledger: Ledger, design: Design) -> Iterator[str]:
+def check_summary(ledger: Ledger, warnings: Sequence[Advice]) -> Iterator[str]:
     if ledger.problem.simulator.style == "vectors":
         yield vectors_text(ledger.problem)
     yield from diagnostics.fault_summary(ledger)
-    yield from (f"Warning: {each.text}" for each in seeding_doubts(ledger.problem, ledger.estimates()))
-    advice = advise(appraise(ledger.problem, ledger.estimates(), "fixed"), ledger.estimates())
-    yield from (f"Warning: {each.text}" for each in advice if each.kind == "p_value")
-    inflated = inflations(ledger.problem, {design: {each.hypothesis: each for each in ledger.estimates()}})
-    yield from (f"Warning: {each.text}" for each in warnings_about(ledger, inflated))
+    yield from (f"Warning: {each.text}" for each in warnings)
 
 
 def diagnosis(results: Results, through: Design | None, limits: Sequence[float]) -> Iterator[str]:
@@ -74,7 +67,7 @@ def diagnosis(results: Results, through: Design | None, limits: Sequence[float])
     )
     yield from _health(results)
     yield from (f"Warning: {each.text}" for each in results.warnings)
-    if not results.appraisal.beliefs.ready:
+    if not results.has_estimates:
         return
     for parameter in problem.free_parameters if through else []:
         assert through is not None
@@ -91,7 +84,7 @@ def diagnosis(results: Results, through: Design | None, limits: Sequence[float])
 
 
 def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -> Iterator[str]:
-    yield from (f"Warning: {doubt}" for doubt in results.doubts)
+    yield from (f"Warning: {warning}" for warning in results.validity_warnings)
     yield from (f"Warning: {each.text}" for each in results.warnings)
     if not chosen:
         yield "No design is chosen, so the sample size paragraph is left as a gap. Name one with --at."
@@ -121,7 +114,7 @@ def _how_to_confirm(results: Results) -> str:
 
 
 def _health(results: Results) -> Iterator[str]:
-    for name in results.appraisal.beliefs.surrogates if results.settings.method != "fixed" else []:
+    for name in results.modelled if results.method.pools_designs else []:
         yield diagnostics.calibration_text(results, name)
     yield from (f"Surprise: {text}" for text in diagnostics.surprises(results)[:1])
     yield from diagnostics.fault_summary(results.ledger)

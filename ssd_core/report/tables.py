@@ -8,13 +8,13 @@ import pandas as pd
 
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
+from ssd_core.problem.wording import amount, number, with_interval
 from ssd_core.search.observations import Aim
+from ssd_core.simulation.batches import CONFIRMATION, REQUESTED
 from ssd_core.study.confirmation import Confirmation, measure
 from ssd_core.study.ledger import EVIDENCE
-from ssd_core.study.records import CONFIRMATION, REQUESTED
 from ssd_core.study.results import UNCONFIRMED, Results, design_columns, interval_columns
-from ssd_core.study.stress import StressResult
-from ssd_core.study.wording import amount, number, with_interval
+from ssd_core.study.sensitivity import StressResult
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -97,7 +97,7 @@ def readable_table(results: Results, designs: Sequence[Design], confirmed: bool 
 
 
 def source_of_estimates(results: Results) -> str:
-    return "search estimate" if results.settings.method == "fixed" else "surrogate estimate"
+    return "surrogate estimate" if results.method.pools_designs else "search estimate"
 
 
 def objective_text(results: Results, name: str, signed_value: float) -> str:

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ssd_core.problem.estimates import Estimate
-from ssd_core.search.beliefs import Beliefs, Candidates
-from ssd_core.search.methods import Appraisal
+from ssd_core.search.bounds import BoundChange, cutting_off, towards_adequacy, widened_bounds
+from ssd_core.search.candidates import Candidates
+from ssd_core.search.gp.surrogate import Surrogate
+from ssd_core.search.model import Model
 from ssd_core.search.space import distinct
-from ssd_core.search.surrogate import Surrogate
-from ssd_core.search.widening import Widening, cutting_off, towards_adequacy, widened_bounds
 
 _SURVEY_POINTS = 500
 _FEWEST_DESIGNS = 6  # a pattern in fewer may well be chance
 _CLEAR_SCORE = 3
-_HOPEFUL_CHANCE = 0.3
+_PLAUSIBLE_CHANCE = 0.3
 
 
 @dataclass(frozen=True)
@@ -25,45 +25,44 @@ class Advice:
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)  # new low and high, by parameter
 
 
-def advise(appraisal: Appraisal, estimates: Sequence[Estimate]) -> list[Advice]:
-    """Doubts about the simulator if there are any, as they make advice on bounds misleading."""
-    beliefs = appraisal.beliefs
+def advise(model: Model[Surrogate], front: np.ndarray, estimates: Sequence[Estimate]) -> list[Advice]:
+    """Signs of a faulty simulator if there are any, as they make advice on bounds misleading."""
     if not estimates:
         return []
-    if not beliefs.ready:
-        return list(_without_estimates(beliefs, estimates))
-    survey = _survey(beliefs)
-    doubts = [*_p_values(beliefs), *_falling_power(beliefs, survey)]
-    if doubts or not len(survey):
-        return doubts
-    if not len(appraisal.designs):
-        return [_nothing_adequate(appraisal, survey)]
-    cut = cutting_off(beliefs, appraisal.designs)
-    if beliefs.problem.simulated_constraints and len(survey) > 1 and (survey.scores > 0).all():
-        return [_all_adequate(beliefs, cut)]
-    return [_cut_off(beliefs, widening) for widening in cut]
+    if not model.ready:
+        return list(_without_estimates(model, estimates))
+    survey = _survey(model)
+    validity_warnings = [*p_value_warnings(model), *_falling_power(model, survey)]
+    if validity_warnings or not len(survey):
+        return validity_warnings
+    if not len(front):
+        return [_nothing_adequate(model, survey)]
+    cut = cutting_off(model, front)
+    if model.problem.simulated_constraints and len(survey) > 1 and (survey.scores > 0).all():
+        return [_all_adequate(model, cut)]
+    return [_cut_off(model, change) for change in cut]
 
 
-def _survey(beliefs: Beliefs[Surrogate]) -> Candidates:
+def _survey(model: Model[Surrogate]) -> Candidates:
     """The simulated designs and a sample of the rest that reaches into the corners."""
-    points = np.random.default_rng(0).uniform(-0.25, 1.25, (_SURVEY_POINTS, beliefs.space.dimensions))
-    sample = beliefs.admissible(beliefs.space.from_unit(points))
-    return beliefs.assess(distinct(np.vstack([beliefs.evaluated_in_bounds(), sample])))
+    points = np.random.default_rng(0).uniform(-0.25, 1.25, (_SURVEY_POINTS, model.space.dimensions))
+    sample = model.admissible(model.space.from_unit(points))
+    return model.assess(distinct(np.vstack([model.evaluated_in_bounds(), sample])))
 
 
-def _without_estimates(beliefs: Beliefs[Surrogate], estimates: Sequence[Estimate]) -> Iterator[Advice]:
+def _without_estimates(model: Model[Surrogate], estimates: Sequence[Estimate]) -> Iterator[Advice]:
     if all(estimate.always_failed for estimate in estimates):
         text = "Every simulation failed, so no design can be judged. Mend the simulator, or check the bounds."
     else:
-        missing = [name for name in beliefs.problem.simulated if name not in beliefs.surrogates]
-        labels = " or ".join(map(beliefs.problem.label, missing))
+        missing = [name for name in model.problem.simulated if name not in model.surrogates]
+        labels = " or ".join(map(model.problem.label, missing))
         text = f"There is no estimate yet of {labels}, so no design can be judged. Run more simulations."
     yield Advice("nothing_adequate", text)
 
 
-def _p_values(beliefs: Beliefs[Surrogate]) -> Iterator[Advice]:
-    for name, constraint in beliefs.problem.simulated_constraints.items():
-        observed = beliefs.surrogates[name].observed
+def p_value_warnings(model: Model[Surrogate]) -> Iterator[Advice]:
+    for name, constraint in model.problem.simulated_constraints.items():
+        observed = model.surrogates[name].observed
         if observed.is_rate or constraint.direction < 0 or not 0 < constraint.limit < 1:
             continue
         means = observed.means
@@ -72,25 +71,25 @@ def _p_values(beliefs: Beliefs[Surrogate]) -> Iterator[Advice]:
         if (variances <= means * (1 - means) + 1e-12).all() and np.mean(variances > (means / 3) ** 2) > 0.5:
             yield Advice(
                 "p_value",
-                f"{beliefs.problem.label(name)} is the average of '{constraint.output}', a number between 0 "
+                f"{model.problem.label(name)} is the average of '{constraint.output}', a number between 0 "
                 "and 1 that looks like a p-value. Power is how often the p-value is below the significance "
                 f"level, not its average. Add an output such as {constraint.output} < 0.05 and put the "
                 "constraint on that, or have the simulator return whether the result was significant.",
             )
 
 
-def _falling_power(beliefs: Beliefs[Surrogate], survey: Candidates) -> Iterator[Advice]:
+def _falling_power(model: Model[Surrogate], survey: Candidates) -> Iterator[Advice]:
     """Judged on raw counts, as the search leaves the surrogate vague about the large trials."""
-    problem = beliefs.problem
+    problem = model.problem
     costs = [bool(each.formula) and not each.maximise for each in problem.objectives.values()]
     if not any(costs) or not len(survey):
         return
     scale = np.maximum(np.ptp(survey.objectives[:, costs], axis=0), 1e-300)
     middling = np.quantile((survey.objectives[:, costs] / scale).sum(axis=1), 0.35)
     for name, constraint in problem.simulated_constraints.items():
-        observed = beliefs.surrogates[name].observed
+        observed = model.surrogates[name].observed
         is_power = "power" in f"{name} {constraint.label}".lower() and observed.is_rate
-        is_large = (beliefs.objectives(observed.designs)[0][:, costs] / scale).sum(axis=1) > middling
+        is_large = (model.objectives(observed.designs)[0][:, costs] / scale).sum(axis=1) > middling
         if (
             not is_power
             or constraint.direction < 0
@@ -111,28 +110,28 @@ def _falling_power(beliefs: Beliefs[Surrogate], survey: Candidates) -> Iterator[
             )
 
 
-def _nothing_adequate(appraisal: Appraisal, survey: Candidates) -> Advice:
-    beliefs, problem = appraisal.beliefs, appraisal.beliefs.problem
+def _nothing_adequate(model: Model[Surrogate], survey: Candidates) -> Advice:
+    problem = model.problem
     names = list(problem.simulated_constraints)
     if not names:
         return Advice(
             "nothing_adequate", "No design within the bounds has an estimate. Run more simulations."
         )
-    if survey.chance.max() > _HOPEFUL_CHANCE:
+    if survey.chance.max() > _PLAUSIBLE_CHANCE:
         row = int(survey.chance.argmax())
         name = names[survey.scores[row].argmin()]
         return Advice(
             "nothing_adequate",
             "No design has yet been shown to meet every constraint with the stated confidence, but some may "
-            f"do so. The most promising is {_standing(beliefs, name, survey.designs[row])}. More simulation "
+            f"do so. The most promising is {_standing(model, name, survey.designs[row])}. More simulation "
             "is what is needed: raise the budget and continue.",
         )
     margins = np.column_stack(
-        [each.margin(each.predict(survey.designs)[0]) for each in map(beliefs.surrogates.__getitem__, names)]
+        [each.margin(each.predict(survey.designs)[0]) for each in map(model.surrogates.__getitem__, names)]
     )
     row = int(margins.min(axis=1).argmax())
     name, design = names[margins[row].argmin()], survey.designs[row]
-    chosen = towards_adequacy(beliefs, name, design)
+    chosen = towards_adequacy(model, name, design)
     if chosen:
         remedy = f"It is still improving at the edge of the range, so {_joined(chosen)}, and continue."
     else:
@@ -143,33 +142,33 @@ def _nothing_adequate(appraisal: Appraisal, survey: Candidates) -> Advice:
     return Advice(
         "nothing_adequate",
         f"No design within the bounds meets every constraint. The nearest is "
-        f"{_standing(beliefs, name, design)}. {remedy}",
+        f"{_standing(model, name, design)}. {remedy}",
         widened_bounds(problem, chosen),
     )
 
 
-def _all_adequate(beliefs: Beliefs[Surrogate], chosen: list[Widening]) -> Advice:
+def _all_adequate(model: Model[Surrogate], chosen: list[BoundChange]) -> Advice:
     remedy = f"To find it, {_joined(chosen)}, and continue. " if chosen else ""
     return Advice(
         "all_adequate",
         "Every design within the bounds appears to meet the constraints, so the bounds alone decide the "
         f"answer and a smaller trial may do. {remedy}If this is a surprise, check the assumed effect.",
-        widened_bounds(beliefs.problem, chosen),
+        widened_bounds(model.problem, chosen),
     )
 
 
-def _cut_off(beliefs: Beliefs[Surrogate], widening: Widening) -> Advice:
+def _cut_off(model: Model[Surrogate], change: BoundChange) -> Advice:
     return Advice(
         "cut_off",
-        f"The front may be cut off by the {'upper' if widening.upwards else 'lower'} bound of "
-        f"{widening.name}: worthwhile designs probably lie beyond it. If such a trial could be run, "
-        f"{widening}, and continue.",
-        widened_bounds(beliefs.problem, [widening]),
+        f"The front may be cut off by the {'upper' if change.upwards else 'lower'} bound of "
+        f"{change.name}: worthwhile designs probably lie beyond it. If such a trial could be run, "
+        f"{change}, and continue.",
+        widened_bounds(model.problem, [change]),
     )
 
 
-def _standing(beliefs: Beliefs[Surrogate], name: str, design: np.ndarray) -> str:
-    problem, surrogate = beliefs.problem, beliefs.surrogates[name]
+def _standing(model: Model[Surrogate], name: str, design: np.ndarray) -> str:
+    problem, surrogate = model.problem, model.surrogates[name]
     constraint = problem.simulated_constraints[name]
     show = _percent if surrogate.observed.is_rate else "{:.4g}".format
     estimate, low, high = map(show, surrogate.intervals(design[None])[0])
@@ -185,5 +184,5 @@ def _percent(rate: float) -> str:
     return f"{round(100 * rate, 1):g}%"
 
 
-def _joined(chosen: list[Widening]) -> str:
+def _joined(chosen: list[BoundChange]) -> str:
     return " and ".join(map(str, chosen))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.model import Problem
@@ -26,6 +27,11 @@ class Aim:
         if isinstance(measure, Constraint):
             return cls(measure.direction, measure.limit, measure.confidence)
         return cls(1 if isinstance(measure, Objective) and measure.maximise else -1, None, DEFAULT_CONFIDENCE)
+
+    def is_met(self, low: ArrayLike, high: ArrayLike) -> np.ndarray:
+        """The one rule of adequacy: the whole interval lies on the right side of the limit."""
+        assert self.limit is not None
+        return np.greater_equal(low, self.limit) if self.direction > 0 else np.less_equal(high, self.limit)
 
     def is_rate(self, tallies: Sequence[Tally]) -> bool:
         """Noughts and ones make a rate, as R turns logicals into numbers when it joins them to one."""

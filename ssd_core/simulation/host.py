@@ -19,8 +19,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import psutil
 
+from ssd_core.problem.code.local_modules import find_local_modules
 from ssd_core.problem.errors import InputError, SimulatorError
-from ssd_core.problem.helpers import find_helpers
 from ssd_core.problem.model import Problem
 from ssd_core.problem.text import MEGABYTE
 from ssd_core.simulation import languages, processes
@@ -171,7 +171,7 @@ def _working_folder(problem: Problem, scratch: Path) -> Path:
     simulator = problem.simulator
     if problem.folder and problem.folder.is_dir():
         with contextlib.suppress(InputError):
-            if find_helpers(problem.folder / simulator.filename, simulator.source) == simulator.helpers:
+            if find_local_modules(problem.folder / simulator.filename, simulator.source) == simulator.helpers:
                 return problem.folder
     (folder := scratch / "work").mkdir()
     for name, source in simulator.helpers:

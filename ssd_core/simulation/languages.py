@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.errors import SimulatorError
 from ssd_core.problem.model import Problem
-from ssd_core.problem.simulator import Simulator
 from ssd_core.simulation.processes import python_command
 from ssd_core.simulation.tasks import Task
 
@@ -41,7 +41,7 @@ def load_request(problem: Problem, path: Path, folder: Path) -> str:
     simulator = problem.simulator
     if simulator.language == "r":
         return _as_r({"path": path.as_posix(), "function": simulator.function, "style": simulator.style})
-    function = simulator.function + "_batch" * simulator.batched
+    function = f"{simulator.function}_batch" if simulator.batched else simulator.function
     return json.dumps({"path": str(path), "function": function, "folder": str(folder)})
 
 

@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
+from ssd_core.simulation.batches import Batch, Fault, pack
 from ssd_core.simulation.host import Reply
-from ssd_core.simulation.tasks import Fault, Outcome, Task, advice_in, is_overrun
+from ssd_core.simulation.tasks import Task, advice_in, arguments_key, is_overrun
 
 
-def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -> Outcome:
+def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -> Batch:
     batch_size = task.size if task.problem.simulator.batched else None
     per_call = batch_size or 1
     names = dict.fromkeys(name for reply in replies for name in reply.get("outputs", ()))
@@ -36,7 +37,11 @@ def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -
         columns = {name: np.where(unusable, np.nan, values) for name, values in columns.items()}
         message = "simulate_batch returned NaN, None or infinity."
         faults.append(Fault("failure", int(unusable.sum()), message, seeds[0], None, batch_size))
-    return Outcome(len(replies) * per_call, _with_reject(columns), tuple(faults), seconds)
+    place = task.problem.code_key, arguments_key(task.arguments), task.stream, task.position
+    size = len(replies) * per_call  # fewer than were asked for, if the task was cancelled
+    return Batch(
+        *place, size, task.study_seed, task.round, *pack(_with_reject(columns)), tuple(faults), seconds
+    )
 
 
 def _with_reject(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

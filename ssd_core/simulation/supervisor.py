@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from ssd_core.problem.model import Problem
 from ssd_core.simulation import languages
+from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.host import Flag, Host, Reply
 from ssd_core.simulation.outcomes import gather
-from ssd_core.simulation.tasks import Limits, Outcome, Task
+from ssd_core.simulation.tasks import Limits, Task
 
 # After this many hangs or crashes in a row, the rest of a task counts as failed without being tried.
 FATAL_IN_A_ROW = 3
@@ -59,7 +60,7 @@ def _identity(problem: Problem) -> tuple[object, ...]:
     return problem.simulator.source, problem.code_key, problem.folder
 
 
-def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Outcome:
+def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
     seeds = task.seeds()
     replies: list[Reply] = []
     fatal, seconds = 0, 0.0
@@ -81,7 +82,7 @@ def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Outcome:
         elif interruption.cause == "cancelled" or len(replies) == len(seeds):
             break
         elif interruption.cause == "time" or not (was_used or answers):
-            # Otherwise earlier calls may be to blame, so this one gets a fresh host before it counts.
+            # Otherwise earlier calls may be the cause, so this one gets a fresh host before it counts.
             fatal += 1
             failed = len(seeds) - len(replies) if fatal == FATAL_IN_A_ROW else 1
             replies += [{"failure": {"message": interruption.message}}] * failed

@@ -1,16 +1,15 @@
-"""A piece of work for one worker, and what comes back."""
+"""A piece of work for one worker, and its limits."""
 
 import hashlib
 import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Any
 
 from ssd_core.problem.model import Problem
+from ssd_core.simulation.batches import Fault
 
 LARGEST_BATCH = 1000
 # Studies hold these words, and are read back by them.
@@ -31,7 +30,7 @@ class Limits:
     def out_of_memory(self) -> str:
         return f"It used over {self.megabytes:g} MB of memory. Raise the limit if it needs more."
 
-    def would_now_allow(self, fault: "Fault") -> bool:
+    def would_now_allow(self, fault: Fault) -> bool:
         """Whether the simulation was stopped by a lower limit than these."""
         if not (found := _OVERRUN.match(fault.message)):
             return False
@@ -49,6 +48,7 @@ class Task:
     stream: str
     position: int
     size: int
+    round: int | None = None
     replayed_seed: int | None = None
 
     def seeds(self) -> list[int]:
@@ -61,26 +61,6 @@ class Task:
         positions = range(self.position, self.position + (1 if simulator.batched else self.size))
         digests = (hashlib.blake2b(b"%d" % at, key=key, digest_size=8).digest() for at in positions)
         return [int.from_bytes(digest) >> (64 - _SEED_BITS[simulator.language]) for digest in digests]
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Failures or warnings, with the first one's details."""
-
-    kind: Literal["failure", "warning"]
-    count: int
-    message: str
-    seed: int
-    line: int | None = None
-    size: int | None = None  # of the call to simulate_batch, which a replay needs too
-
-
-@dataclass(frozen=True)
-class Outcome:
-    size: int  # fewer than were asked for, if the task was cancelled
-    columns: dict[str, np.ndarray] = field(default_factory=dict)  # NaN where a simulation failed
-    faults: tuple[Fault, ...] = ()
-    seconds: float = 0.0
 
 
 def advice_in(message: str) -> str:

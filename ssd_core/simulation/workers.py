@@ -9,9 +9,10 @@ from typing import Any, Generic, TypeVar
 
 import joblib
 
-from ssd_core.simulation.cluster import Cluster
+from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.dask import DaskCluster
 from ssd_core.simulation.supervisor import Hosts, Supervision, supervise
-from ssd_core.simulation.tasks import Limits, Outcome, Task
+from ssd_core.simulation.tasks import Limits, Task
 
 MAX_WORKERS = 256
 Tag = TypeVar("Tag")
@@ -37,11 +38,11 @@ class Workers(Generic[Tag]):
     def __init__(self, machine: Machine, limits: Limits, on_notice: Callable[[str], None]) -> None:
         self._cancel = threading.Event()
         self._supervision = Supervision(limits, machine.rscript, self._cancel, on_notice)
-        self._cluster = Cluster(machine.scheduler, limits, on_notice) if machine.scheduler else None
+        self._cluster = DaskCluster(machine.scheduler, limits, on_notice) if machine.scheduler else None
         self._count = machine.worker_count
         self._hosts = Hosts()
         self._turns = _Turns(self._count)
-        self._finished: queue.SimpleQueue[tuple[Tag, Task, Outcome] | Exception] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[Tag, Batch] | Exception] = queue.SimpleQueue()
         self._groups: list[threading.Thread] = []
 
     def submit(self, tasks: Sequence[tuple[Tag, Task]]) -> None:
@@ -50,8 +51,8 @@ class Workers(Generic[Tag]):
 
         def deliver() -> None:
             try:
-                for index, outcome in results:
-                    self._finished.put((*tasks[index], outcome))
+                for index, batch in results:
+                    self._finished.put((tasks[index][0], batch))
             except Exception as error:
                 self._finished.put(error)
 
@@ -59,9 +60,9 @@ class Workers(Generic[Tag]):
         self._groups.append(threading.Thread(target=deliver, daemon=True))
         self._groups[-1].start()
 
-    def finished(self, wait: float = 0) -> list[tuple[Tag, Task, Outcome]]:
+    def finished(self, wait: float = 0) -> list[tuple[Tag, Batch]]:
         """All that has come back, after waiting up to `wait` seconds for the first."""
-        results: list[tuple[Tag, Task, Outcome]] = []
+        results: list[tuple[Tag, Batch]] = []
         try:
             while not isinstance(item := self._finished.get(timeout=0 if results else wait), Exception):
                 results.append(item)
@@ -81,10 +82,10 @@ class Workers(Generic[Tag]):
             group.join(0 if self._cluster else _SECONDS_TO_WIND_DOWN)
         self._hosts.close()
 
-    def _run_here(self, tasks: list[Task]) -> Iterator[tuple[int, Outcome]]:
+    def _run_here(self, tasks: list[Task]) -> Iterator[tuple[int, Batch]]:
         turns = self._turns.reserve(len(tasks))
 
-        def in_turn(index: int) -> tuple[int, Outcome]:
+        def in_turn(index: int) -> tuple[int, Batch]:
             self._turns.enter(turns[index])
             try:
                 return index, supervise(tasks[index], self._hosts, self._supervision)

@@ -1,7 +1,7 @@
 """Fresh simulations of chosen designs, and the verdict on each. The surrogate has no part in it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -13,10 +13,8 @@ from ssd_core.problem.hypotheses import repeated_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.search.observations import Aim
-from ssd_core.study.jobs import Ending
+from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.records import CONFIRMATION, REQUESTED, Run
-from ssd_core.study.runner import Runner
 
 Status = Literal["confirmed", "inconclusive", "fails"]
 
@@ -45,11 +43,9 @@ def measure(estimate: Estimate, output: str, aim: Aim) -> Measured:
 
 
 def verdict(measured: Measured, aim: Aim) -> Status:
-    assert aim.limit is not None
-    worst, best = measured.low if aim.direction > 0 else measured.high, measured.best_case
-    if aim.direction * (worst - aim.limit) >= 0:
+    if aim.is_met(measured.low, measured.high):
         return "confirmed"
-    return "inconclusive" if aim.direction * (best - aim.limit) >= 0 else "fails"
+    return "inconclusive" if aim.is_met(measured.best_case, measured.best_case) else "fails"
 
 
 @dataclass(frozen=True)
@@ -118,31 +114,3 @@ def simulations_for(problem: Problem, half_width: float) -> int:
         max(special.ndtri(each.confidence), 1) ** 2 * each.limit * (1 - each.limit) for each in constraints
     ]
     return 100 * math.ceil(max(spreads, default=0.96) / half_width**2 / 100)
-
-
-def confirm(
-    runner: Runner, designs: Sequence[Design], simulations: int, hypotheses: Sequence[str] = ()
-) -> Ending:
-    """Bring each design up to this many fresh simulations under every hypothesis."""
-    problem, runs = runner.problem, {}
-    for design in designs:
-        for hypothesis in hypotheses or problem.hypotheses:
-            arguments = problem.arguments(design, hypothesis)
-            done = runner.ledger.batches(arguments, CONFIRMATION)
-            # Two hypotheses with the same values are one experiment.
-            runs[repr(sorted(arguments.items()))] = Run(
-                design, hypothesis, CONFIRMATION, 0, simulations, done
-            )
-    runner.simulate(list(runs.values()))
-    return Ending(reason="done")
-
-
-def evaluate(runner: Runner, design: Design, simulations: int) -> Ending:
-    """Add simulations at a design of the user's choosing to what the search knows."""
-    runs = []
-    for hypothesis in runner.problem.searched_hypotheses:
-        done = runner.ledger.batches(runner.problem.arguments(design, hypothesis), REQUESTED)
-        position = max((batch.position + batch.size for batch in done), default=0)
-        runs.append(Run(design, hypothesis, REQUESTED, position, simulations))
-    runner.simulate(runs)
-    return Ending(reason="done")

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from ssd_core.problem.code.local_modules import LocalModules
+from ssd_core.problem.code.simulator import Argument, FunctionChoiceError, Simulator
+from ssd_core.problem.code.sources import read_simulator
 from ssd_core.problem.errors import InputError, Place, ProblemError, TrialfrontError
-from ssd_core.problem.helpers import Helpers
 from ssd_core.problem.model import DEFAULT_HYPOTHESIS
 from ssd_core.problem.schema import MAX_OBJECTIVES
-from ssd_core.problem.simulator import Argument, FunctionChoiceError, Simulator
-from ssd_core.problem.sources import read_simulator
-from ssd_core.study.records import Draft
-from ssd_core.study.store import Store, problem_of
+from ssd_core.study.storage.records import Draft
+from ssd_core.study.storage.store import Store, problem_of
 
 Meaning = Literal["significant", "not significant", "p-value"]
 SIMULATOR: Place = ("simulator",)
@@ -28,7 +28,7 @@ class Editor:
 
     filename: str
     source: str
-    helpers: Helpers
+    helpers: LocalModules
     table: dict[str, Any]
     functions: tuple[str, ...] = field(default=(), compare=False)
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from ssd_core.problem.estimates import Columns, Estimate, derive_outputs, pool
 from ssd_core.problem.model import Design, Problem
-from ssd_core.simulation.tasks import Fault, advice_in, arguments_key
-from ssd_core.study.records import CONFIRMATION, IMPORTED, REQUESTED, SEARCH, Batch
+from ssd_core.simulation.batches import CONFIRMATION, IMPORTED, REQUESTED, SEARCH, Batch, Fault
+from ssd_core.simulation.tasks import advice_in, arguments_key
 
 EVIDENCE = (SEARCH, REQUESTED, IMPORTED)  # what the surrogate learns from
 
@@ -27,6 +27,10 @@ class FaultCount:
 class Ledger:
     def __init__(self, problem: Problem, batches: Iterable[Batch] = ()) -> None:
         self.problem = problem
+        self._fill(batches)
+
+    def _fill(self, batches: Iterable[Batch]) -> None:
+        self.everything: list[Batch] = []
         self.spent = 0  # search simulations behind the estimates in use
         self.in_use = 0  # with those requested and imported
         self.set_aside = 0
@@ -38,6 +42,7 @@ class Ledger:
 
     def add(self, batches: Iterable[Batch]) -> None:
         for batch in batches:
+            self.everything.append(batch)
             if is_ours := batch.code_key == self.problem.code_key:
                 self._by_arguments[batch.arguments].append(batch)
                 self._estimates.pop(batch.arguments, None)
@@ -47,9 +52,15 @@ class Ledger:
                 continue
             if is_ours and self.placed(batch.arguments):
                 self.in_use += batch.size
-                self.spent += batch.size * (batch.source == SEARCH)
+                self.spent += batch.size if batch.source == SEARCH else 0
             else:
                 self.set_aside += batch.size
+
+    def withdraw(self, is_withdrawn: Callable[[Batch], bool]) -> list[Batch]:
+        withdrawn = list(filter(is_withdrawn, self.everything))
+        if withdrawn:
+            self._fill([batch for batch in self.everything if not is_withdrawn(batch)])
+        return withdrawn
 
     def estimates(self) -> list[Estimate]:
         """What the search knows, in an order that does not depend on when it arrived."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -14,19 +14,28 @@ from threadpoolctl import threadpool_limits
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice, advise
-from ssd_core.search.methods import Appraisal, appraise
-from ssd_core.search.observations import Aim
+from ssd_core.search.gp.surrogate import Surrogate
+from ssd_core.search.methods import METHODS, front_of
+from ssd_core.search.model import Model
+from ssd_core.search.observations import Aim, Observations
 from ssd_core.search.pareto import spread
+from ssd_core.simulation.batches import IMPORTED, SEARCH
 from ssd_core.study.confirmation import Confirmation, confirmations
-from ssd_core.study.doubts import DOUBTS, failure_advice, impossible_limits, repeats_one_trial, seeding_doubts
+from ssd_core.study.design_warnings import design_warnings
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.records import IMPORTED, SEARCH, Round
+from ssd_core.study.next_larger import next_larger
 from ssd_core.study.reuse import reuse
-from ssd_core.study.searching import dominated_share
-from ssd_core.study.store import Store
-from ssd_core.study.stress import StressResult, stress_results
+from ssd_core.study.sensitivity import StressResult, stress_results
+from ssd_core.study.storage.records import Round
+from ssd_core.study.storage.store import Store
 from ssd_core.study.type_1_error import Inflation, inflations
-from ssd_core.study.warnings import warnings_about
+from ssd_core.study.validity import (
+    INVALIDATING_KINDS,
+    failure_advice,
+    impossible_limits,
+    repeats_one_trial,
+    seeding_warnings,
+)
 
 SHOWN_BY_DEFAULT = 25
 UNCONFIRMED = "surrogate only"
@@ -38,27 +47,63 @@ class Results:
         self.store, self.thorough = store, thorough
         self.problem = problem or store.problem
         self.settings = store.settings
+        self.method = METHODS[self.settings.method]
         self.batches = reuse(store, self.problem).batches
         self.ledger = Ledger(self.problem, self.batches)
 
     @property
     def budget(self) -> int:
-        return self.settings.budget or self.problem.default_budget
+        return self.settings.budget_for(self.problem)
 
     @cached_property
     def estimates(self) -> list[Estimate]:
         return self.ledger.estimates()
 
     @cached_property
-    def appraisal(self) -> Appraisal:
+    def _model(self) -> Model[Surrogate]:
         """A failed confirmation rules its design out. If that is news, the surrogates learn from it too."""
-        appraise_from = partial(appraise, self.problem, method=self.settings.method, thorough=self.thorough)
         with threadpool_limits(1):
-            searched = appraise_from(self.estimates)
-            misjudged = [design for design in self.failed if searched.is_adequate(self.matrix([design]))]
+            searched = self.method.fit(self.problem, self.estimates)
+            misjudged = [design for design in self.failed if searched.is_adequate(np.array(design))]
             if not misjudged:
                 return searched
-            return appraise_from(self.ledger.estimates_with_confirmation(misjudged), ruled_out=self.failed)
+            return self.method.fit(
+                self.problem, self.ledger.estimates_with_confirmation(misjudged), self.failed
+            )
+
+    @cached_property
+    def _front(self) -> np.ndarray:
+        with threadpool_limits(1):
+            return front_of(self.method, self._model, self.thorough)
+
+    @property
+    def has_estimates(self) -> bool:
+        """Of every simulated objective and constraint."""
+        return self._model.ready
+
+    @property
+    def modelled(self) -> list[str]:
+        return list(self._model.surrogates)
+
+    def observations(self, name: str) -> Observations:
+        return self._model.surrogates[name].observed
+
+    def predictions(self, name: str, designs: np.ndarray) -> np.ndarray:
+        """As `intervals`, but from the surrogate even where the method reports without one."""
+        return Model.intervals(self._model, name, designs)
+
+    def left_out(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation's prediction from all the others, and its standardised residual."""
+        surrogate = self._model.surrogates[name]
+        latent, scores = surrogate.left_out()
+        return surrogate.from_latent(latent), scores
+
+    @property
+    def always_failing(self) -> np.ndarray:
+        return self._model.broken
+
+    def next_larger(self, design: Design) -> Design | None:
+        return next_larger(self._model, self._front, self.confirmations, design)
 
     @cached_property
     def failed(self) -> list[Design]:
@@ -72,7 +117,7 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[Advice]:
-        return list(warnings_about(self.ledger, self.inflations))
+        return list(design_warnings(self.ledger, self.inflations))
 
     @cached_property
     def comparable_rounds(self) -> list[Round]:
@@ -89,14 +134,14 @@ class Results:
     def advice(self) -> list[Advice]:
         if mistake := impossible_limits(self.problem, self.estimates):
             return [Advice("rate_limit", str(mistake))]
-        faults = [*seeding_doubts(self.problem, self.estimates)]
+        faults = [*seeding_warnings(self.problem, self.estimates)]
         faults += [] if self.front else failure_advice(self.problem, self.estimates)
-        return faults or advise(self.appraisal, self.estimates)
+        return faults or advise(self._model, self._front, self.estimates)
 
     @property
-    def doubts(self) -> list[str]:
+    def validity_warnings(self) -> list[str]:
         """Reasons to distrust every estimate, confirmed or not."""
-        return [advice.text for advice in self.advice if advice.kind in DOUBTS]
+        return [advice.text for advice in self.advice if advice.kind in INVALIDATING_KINDS]
 
     @cached_property
     def confirmations(self) -> dict[Design, Confirmation]:
@@ -110,7 +155,7 @@ class Results:
     def front(self) -> list[Design]:
         if repeats_one_trial(self.problem, self.estimates) or impossible_limits(self.problem, self.estimates):
             return []
-        return [tuple(design) for design in self.appraisal.designs.tolist()]
+        return [tuple(design) for design in self._front.tolist()]
 
     def spread_front(self, count: int = SHOWN_BY_DEFAULT) -> list[Design]:
         return [self.front[row] for row in spread(self.objectives(self.front), count)]
@@ -124,22 +169,14 @@ class Results:
         return Results(self.store, self.thorough, problem)
 
     def after_other_work(self) -> "Results":
-        """Brought up to date. Most confirmations, and all stress tests, leave the surrogates as they are."""
+        """Brought up to date. Most confirmations, and all stress tests, leave the model as it is."""
         fresh = Results(self.store, self.thorough)
-        known, now = (
-            (
-                each.problem,
-                each.settings.method,
-                each.estimates,
-                [each.confirmations[at] for at in each.failed],
-            )
-            for each in (self, fresh)
-        )
-        if known == now:
-            vars(fresh).update(
-                {name: vars(self)[name] for name in ("appraisal", "advice") if name in vars(self)}
-            )
+        if fresh._inputs_of_model() == self._inputs_of_model():
+            fresh._model, fresh._front = self._model, self._front
         return fresh
+
+    def _inputs_of_model(self) -> tuple[object, ...]:
+        return self.problem, self.method, self.estimates, [self.confirmations[each] for each in self.failed]
 
     def is_rate(self, name: str) -> bool:
         if name not in self.problem.simulated:
@@ -155,27 +192,34 @@ class Results:
         """Signed so that less is better."""
         if not designs:
             return np.zeros((0, len(self.problem.objectives)))
-        return self.appraisal.objectives(self.matrix(designs))
+        return self._model.shown_objectives(self.matrix(designs))
+
+    def objective_values(self, designs: Sequence[Design]) -> np.ndarray:
+        return self.objectives(designs) * self._model.signs
 
     def intervals(self, name: str, designs: Sequence[Design]) -> np.ndarray:
-        return self.appraisal.intervals(name, self.matrix(designs)) if designs else np.zeros((0, 3))
+        return self._model.intervals(name, self.matrix(designs)) if designs else np.zeros((0, 3))
 
     def is_adequate(self, design: Design) -> bool:
         """Whether the search shows it to meet every constraint with the stated confidence."""
-        return self.appraisal.is_adequate(self.matrix([design]))
+        return self._model.is_adequate(np.array(design, float))
+
+    def is_shown_adequate(self, design: Design) -> bool:
+        """By its confirmation, or by the search where that is missing or inconclusive."""
+        status = self.confirmations[design].status if design in self.confirmations else "inconclusive"
+        return self.is_adequate(design) if status == "inconclusive" else status == "confirmed"
 
     def is_covered(self, design: Design) -> bool:
-        beliefs = self.appraisal.beliefs
-        return beliefs.ready and bool(beliefs.covers(self.matrix([design]))[0])
+        return self.has_estimates and bool(self._model.covers(self.matrix([design]))[0])
 
     def trajectory(self) -> tuple[list[int], list[float]]:
         """The share of the objectives' box that the front dominated, against simulations made."""
         points = [
             (each.simulations_before, each.share) for each in self.store.rounds() if each.share is not None
         ]
-        if self.appraisal.beliefs.ready:
+        if self.has_estimates:
             made = sum(batch.size for batch in self.batches if batch.stream == SEARCH)
-            points.append((made, dominated_share(self.appraisal.beliefs, self.objectives(self.front))))
+            points.append((made, self._model.dominated_share(self.objectives(self.front))))
         return [made for made, _ in points], [share for _, share in points]
 
     def table(self, designs: Sequence[Design]) -> pd.DataFrame:

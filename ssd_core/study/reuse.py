@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
-from ssd_core.study.records import Batch, Revision
-from ssd_core.study.store import Store
+from ssd_core.simulation.batches import Batch
+from ssd_core.study.storage.records import Revision
+from ssd_core.study.storage.store import Store
 
 _SET_ASIDE = ""  # a code key that no problem has
 

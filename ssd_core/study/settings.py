@@ -5,8 +5,10 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ssd_core.problem.errors import InputError
+from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.search.plan import DESIGNS_PER_ROUND, Method
+from ssd_core.search.methods import MethodName
+from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND
 from ssd_core.simulation.tasks import Limits
 
 MAX_SEED = 2**53 - 1
@@ -19,9 +21,9 @@ class Settings(BaseModel):
 
     budget: Annotated[int, Field(ge=1, le=MAX_BUDGET)] | None = None  # None takes the problem's own
     seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 1
-    method: Method = "adaptive"
+    method: MethodName = "adaptive"
     designs_per_round: Annotated[int, Field(ge=1, le=MAX_DESIGNS_PER_ROUND)] = DESIGNS_PER_ROUND
-    time_limit: Positive | None = None  # seconds, for one sitting
+    time_limit: Positive | None = None  # seconds, each time that the search is started
     stop_when_settled: bool = False
     pause_on_surprise: bool = True
     simulation_seconds: Positive = Limits.seconds
@@ -30,6 +32,9 @@ class Settings(BaseModel):
     @property
     def limits(self) -> Limits:
         return Limits(self.simulation_seconds, self.simulation_megabytes)
+
+    def budget_for(self, problem: Problem) -> int:
+        return self.budget or problem.default_budget
 
     def changed(self, **changes: Any) -> "Settings":
         try:

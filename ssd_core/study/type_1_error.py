@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses, repeated_hypotheses
 from ssd_core.problem.model import Design, Problem, Quantity
-from ssd_core.study.store import Store, problem_of
+from ssd_core.study.storage.store import Store, problem_of
 
 _FALSE_ALARMS = 0.025  # the chance of calling any of a study's sound designs inflated
 _TOLERANCE = 1.1  # an excess of under a tenth is usual for an approximate test

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from pathlib import PurePath, PureWindowsPath
 
+from ssd_core.problem.code.simulator import EXTERNAL
+from ssd_core.problem.code.sources import MAX_SOURCE_BYTES, library
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, load_problem, parse_problem
 from ssd_core.problem.schema import read_spec
-from ssd_core.problem.simulator import EXTERNAL
-from ssd_core.problem.sources import MAX_SOURCE_BYTES, library
 from ssd_core.problem.text import check_size, decode
-from ssd_core.study.records import Draft
+from ssd_core.study.storage.records import Draft
 
 
 def built_in_draft(name: str, as_copy: bool = False) -> Draft:

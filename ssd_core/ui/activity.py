@@ -3,11 +3,14 @@
 import streamlit as st
 
 from ssd_core.problem.errors import InputError
-from ssd_core.study import background, jobs
-from ssd_core.study.background import Request
-from ssd_core.study.jobs import ACTIVITIES, Job, Kind
-from ssd_core.study.wording import duration, ending_text
-from ssd_core.ui import access, session
+from ssd_core.problem.wording import duration
+from ssd_core.study.jobs import background
+from ssd_core.study.jobs.background import Request
+from ssd_core.study.messages import ending_text
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.lock import ACTIVITIES, Job, Kind
+from ssd_core.ui import session
+from ssd_core.ui.server import access
 from ssd_core.ui.text import message, mistake, plain
 from ssd_core.ui.viewer import Viewer
 
@@ -79,5 +82,5 @@ def _show_progress(viewer: Viewer, job: Job) -> None:
     bar, button = st.columns([6, 1], vertical_alignment="center")
     bar.progress(min(state.done / max(state.total, 1), 1.0), plain(f"{text} {state.notice}"))
     label, icon = ("Pause", "pause") if job.kind == "search" else ("Cancel", "stop")
-    stop = session.callback(jobs.ask_to_pause, viewer.store.database)
+    stop = session.callback(lock.ask_to_pause, viewer.store.database)
     button.button(label, key="pause", icon=f":material/{icon}:", on_click=stop, width="stretch")

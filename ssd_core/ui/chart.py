@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from ssd_core.problem.model import Design
-from ssd_core.ui.server import plotly_address
+from ssd_core.ui.server.routes import plotly_address
 
 _SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 _STYLE = ".trialfront-chart :is(.cartesianlayer, .infolayer) text { fill: var(--st-text-color) !important }"

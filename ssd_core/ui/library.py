@@ -4,12 +4,13 @@ from pathlib import Path
 
 import streamlit as st
 
-from ssd_core.problem.simulator import Simulator
-from ssd_core.problem.sources import library
-from ssd_core.study.records import Draft
+from ssd_core.problem.code.simulator import Simulator
+from ssd_core.problem.code.sources import library
+from ssd_core.study.storage.records import Draft
 from ssd_core.study.uploads import built_in_draft, draft_from, external_draft
-from ssd_core.ui import access, session
+from ssd_core.ui import session
 from ssd_core.ui.forms.code import describe, upload_types, uploaded_files
+from ssd_core.ui.server import access
 from ssd_core.ui.text import plain
 
 TEMPLATE = Path(__file__).with_name("template.py")
@@ -17,7 +18,7 @@ _FIRST = ("two_arm_continuous", "cluster_continuous", "pace_clustering", "two_ar
 _ACROSS = 3
 
 
-def library_shelf() -> None:
+def library_cards() -> None:
     simulators = {name: library()[name] for name in dict.fromkeys([*_FIRST, *library()])}
     with st.container(horizontal=True):
         for facet in ("design", "outcome"):
@@ -68,12 +69,8 @@ def own_simulator() -> None:
 def _card(name: str, simulator: Simulator) -> None:
     description = simulator.description
     st.markdown(f"**{plain(description.title)}**")
-    st.caption(
-        plain(
-            f"{description.design} · {description.outcome} outcome"
-            + " · needs R" * (simulator.language == "r")
-        )
-    )
+    needs = " · needs R" if simulator.language == "r" else ""
+    st.caption(plain(f"{description.design} · {description.outcome} outcome{needs}"))
     with st.container(horizontal=True, height="stretch", vertical_alignment="bottom"):
         if st.button("Use this", key=f"use {name}", type="primary"):
             _begin(description.title, built_in_draft(name))
@@ -91,4 +88,4 @@ def _details(name: str, simulator: Simulator) -> None:
 
 
 def _begin(name: str, draft: Draft) -> None:
-    session.open_study(session.shelf().create(name, draft), "set_up")
+    session.open_study(session.catalogue().create(name, draft), "set_up")

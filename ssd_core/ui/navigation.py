@@ -3,7 +3,7 @@
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
-from ssd_core.problem.sources import APP_FOLDER
+from ssd_core.problem.code.sources import APP_FOLDER
 
 _PAGES = {
     "start": ("Start", "home"),

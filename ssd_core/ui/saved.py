@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from ssd_core.study.database import SUFFIX
-from ssd_core.study.shelf import Entry
-from ssd_core.study.store import Store
-from ssd_core.study.wording import counted
+from ssd_core.problem.wording import counted
+from ssd_core.study.storage.catalogue import Entry
+from ssd_core.study.storage.database import SUFFIX
+from ssd_core.study.storage.store import Store
 from ssd_core.ui import session
 from ssd_core.ui.text import mistake, plain
 
@@ -27,7 +27,7 @@ def saved_studies(entries: list[Entry]) -> None:
         f"Open a study file ({SUFFIX}) from a colleague. Viewing it runs none of its code."
     ):
         with session.explaining():
-            reopen(session.shelf().receive(upload.getvalue(), upload.name))
+            reopen(session.catalogue().receive(upload.getvalue(), upload.name))
 
 
 def reopen(store: Store) -> None:
@@ -37,7 +37,8 @@ def reopen(store: Store) -> None:
 def _row(entry: Entry) -> None:
     key = entry.path.stem
     with st.container(gap=None):
-        st.markdown(f"**{plain(entry.name)}**" + " :blue-badge[running]" * entry.is_running)
+        badge = " :blue-badge[running]" if entry.is_running else ""
+        st.markdown(f"**{plain(entry.name)}**{badge}")
         st.caption(f"{counted(entry.simulations, 'simulation')} · changed {entry.changed:%d %b %Y, %H:%M}")
         mistake(entry.trouble)
     if not entry.trouble:
@@ -50,7 +51,7 @@ def _row(entry: Entry) -> None:
             key=f"duplicate {key}",
             help="A copy with the same estimates, to try other assumptions.",
         ):
-            session.open_study(session.shelf().duplicate(Store(entry.path)), "set_up")
+            session.open_study(session.catalogue().duplicate(Store(entry.path)), "set_up")
     if st.button("Delete", key=f"delete {key}"):
         _delete(entry)
 
@@ -71,7 +72,7 @@ def _delete(entry: Entry) -> None:
     )
     with st.container(horizontal=True), session.explaining():
         if st.button("Delete for good", type="primary"):
-            session.shelf().delete(entry.path)
+            session.catalogue().delete(entry.path)
             st.rerun()
         if st.button("Keep it"):
             st.rerun()

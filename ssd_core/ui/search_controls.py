@@ -4,14 +4,15 @@ import streamlit as st
 
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
+from ssd_core.problem.wording import counted
 from ssd_core.report.tables import csv_bytes, requested_table
 from ssd_core.search.advice import Advice
-from ssd_core.study.background import Request
 from ssd_core.study.drafts import Editor
-from ssd_core.study.imports import import_results, last_import, undo_import
+from ssd_core.study.external.importer import import_results, last_import, undo_import
+from ssd_core.study.external.suggest import DEFAULT_COUNT, suggest
+from ssd_core.study.jobs.background import Request
+from ssd_core.study.messages import ending_text, reuse_text
 from ssd_core.study.results import Results
-from ssd_core.study.suggestions import DEFAULT_COUNT, suggest
-from ssd_core.study.wording import counted, ending_text, reuse_text
 from ssd_core.ui import activity, session
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.forms.goals import limit_field, limit_sides
@@ -28,13 +29,14 @@ def standing(viewer: Viewer, results: Results) -> None:
         st.success(plain(f"Revised, with no new simulation: {reuse_text(ledger)}"))
     elif ending and ending.reason not in ("error", "died", "surprise", "done"):
         st.markdown(f"**{ending_text(ending)}**")
-    extra = ledger.in_use - ledger.spent
-    st.caption(
-        f"{ledger.spent:,} of {counted(results.budget, 'simulation')} used."
-        * bool(results.problem.simulator.source)
-        + f" {counted(extra, 'simulation')} imported or asked for." * bool(extra)
-        + f" {ledger.set_aside:,} are set aside." * bool(ledger.set_aside)
-    )
+    sentences = []
+    if results.problem.simulator.source:
+        sentences.append(f"{ledger.spent:,} of {counted(results.budget, 'simulation')} used.")
+    if extra := ledger.in_use - ledger.spent:
+        sentences.append(f"{counted(extra, 'simulation')} imported or asked for.")
+    if ledger.set_aside:
+        sentences.append(f"{ledger.set_aside:,} are set aside.")
+    st.caption(" ".join(sentences))
 
 
 def nominal_values(form: Form, results: Results) -> None:
@@ -72,7 +74,7 @@ def advice_list(viewer: Viewer, results: Results) -> None:
             show(message(advice.text), icon=":material/lightbulb:")
         with action:
             if advice.bounds:
-                label = "Widen" + " and continue" * bool(results.problem.simulator.source)
+                label = "Widen and continue" if results.problem.simulator.source else "Widen"
                 st.button(
                     label, key=f"widen {index}", on_click=session.callback(_widen, viewer, results, advice)
                 )

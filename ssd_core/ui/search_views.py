@@ -5,12 +5,13 @@ from functools import lru_cache
 import streamlit as st
 
 from ssd_core.problem.model import Design
+from ssd_core.problem.wording import amount, counted
 from ssd_core.report import diagnostics
-from ssd_core.report.front_figures import front_figure, fronts_figure, trajectory_figure
-from ssd_core.report.style import GREY
-from ssd_core.report.surrogate_figures import forecast_figure, map_figures, residual_figure, slice_figure
+from ssd_core.report.figures.front import front_figure, fronts_figure, trajectory_figure
+from ssd_core.report.figures.style import GREY
+from ssd_core.report.figures.surrogate import forecast_figure, map_figures, residual_figure, slice_figure
+from ssd_core.search.space import Space
 from ssd_core.study.results import Results
-from ssd_core.study.wording import amount, counted
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import message, plain
 
@@ -24,7 +25,8 @@ def front_view(results: Results) -> None:
         st.markdown(f"The best adequate design is **{plain(results.problem.describe(results.front[0]))}**.")
         st.caption(SURROGATE)
     elif results.front:
-        shown = f" ({len(results.spread_front())} shown)" * (len(results.spread_front()) < len(results.front))
+        count = len(results.spread_front())
+        shown = f" ({count} shown)" if count < len(results.front) else ""
         st.caption(
             f"The front has {counted(len(results.front), 'design')}{shown}: adequate with the stated "
             "confidence, "
@@ -47,7 +49,7 @@ def maps_view(results: Results) -> None:
     through = list(_central(results))
     others = [each for each in free if each not in axes]
     for column, other in zip(st.columns(len(others) or 1), others, strict=False):
-        index, space = list(problem.parameters).index(other), results.appraisal.beliefs.space
+        index, space = list(problem.parameters).index(other), Space(results.problem)
         low, high, step = (float(each[index]) for each in (space.low, space.high, space.step))
         key = f"slice {other} {low} {high}"
         start = min(max(through[index], low), high)
@@ -120,11 +122,11 @@ def limits_view(results: Results) -> None:
     if not limits:
         return
     fronts = _fronts(results, name, tuple(limits))
-    doubtful = {
+    flagged = {
         label: diagnostics.needs_more_simulation(each, name, each.spread_front())
         for label, each in fronts.items()
     }
-    chart(fronts_figure(fronts, list(problem.objectives)[:2], doubtful), "limits")
+    chart(fronts_figure(fronts, list(problem.objectives)[:2], flagged), "limits")
     st.caption(
         "From the estimates already made. Hollow marks need more simulation: they are adequate, but smaller "
         "designs probably are too. To search there, set that nominal value and add budget."

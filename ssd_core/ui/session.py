@@ -9,27 +9,28 @@ import streamlit as st
 from ssd_core.problem.errors import ProblemError, TrialfrontError
 from ssd_core.study.drafts import Editor
 from ssd_core.study.results import Results
-from ssd_core.study.shelf import Shelf
-from ssd_core.study.store import Store
+from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.study.storage.store import Store
 from ssd_core.study.type_1_error import constrain_type_1_error
-from ssd_core.ui import access, navigation
-from ssd_core.ui.guard import Guard
+from ssd_core.ui import navigation
+from ssd_core.ui.server import access
+from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.text import message, mistake, plain
 from ssd_core.ui.viewer import Viewer, viewer_of
 
 
-def shelf() -> Shelf:
+def catalogue() -> Catalogue:
     """This person's studies. No page reaches a study but through here, so the login is checked here."""
     if access.is_shared() and not (Guard.is_installed and access.has_login()):
         st.error(plain(access.NEEDS_LOGIN))
         st.stop()
     if not access.uses_oidc():
-        return Shelf()
+        return Catalogue()
     if not st.user.is_logged_in or not st.user.get("sub"):
         st.title("Trialfront")
         st.button("Log in", type="primary", on_click=st.login)
         st.stop()
-    return Shelf(f"{st.user.get('iss')} {st.user['sub']}")
+    return Catalogue(f"{st.user.get('iss')} {st.user['sub']}")
 
 
 def follow_link() -> None:
@@ -52,7 +53,7 @@ def open_study(store: Store, page: str) -> None:
 
 def study(title: str) -> Viewer:
     """Head the page, and give the open study; or say how to open one."""
-    path = shelf().find(st.session_state.get("study") or "")
+    path = catalogue().find(st.session_state.get("study") or "")
     if path is None:
         st.title(title)
         navigation.dead_end(
@@ -77,7 +78,7 @@ def searched_study(title: str) -> tuple[Viewer, Results]:
     if not viewer.store.has_problem:
         navigation.dead_end("This study is not set up yet.", "Go to Set up", "set_up")
     results = viewer.results()
-    if not results.appraisal.beliefs.ready:
+    if not results.has_estimates:
         navigation.dead_end(
             "There are no estimates yet under the present assumptions. Run the search first.",
             "Go to Search",
@@ -85,8 +86,8 @@ def searched_study(title: str) -> tuple[Viewer, Results]:
         )
     with st.container():
         warn_of_draft(viewer)
-        for doubt in results.doubts:
-            st.warning(message(doubt), icon=":material/warning:")
+        for warning in results.validity_warnings:
+            st.warning(message(warning), icon=":material/warning:")
         show_warnings(viewer, results)
     return viewer, results
 

@@ -8,7 +8,7 @@ from ssd_core.problem.model import Design
 from ssd_core.report import choosing
 from ssd_core.report.tables import as_text, readable_table
 from ssd_core.study.results import Results
-from ssd_core.study.store import Store
+from ssd_core.study.storage.store import Store
 from ssd_core.ui import navigation, session
 from ssd_core.ui.forms.fields import bound
 from ssd_core.ui.text import plain
@@ -67,17 +67,10 @@ def shortlist_field(results: Results) -> None:
     )
 
 
-def warn_of_doubtful(results: Results) -> None:
+def warn_of_inadequate(results: Results) -> None:
     """A design may have been typed in, or shortlisted before the problem was revised."""
-
-    def is_sound(design: Design) -> bool:
-        confirmation = results.confirmations.get(design)
-        if confirmation and confirmation.status != "inconclusive":
-            return confirmation.status == "confirmed"
-        return design in results.front or results.is_adequate(design)
-
-    if doubtful := [each for each in results.store.choices.shortlist if not is_sound(each)]:
-        named = "; ".join(map(results.problem.describe, doubtful))
+    if flagged := [each for each in results.store.choices.shortlist if not results.is_shown_adequate(each)]:
+        named = "; ".join(map(results.problem.describe, flagged))
         st.warning(plain(f"On the shortlist, but not shown to meet the present constraints: {named}."))
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import streamlit as st
 
-from ssd_core.report.blocks import Paragraph
+from ssd_core.report.documents.blocks import Paragraph
 
 # Only what could be markup is escaped, since screen readers get labels as they are written.
 _MARKUP = re.compile(r"[\\`*\[\]<>~$#|&]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=\d)[.)](?=\s)|(?<=\s)-(?=-)")

@@ -3,11 +3,10 @@
 import streamlit as st
 
 from ssd_core.problem.model import Design
-from ssd_core.report.choosing import next_larger
-from ssd_core.report.document import characteristics_table
-from ssd_core.study.background import Request
+from ssd_core.problem.wording import with_interval
+from ssd_core.report.documents.contents import characteristics_table
+from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
-from ssd_core.study.wording import with_interval
 from ssd_core.ui import activity, session
 from ssd_core.ui.text import plain
 from ssd_core.ui.viewer import Viewer
@@ -44,7 +43,7 @@ def verdict_card(viewer: Viewer, results: Results, design: Design, simulations: 
     )
     if confirmation.status == "confirmed" or viewer.job:
         return
-    if larger := next_larger(results, design):
+    if larger := results.next_larger(design):
 
         def swap() -> None:
             shortlist = viewer.store.choices.shortlist

@@ -8,10 +8,10 @@ from pathlib import Path
 import streamlit as st
 
 from ssd_core.problem.errors import TrialfrontError
-from ssd_core.study import jobs
-from ssd_core.study.jobs import Ending, Job, Kind
 from ssd_core.study.results import Results
-from ssd_core.study.store import Store
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.lock import Ending, Job, Kind
+from ssd_core.study.storage.store import Store
 
 _REST_FOR_EACH_SECOND_OF_WORK = 2  # the cores are the simulations' first
 
@@ -25,10 +25,10 @@ class Viewer:
 
     @property
     def job(self) -> Job | None:
-        return jobs.running(self.store.database)
+        return lock.running(self.store.database)
 
     def ending(self, kind: Kind) -> Ending | None:
-        return jobs.last_ending(self.store.database, kind)
+        return lock.last_ending(self.store.database, kind)
 
     def results(self) -> Results:
         """Exact when no search is running. During one, a recent glance, so that pages never wait for it."""

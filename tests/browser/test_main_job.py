@@ -3,8 +3,8 @@ import re
 import docx
 import pandas as pd
 
-from ssd_core.study import jobs
-from ssd_core.study.store import Store
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.store import Store
 
 ZOOM = "document.querySelector('.trialfront-chart')._fullLayout.xaxis.range"
 
@@ -20,7 +20,7 @@ def test_pace_from_simulator_to_grant_application(serve, arrive, home):
     user.sees("wrong way round")
     user.look("mistake")
     user.type("Lowest n", "100")
-    user.click("Trial run")
+    user.click("Dry run")
     user.sees("which should take about")
     user.type("Simulation budget", "200000")
     user.look("set-up")
@@ -100,4 +100,4 @@ def test_pace_from_simulator_to_grant_application(serve, arrive, home):
     assert "In 600 fresh simulations" in text
     assert f"recruited are {-(-designs.n[0] * 5 // 4)} participants per arm" in text
     assert pd.read_csv(user.download("Chosen designs")).status[1] == "fails"
-    assert jobs.running(store.database) is None
+    assert lock.running(store.database) is None

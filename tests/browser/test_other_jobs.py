@@ -3,9 +3,9 @@ import re
 import docx
 import pandas as pd
 
-from ssd_core.study import jobs
-from ssd_core.study.shelf import Shelf
-from ssd_core.study.store import Store
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.study.storage.store import Store
 from tests.support import TOKEN, exact_power, wait_for, write_problem
 
 MISTAKEN = '''"""My ![trial](http://127.0.0.1:1/x.png) *starred*."""
@@ -60,11 +60,11 @@ def test_upload_with_mistakes_is_mended_in_the_app(serve, arrive, tmp_path):
     user.look("syntax")
     mended = MISTAKEN.replace("0.5)", "0.5):")
     user.type("Code", mended)
-    user.click("Trial run")
+    user.click("Dry run")
     user.sees("NameError")
     user.look("name-error")
     user.type("Code", mended.replace("efect", "effect"))
-    user.click("Trial run")
+    user.click("Dry run")
     user.sees("Unknown output 'reject'")
     user.page.get_by_text("Add a constraint").scroll_into_view_if_needed()
     user.look("p-value")
@@ -114,7 +114,7 @@ def test_saved_study_is_revised_reported_compared_and_deleted(serve, arrive, sea
     user.click("Delete")
     user.look("delete")
     user.click("Delete for good")
-    wait_for(lambda: len(Shelf().entries()) == 1)
+    wait_for(lambda: len(Catalogue().entries()) == 1)
     user.upload(shared)
     user.sees("Revised, with no new simulation")
 
@@ -146,7 +146,7 @@ def test_search_outlives_its_tab_and_its_server(serve, arrive, home, tmp_path):
     first.click("Start search")
     second.sees("budget is spent")
     assert store.simulations == 2000
-    assert jobs.running(store.database) is None
+    assert lock.running(store.database) is None
 
 
 def test_results_from_other_software_make_a_front(serve, arrive, tmp_path):

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 
-from ssd_core.study.shelf import Shelf
+from ssd_core.study.storage.catalogue import Catalogue
 from tests.conftest import require
 from tests.support import Server, free_port
 
@@ -28,7 +28,7 @@ def test_password_guards_deep_links_and_users_code_is_off(serve, arrive, searche
     user.sees("its operator chooses")
     user.visit("Start")
     user.click("Use this")
-    user.click("Trial run")
+    user.click("Dry run")
     user.sees("which should take about")
 
 
@@ -101,7 +101,8 @@ def test_with_oidc_each_person_sees_their_own_studies(
         f'client_id = "app"\nclient_secret = "secret"\nserver_metadata_url = "{issuer}/metadata"\n',
         encoding="utf-8",
     )
-    link = f"{serve(folder=tmp_path).url}/search?study={Shelf(f'{issuer} ann').duplicate(searched).path.stem}"
+    key = Catalogue(f"{issuer} ann").duplicate(searched).path.stem
+    link = f"{serve(folder=tmp_path).url}/search?study={key}"
     for provider.person, expected in (("ann", "Test trial (copy)"), ("bob", "No study is open")):
         user = arrive(link)
         user.click("Log in")

@@ -2,9 +2,9 @@
 
 import pytest
 
+from ssd_core.problem.code.simulator import Description, FunctionChoiceError, Interval
+from ssd_core.problem.code.sources import read_simulator
 from ssd_core.problem.errors import SimulatorError
-from ssd_core.problem.simulator import Description, FunctionChoiceError, Interval
-from ssd_core.problem.sources import read_simulator
 
 
 def read(source, function=None):

@@ -11,13 +11,13 @@ import ssd_core
 from ssd_core.problem.estimates import Tally
 from ssd_core.problem.file import load_problem
 from ssd_core.report import choosing
+from ssd_core.report.documents.statement import Statement
 from ssd_core.report.exports import exports
-from ssd_core.report.front_figures import front_figure
-from ssd_core.report.reproduction import compare
-from ssd_core.report.statement import Statement
+from ssd_core.report.figures.front import front_figure
 from ssd_core.report.tables import csv_bytes
-from ssd_core.study.records import Choices
+from ssd_core.study.jobs.reproduce import compare
 from ssd_core.study.results import Results
+from ssd_core.study.storage.records import Choices
 from tests.support import write_problem
 
 GOOD, POOR = (300.0, 30.0), (100.0, 10.0)

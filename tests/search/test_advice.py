@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ssd_core.problem.simulator import Argument, Interval
+from ssd_core.problem.code.simulator import Argument, Interval
 from ssd_core.search.advice import advise
-from ssd_core.search.methods import appraise
-from ssd_core.search.widening import widened_bounds, widenings
+from ssd_core.search.bounds import bound_changes, widened_bounds
+from ssd_core.search.methods import METHODS, front_of
 
 
 def sizes(low, high, **more):
@@ -22,7 +22,8 @@ def p_values(rng, size, n, effect):
 def advice_on(search):
     def run(problem, budget=1500, method="adaptive", simulate=None):
         estimates = search(problem, budget, method, simulate=simulate)
-        return advise(appraise(problem, estimates, method), estimates)
+        model = METHODS[method].fit(problem, estimates)
+        return advise(model, front_of(METHODS[method], model), estimates)
 
     return run
 
@@ -87,7 +88,7 @@ def test_a_simulator_that_always_fails_is_named_as_the_cause(variant, advice_on)
 def test_widened_bounds_keep_to_the_step_and_to_what_the_simulator_allows(variant):
     design = sizes(25, 95, step=10) | {"share": {"type": "real", "low": 0.2, "high": 0.8, "step": 0.05}}
     problem = variant("peak", design=design)
-    assert widened_bounds(problem, widenings(problem)) == {"n": (15, 165), "share": (0.1, 0.9)}
+    assert widened_bounds(problem, bound_changes(problem)) == {"n": (15, 165), "share": (0.1, 0.9)}
     arguments = problem.simulator.arguments | {"n": Argument("n", allowed=Interval(20, 120))}
     limited = replace(problem, simulator=replace(problem.simulator, arguments=arguments))
-    assert widened_bounds(limited, widenings(limited))["n"] == (25, 115)
+    assert widened_bounds(limited, bound_changes(limited))["n"] == (25, 115)

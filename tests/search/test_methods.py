@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
+from benchmarks.search_loop import reported
 from ssd_core.problem.estimates import Estimate, Tally
-from ssd_core.search.methods import appraise
-from ssd_core.search.plan import METHODS
+from ssd_core.search.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 every_method = pytest.mark.parametrize("method", METHODS)
@@ -30,7 +30,7 @@ def front(search):
     def run(problem, method, budget=800, **settings):
         estimates = search(problem, budget, method, **settings)
         assert sum(each.simulations for each in estimates) <= budget
-        return appraise(problem, estimates, method, thorough=False).designs
+        return reported(problem, estimates, method, thorough=False)
 
     return run
 
@@ -127,12 +127,12 @@ def test_higher_confidence_asks_for_a_larger_trial(variant, search):
             "confidence": confidence,
         }
         problem = variant("wide_bounds", constraints={"power": constraint})
-        smallest.append(appraise(problem, estimates, "adaptive").designs.item())
+        smallest.append(reported(problem, estimates, "adaptive").item())
     assert smallest[0] < smallest[1] < smallest[2]
 
 
 def test_a_designs_own_simulations_overrule_its_neighbours(variant):
     estimates = [estimate(n, 2000, 1900) for n in range(11, 40)] + [estimate(10, 40, 29)]
-    appraisal = appraise(variant("wide_bounds", design=sizes(10, 40)), estimates, "adaptive")
-    assert appraisal.intervals("power", np.array([[10.0]]))[0, 1] > 0.9
-    assert appraisal.designs.tolist() == [[11]]
+    problem = variant("wide_bounds", design=sizes(10, 40))
+    assert METHODS["adaptive"].fit(problem, estimates).intervals("power", np.array([[10.0]]))[0, 1] > 0.9
+    assert reported(problem, estimates).tolist() == [[11]]

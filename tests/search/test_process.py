@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-from ssd_core.search.process import (
+from ssd_core.search.gp.process import (
     INTERCEPT_VARIANCE,
     RISE_PER_LENGTH_SCALE,
     Evidence,
@@ -69,7 +69,10 @@ def test_leaving_one_out_equals_refitting_without_it(data):
 
 
 def test_a_tooth_is_shared_by_designs_with_the_same_value():
-    points, toothed = np.array([[0.1, 0.0], [0.1, 0.3], [0.2, 0.3]]), replace(KERNEL, teeth={0: 0.5})
-    added = toothed(points, points) - KERNEL(points, points)
+    points, with_effect = (
+        np.array([[0.1, 0.0], [0.1, 0.3], [0.2, 0.3]]),
+        replace(KERNEL, level_effects={0: 0.5}),
+    )
+    added = with_effect(points, points) - KERNEL(points, points)
     np.testing.assert_allclose(added, [[0.25, 0.25, 0], [0.25, 0.25, 0], [0, 0, 0.25]], atol=1e-12)
-    np.testing.assert_allclose(toothed.variance(points), np.diag(toothed(points, points)))
+    np.testing.assert_allclose(with_effect.variance(points), np.diag(with_effect(points, points)))

@@ -7,8 +7,8 @@ import ssd_core
 from benchmarks.scoring import PROBLEMS, Benchmark
 from benchmarks.search_loop import Simulations
 from benchmarks.search_quality import reported_designs
-from ssd_core.search.methods import appraise
-from ssd_core.search.plan import METHODS, Proposal
+from ssd_core.search.methods import METHODS
+from ssd_core.search.methods.protocol import Proposal
 from ssd_core.search.space import Space
 
 
@@ -58,7 +58,7 @@ def test_the_bound_that_decides_adequacy_holds_about_as_often_as_stated(name, co
         simulations = Simulations(problem, benchmark.functions["simulate_batch"], seed)
         for design in Space(problem).sobol(40, seed).tolist():
             simulations.run(Proposal(tuple(design), each, 400) for each in problem.searched_hypotheses)
-        surrogate = appraise(problem, simulations.estimates, "fixed").beliefs.surrogates[constraint]
+        surrogate = METHODS["adaptive"].fit(problem, simulations.estimates).surrogates[constraint]
         mean, deviation = surrogate.predict(designs[near])
         errors.extend((mean - surrogate.to_latent(truth[near])) / deviation)
     assert (
@@ -73,8 +73,8 @@ def test_a_front_for_a_revised_limit_is_given_a_wider_margin(variant, search):
         problem = variant(
             constraints={"power": {"output": "reject", "hypothesis": "alternative", "at_least": limit}}
         )
-        appraisal = appraise(problem, estimates, "adaptive", thorough=False)
-        margins[limit] = appraisal.beliefs.surrogates["power"].predict(np.array([[300.0, 50.0]]))[1].item()
+        model = METHODS["adaptive"].fit(problem, estimates)
+        margins[limit] = model.surrogates["power"].predict(np.array([[300.0, 50.0]]))[1].item()
     assert margins[0.75] > 1.15 * margins[0.9]
 
 

@@ -9,7 +9,7 @@ import pytest
 import ssd_core
 from ssd_core.report.diagnostics import faults_table
 from ssd_core.study.results import Results
-from ssd_core.study.store import Store
+from ssd_core.study.storage.store import Store
 from tests.support import PRELUDE_LINE, write_problem
 
 CERTAIN = ("--at", "n=4000,k=400")  # every simulation that works is significant

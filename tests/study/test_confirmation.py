@@ -3,13 +3,13 @@ import pytest
 from scipy import optimize, stats
 
 import ssd_core
-from ssd_core.report.choosing import next_larger
 from ssd_core.report.sensitivity import stress_text
 from ssd_core.simulation.workers import Machine
 from ssd_core.study.confirmation import simulations_for
-from ssd_core.study.foreground import run_here
+from ssd_core.study.jobs.foreground import run_here
+from ssd_core.study.jobs.stress import stress
 from ssd_core.study.results import Results
-from ssd_core.study.stress import StressTest, axis_values, stress
+from ssd_core.study.sensitivity import StressTest, axis_values
 from tests.support import exact_power
 
 
@@ -28,7 +28,7 @@ def test_statuses_follow_exact_binomial_intervals(searched):
     assert results.confirmations[300, 30].unconstrained()["reject", "null"].estimate == pytest.approx(
         0.05, abs=0.025
     )
-    larger = next_larger(results, (120, 20))
+    larger = results.next_larger((120, 20))
     assert larger[0] >= 120 and larger[1] >= 20
     assert 0.9 < exact_power(*larger) < 0.97
 

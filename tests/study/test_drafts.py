@@ -1,9 +1,9 @@
 import pytest
 
 from ssd_core import InputError
-from ssd_core.problem.sources import built_in_name
+from ssd_core.problem.code.sources import built_in_name
 from ssd_core.study.drafts import SIMULATOR, Editor
-from ssd_core.study.shelf import Shelf
+from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.uploads import built_in_draft, draft_from
 from ssd_core.ui.library import TEMPLATE
 from tests.support import PROBLEM
@@ -17,7 +17,7 @@ def edit(store, change):
 
 
 def test_the_template_is_ready_to_search():
-    store = Shelf().create("Mine", draft_from({"my_trial.py": TEMPLATE.read_bytes()}))
+    store = Catalogue().create("Mine", draft_from({"my_trial.py": TEMPLATE.read_bytes()}))
     assert list(store.problem.parameters) == ["n"]
     assert store.problem.assumptions == {"effect": 0.5, "sd": 1, "alpha": 0.05}
 
@@ -31,14 +31,14 @@ def test_a_mistake_is_kept_as_a_draft_and_leaves_the_problem_alone(searched):
 
 
 def test_forms_are_made_once_a_syntax_error_is_mended():
-    store = Shelf().create("Mine", draft_from({"mine.py": b"def simulate(rng, n)\n    return True"}))
+    store = Catalogue().create("Mine", draft_from({"mine.py": b"def simulate(rng, n)\n    return True"}))
     assert "line 1" in Editor.of(store.draft).mistakes[SIMULATOR]
     edit(store, lambda editor: setattr(editor, "source", editor.source.replace("n)", "n):")))
     assert list(store.problem.objectives) == ["n"]
 
 
 def test_any_argument_can_become_a_design_parameter_and_return():
-    store = Shelf().create("Mine", built_in_draft("cluster_continuous"))
+    store = Catalogue().create("Mine", built_in_draft("cluster_continuous"))
     edit(store, lambda editor: editor.choose_design(["k", "m", "effect"]))
     assert store.problem.parameters["effect"].type == "real"
     edit(store, lambda editor: editor.choose_design(["k", "m"]))
@@ -60,7 +60,7 @@ def test_saying_what_an_output_means_points_power_at_it(searched, output, meanin
 
 
 def test_a_label_does_not_outlive_what_it_described():
-    store = Shelf().create("Mine", built_in_draft("two_stage"))
+    store = Catalogue().create("Mine", built_in_draft("two_stage"))
     edit(
         store, lambda editor: editor.put(("objectives", "expected_participants", "hypothesis"), "alternative")
     )

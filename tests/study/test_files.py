@@ -8,10 +8,10 @@ import pytest
 import ssd_core
 from ssd_core.problem.file import load_problem
 from ssd_core.report.exports import exports
-from ssd_core.study import jobs
-from ssd_core.study.database import FORMAT_VERSION
 from ssd_core.study.results import Results
-from ssd_core.study.shelf import Shelf, portable_copy
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.catalogue import Catalogue, portable_copy
+from ssd_core.study.storage.database import FORMAT_VERSION
 from tests.support import write_problem
 
 RELEASED = Path(__file__).with_name("released")
@@ -39,15 +39,15 @@ def test_a_file_that_cannot_be_used_is_explained_and_left_alone(command, searche
     assert result.code == 2
     assert words in result.err
     assert searched.path.read_bytes() == before
-    assert words in Shelf().entries()[0].trouble
+    assert words in Catalogue().entries()[0].trouble
     with pytest.raises(ssd_core.InputError, match=words):
-        Shelf().receive(before, "theirs.trialfront")
-    assert len(Shelf().entries()) == 1
+        Catalogue().receive(before, "theirs.trialfront")
+    assert len(Catalogue().entries()) == 1
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_study_of_every_format_opens_whole_and_continues(version, tmp_path):
-    store = Shelf().receive((RELEASED / f"format-{version}.trialfront").read_bytes(), "old.trialfront")
+    store = Catalogue().receive((RELEASED / f"format-{version}.trialfront").read_bytes(), "old.trialfront")
     results = Results(store)
     assert (store.name, store.settings.seed, store.choices.attrition) == ("Test trial", 7, 0.1)
     assert (results.ledger.spent, results.ledger.in_use) == (1500, 1700)
@@ -64,13 +64,13 @@ def test_a_study_of_every_format_opens_whole_and_continues(version, tmp_path):
 
 
 def test_a_copy_is_whole_and_free_even_while_the_original_works(searched):
-    jobs.claim(searched.database, "search")
-    copy = Shelf("a colleague").receive(portable_copy(searched), "shared.trialfront")
-    assert jobs.running(copy.database) is None
+    lock.claim(searched.database, "search")
+    copy = Catalogue("a colleague").receive(portable_copy(searched), "shared.trialfront")
+    assert lock.running(copy.database) is None
     assert str(searched.path).encode() not in copy.path.read_bytes()
     pd.testing.assert_frame_equal(ssd_core.Study(copy.path).front, ssd_core.Study(searched.path).front)
-    with pytest.raises(jobs.BusyError):
-        Shelf().delete(searched.path)
+    with pytest.raises(lock.BusyError):
+        Catalogue().delete(searched.path)
 
 
 def test_viewing_and_reporting_run_none_of_a_studys_code(command, tmp_path):
@@ -85,10 +85,10 @@ def test_viewing_and_reporting_run_none_of_a_studys_code(command, tmp_path):
 
 
 def test_people_see_only_their_own_studies(searched):
-    Shelf("ann").duplicate(searched)
-    assert [entry.name for entry in Shelf("ann").entries()] == ["Test trial (copy)"]
-    assert Shelf("bob").entries() == []
-    assert Shelf("bob").find("../../searched") is None
+    Catalogue("ann").duplicate(searched)
+    assert [entry.name for entry in Catalogue("ann").entries()] == ["Test trial (copy)"]
+    assert Catalogue("bob").entries() == []
+    assert Catalogue("bob").find("../../searched") is None
 
 
 def test_revisions_with_no_simulation_between_leave_one_trace(searched, tmp_path):

@@ -9,9 +9,10 @@ import psutil
 import pytest
 
 import ssd_core
-from ssd_core.study import background, jobs
-from ssd_core.study.background import Request
-from ssd_core.study.store import Store
+from ssd_core.study.jobs import background
+from ssd_core.study.jobs.background import Request
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.store import Store
 from tests.support import is_gone, start_command, wait_for, write_problem
 
 SLOW = "time.sleep(0.001)"
@@ -38,8 +39,8 @@ def test_killing_the_search_again_and_again_changes_nothing(searched, tmp_path):
         run.kill()
         run.communicate()
         wait_for(lambda children=children: all(map(is_gone, children)), 20)
-        assert jobs.running(Store(path).database) is None
-        assert jobs.last_ending(Store(path).database, "search").reason == "died"
+        assert lock.running(Store(path).database) is None
+        assert lock.last_ending(Store(path).database, "search").reason == "died"
     assert_continues_as_if_unbroken(problem, path, searched)
 
 
@@ -65,11 +66,11 @@ def test_a_hang_can_be_stopped_and_leaves_no_worker(searched, tmp_path, kill):
     (tmp_path / "hang").touch()
     background.start(store, Request(kind="search"))
     wait_for((tmp_path / "hanging").exists)
-    search = psutil.Process(jobs.running(store.database).pid)
+    search = psutil.Process(lock.running(store.database).pid)
     family = [search, *search.children(recursive=True)]
-    search.kill() if kill else jobs.ask_to_pause(store.database)
+    search.kill() if kill else lock.ask_to_pause(store.database)
     wait_for(lambda: all(map(is_gone, family)), 20)
-    assert jobs.last_ending(store.database, "search").reason == ("died" if kill else "paused")
+    assert lock.last_ending(store.database, "search").reason == ("died" if kill else "paused")
     (tmp_path / "hang").unlink()
     assert_continues_as_if_unbroken(problem, store.path, searched)
 
@@ -94,14 +95,14 @@ def test_only_one_of_two_tabs_gets_the_study(searched, tmp_path):
     def claim():
         together.wait()
         try:
-            claims.append(jobs.claim(searched.database, "search"))
-        except jobs.BusyError:
+            claims.append(lock.claim(searched.database, "search"))
+        except lock.BusyError:
             return
 
     threads = [threading.Thread(target=claim) for _ in range(2)]
     [thread.start() for thread in threads]
     [thread.join() for thread in threads]
     assert len(claims) == 1
-    with pytest.raises(jobs.BusyError):
+    with pytest.raises(lock.BusyError):
         ssd_core.solve(write_problem(tmp_path, edits={"0.9 }": "0.8 }"}), study=searched.path)
     assert searched.problem.simulated_constraints["power"].limit == 0.9

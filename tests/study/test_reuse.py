@@ -10,7 +10,7 @@ import pytest
 
 import ssd_core
 from ssd_core.study.results import Results
-from ssd_core.study.store import Store
+from ssd_core.study.storage.store import Store
 from ssd_core.ui.viewer import Viewer
 from tests.support import PROBLEM, SIMULATOR, exact_power, start_command, wait_for, write_problem
 

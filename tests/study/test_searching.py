@@ -4,10 +4,11 @@ import pandas as pd
 import pytest
 
 import ssd_core
-from ssd_core.study import background, jobs
-from ssd_core.study.background import Request
+from ssd_core.study.jobs import background
+from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
-from ssd_core.study.store import Store
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.store import Store
 from tests.support import exact_power, wait_for, write_problem
 
 
@@ -100,7 +101,7 @@ def test_a_derived_output_can_be_revised_without_simulating(tmp_path):
 )
 def test_other_stopping_rules_say_which_applied(tmp_path, option, reason):
     study = solve(write_problem(tmp_path), 5_000_000, **option)
-    assert jobs.last_ending(Store(study.path).database, "search").reason == reason
+    assert lock.last_ending(Store(study.path).database, "search").reason == reason
     assert study.simulations < 1_000_000
 
 
@@ -112,14 +113,14 @@ def test_a_large_surprise_pauses_a_search_in_the_app(tmp_path):
     for pause in (True, False):
         store.change_settings(budget=4000, pause_on_surprise=pause)
         background.start(store, Request(kind="search"))
-        endings.append(wait_for(lambda: jobs.last_ending(store.database, "search")))
+        endings.append(wait_for(lambda: lock.last_ending(store.database, "search")))
     assert [ending.reason for ending in endings] == ["surprise", "budget"]
     assert "too far off to be chance" in endings[0].message
 
 
 def test_a_requested_design_informs_the_search_outside_the_budget(searched):
     background.start(searched, Request(kind="request", designs=[(123, 17)], simulations=400))
-    wait_for(lambda: jobs.last_ending(searched.database, "request"))
+    wait_for(lambda: lock.last_ending(searched.database, "request"))
     results = Results(searched)
     assert (results.ledger.spent, results.ledger.in_use) == (3000, 3400)
     assert results.table([(123, 17)]).simulations[0] == 400

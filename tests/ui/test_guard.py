@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from ssd_core.ui.link import is_another_account
+from ssd_core.ui.server.link import is_another_account
 from ssd_core.ui.text import message, plain
 from tests.support import TOKEN, wait_for
 

@@ -5,14 +5,14 @@ import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 import ssd_core
+from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import load_problem
-from ssd_core.problem.sources import library
-from ssd_core.study import jobs
-from ssd_core.study.shelf import Shelf
-from ssd_core.study.store import Store
+from ssd_core.study.storage import lock
+from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.study.storage.store import Store
 from ssd_core.study.uploads import built_in_draft, draft_from, external_draft
 from ssd_core.ui import navigation
-from ssd_core.ui.server import SHELL
+from ssd_core.ui.server.routes import SHELL
 from tests.support import wait_for, write_problem
 
 PAGES = ("start", "set_up", "search", "designs", "confirm", "stress", "export", "compare", "settings")
@@ -77,7 +77,7 @@ def test_every_page_and_view_of_every_shape(show, searched, tmp_path, shape):
         attrition=0.1,
         unit_costs={"participants": 2},
     )
-    Shelf().duplicate(searched)
+    Catalogue().duplicate(searched)
     for page in PAGES:
         assert not errors(show(searched, page))
     for view in VIEWS:
@@ -93,14 +93,14 @@ def test_a_page_with_nothing_to_show_says_where_to_go(show, page):
 
 def test_every_built_in_is_ready_to_start(show):
     for name in library():
-        app = show(Shelf().create(name, built_in_draft(name)), "set_up")
+        app = show(Catalogue().create(name, built_in_draft(name)), "set_up")
         assert not errors(app)
         assert not labelled(app.button, "Start search").disabled
 
 
 def test_a_second_hypothesis_and_constraint_can_be_made_in_the_forms(show):
     source = b"def simulate(rng, n, effect=0.5, cuts=[1, 2], exact=True, test='t'):\n    return True\n"
-    store = Shelf().create("Mine", draft_from({"mine.py": source}))
+    store = Catalogue().create("Mine", draft_from({"mine.py": source}))
     app = show(store, "set_up")
     labelled(app.multiselect, "Hypotheses").select("null").run()
     labelled(app.multiselect, "Values that differ between them").select("effect").run()
@@ -119,7 +119,7 @@ def test_a_second_hypothesis_and_constraint_can_be_made_in_the_forms(show):
 
 
 def test_an_external_study_starts_by_asking_for_parameters(show):
-    assert "At least one" in errors(show(Shelf().create("Elsewhere", external_draft()), "set_up"))
+    assert "At least one" in errors(show(Catalogue().create("Elsewhere", external_draft()), "set_up"))
 
 
 def test_two_tabs_do_not_undo_each_others_edits(show, searched):
@@ -135,7 +135,7 @@ def test_one_click_widens_a_bound_and_continues(show, tmp_path):
         ssd_core.solve(write_problem(tmp_path, edits={"high = 400": "high = 130"}), 2000, progress=False).path
     )
     labelled(show(store, "search").button, "Widen and continue").click().run()
-    wait_for(lambda: jobs.last_ending(store.database, "search"))
+    wait_for(lambda: lock.last_ending(store.database, "search"))
     assert store.problem.parameters["n"].high > 130
     assert len(ssd_core.Study(store.path).front)
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
+from ssd_core.problem.code.simulator import Argument
 from ssd_core.problem.errors import Place
-from ssd_core.problem.simulator import Argument
 from ssd_core.study.drafts import Editor
-from ssd_core.study.wording import vectors_text
+from ssd_core.study.messages import vectors_text
 from ssd_core.ui.forms.fields import Form, as_typed, read_list
 from ssd_core.ui.text import plain
 

@@ -5,15 +5,16 @@ from typing import Any
 
 import streamlit as st
 
+from ssd_core.problem.code.simulator import Simulator
+from ssd_core.problem.code.sources import MAX_SOURCE_BYTES, built_in_name
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import dump_problem
-from ssd_core.problem.simulator import Simulator
-from ssd_core.problem.sources import MAX_SOURCE_BYTES, built_in_name
 from ssd_core.problem.text import check_size, decode
 from ssd_core.study.drafts import SIMULATOR, Editor
 from ssd_core.study.uploads import draft_from
-from ssd_core.ui import access, session
+from ssd_core.ui import session
 from ssd_core.ui.forms.fields import Form
+from ssd_core.ui.server import access
 from ssd_core.ui.text import message, plain
 
 _MONOSPACE = "<style>.st-key-source textarea { font-family: monospace; white-space: pre }</style>"
@@ -58,7 +59,9 @@ def files_form(form: Form) -> None:
         if uploads := st.session_state[key]:
             Editor.of(draft_from(uploaded_files(uploads), form.store.draft)).save(form.store)
 
-    label = "Load a problem file" + ", or a new version of the simulator" * access.accepts_code()
+    label = "Load a problem file"
+    if access.accepts_code():
+        label += ", or a new version of the simulator"
     st.file_uploader(
         label,
         upload_types(),

@@ -11,9 +11,9 @@ import streamlit as st
 
 from ssd_core.problem.errors import InputError, Place
 from ssd_core.problem.text import parse_number
+from ssd_core.problem.wording import percent
 from ssd_core.study.drafts import Editor
-from ssd_core.study.store import Store
-from ssd_core.study.wording import percent
+from ssd_core.study.storage.store import Store
 from ssd_core.ui import session
 from ssd_core.ui.text import mistake, plain
 

@@ -7,7 +7,7 @@ import streamlit as st
 from ssd_core.problem.errors import Place
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE, MAX_OBJECTIVES
 from ssd_core.study.drafts import Editor
-from ssd_core.study.trial_run import last_trial_run
+from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui.forms.fields import Form
 
 _LIMITS = {"at_least": "at least", "at_most": "at most"}
@@ -72,11 +72,11 @@ def limit_sides(form: Form, name: str) -> list[str]:
 
 def limit_field(form: Form, label: str, name: str, side: str, **options: object) -> None:
     output = form.editor.get("constraints", name, "output")
-    trial = last_trial_run(form.store)
+    dry_run = last_dry_run(form.store)
     rates = {
         "reject",
         "significant",
-        *(each.name for each in (trial.outputs if trial else []) if each.is_rate),
+        *(each.name for each in (dry_run.outputs if dry_run else []) if each.is_rate),
     }
     form.number(label, ("constraints", name, side), as_percent=output in rates, blank="", **options)  # type: ignore[arg-type]
 
@@ -129,9 +129,9 @@ def _measure_fields(form: Form, place: Place) -> None:
         width=120,
     )
     if simulated:
-        trial = last_trial_run(form.store)
-        outputs = [*(trial.returned if trial else ["reject"]), *editor.section("outputs")]
-        explanation = "Its average over simulations. A trial run lists the simulator's outputs."
+        dry_run = last_dry_run(form.store)
+        outputs = [*(dry_run.returned if dry_run else ["reject"]), *editor.section("outputs")]
+        explanation = "Its average over simulations. A dry run lists the simulator's outputs."
         form.select(
             "Output",
             (*place, "output"),

@@ -1,4 +1,4 @@
-"""What the simulator returns: the trial run, what each output means, and outputs derived from them."""
+"""What the simulator returns: the dry run, what each output means, and outputs derived from them."""
 
 import pandas as pd
 import streamlit as st
@@ -6,9 +6,9 @@ import streamlit as st
 from ssd_core.problem.checks import check_outputs
 from ssd_core.problem.errors import ProblemError
 from ssd_core.problem.model import Problem
+from ssd_core.problem.wording import amount, counted, number
 from ssd_core.study.drafts import Meaning
-from ssd_core.study.trial_run import TrialRun
-from ssd_core.study.wording import amount, counted, number
+from ssd_core.study.jobs.dry_run import DryRun
 from ssd_core.ui.forms.fields import Form, as_typed, read_number
 from ssd_core.ui.forms.goals import add_button, name_field, remove_button
 from ssd_core.ui.text import message, plain
@@ -20,28 +20,28 @@ _MEANINGS: dict[Meaning, str] = {
 }
 
 
-def check_against(form: Form, trial: TrialRun) -> bool:
-    """Whether the problem names only outputs that the trial run saw. Any mistake goes beside its field."""
+def check_against(form: Form, dry_run: DryRun) -> bool:
+    """Whether the problem names only outputs that the dry run saw. Any mistake goes beside its field."""
     try:
-        check_outputs(form.store.problem, trial.returned)
+        check_outputs(form.store.problem, dry_run.returned)
     except ProblemError as error:
         form.unshown |= error.mistakes
         return False
     return True
 
 
-def trial_run_summary(problem: Problem, trial: TrialRun) -> None:
-    design = ", ".join(f"{name} = {value:g}" for name, value in trial.design.items())
+def dry_run_summary(problem: Problem, dry_run: DryRun) -> None:
+    design = ", ".join(f"{name} = {value:g}" for name, value in dry_run.design.items())
     pace = (
-        f"{number(1000 * trial.seconds_each, 2)} ms"
-        if trial.seconds_each < 1
-        else f"{trial.seconds_each:.1f} s"
+        f"{number(1000 * dry_run.seconds_each, 2)} ms"
+        if dry_run.seconds_each < 1
+        else f"{dry_run.seconds_each:.1f} s"
     )
-    st.caption(plain(f"{counted(trial.simulations, 'simulation')} at {design} took {pace} each."))
-    rows = [(each.name, each.hypothesis, amount(each.mean, each.is_rate)) for each in trial.outputs]
+    st.caption(plain(f"{counted(dry_run.simulations, 'simulation')} at {design} took {pace} each."))
+    rows = [(each.name, each.hypothesis, amount(each.mean, each.is_rate)) for each in dry_run.outputs]
     st.dataframe(pd.DataFrame(rows, columns=["Output", "Under", "Average"]), hide_index=True)
     for kind, verb in (("failure", "failed"), ("warning", "warned")):
-        if faults := [fault for fault in trial.faults if fault.kind == kind]:
+        if faults := [fault for fault in dry_run.faults if fault.kind == kind]:
             first = f"\n    {faults[0].message}{problem.simulator.quote(faults[0].line)}"
             st.warning(
                 message(
@@ -50,7 +50,7 @@ def trial_run_summary(problem: Problem, trial: TrialRun) -> None:
                 )
             )
     for name, constraint in problem.simulated_constraints.items():
-        if constraint.output in trial.possible_p_values() and 0 < constraint.limit < 1:
+        if constraint.output in dry_run.possible_p_values() and 0 < constraint.limit < 1:
             st.warning(
                 plain(
                     f"{problem.label(name)} is set on '{constraint.output}', which looks like a "
@@ -59,13 +59,13 @@ def trial_run_summary(problem: Problem, trial: TrialRun) -> None:
             )
 
 
-def outputs_form(form: Form, trial: TrialRun | None) -> None:
+def outputs_form(form: Form, dry_run: DryRun | None) -> None:
     st.subheader("What the simulator returns", anchor=False)
-    if trial:
-        _meaning_form(form, trial)
+    if dry_run:
+        _meaning_form(form, dry_run)
     elif form.editor.source:
         st.caption(
-            "Power needs an output that says whether the trial was significant. Make a trial run to "
+            "Power needs an output that says whether the trial was significant. Make a dry run to "
             "see the outputs, and to derive that from a p-value."
         )
     for name in form.editor.section("outputs"):
@@ -78,10 +78,10 @@ def outputs_form(form: Form, trial: TrialRun | None) -> None:
     add_button(form, "outputs", "Derive an output")
 
 
-def _meaning_form(form: Form, trial: TrialRun) -> None:
+def _meaning_form(form: Form, dry_run: DryRun) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        output = st.selectbox("The result of the test is", trial.returned, width=170)
-        looks_like_p = output in trial.possible_p_values()
+        output = st.selectbox("The result of the test is", dry_run.returned, width=170)
+        looks_like_p = output in dry_run.possible_p_values()
         meaning = st.selectbox(
             "It means", list(_MEANINGS), index=2 * looks_like_p, format_func=_MEANINGS.__getitem__, width=270
         )
@@ -97,5 +97,5 @@ def _meaning_form(form: Form, trial: TrialRun) -> None:
         form.button(
             "Use this",
             ("interpret",),
-            lambda editor: editor.interpret(output, meaning, level, trial.returned),
+            lambda editor: editor.interpret(output, meaning, level, dry_run.returned),
         )

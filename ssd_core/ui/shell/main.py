@@ -15,7 +15,7 @@ _STYLE = """<style>
 st.set_page_config(page_title="Trialfront", page_icon="📉", layout="wide")
 st.html(_STYLE)
 page = st.navigation(navigation.pages(), position="top")
-session.shelf()
+session.catalogue()
 session.follow_link()
 with session.explaining():
     page.run()

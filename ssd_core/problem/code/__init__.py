@@ -1,0 +1,1 @@
+"""A simulator's code, read without running it."""

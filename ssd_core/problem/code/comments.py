@@ -1,0 +1,46 @@
+"""A simulator's code without its comments and docstrings, which change no result."""
+
+import ast
+import warnings
+
+from ssd_core.problem.code.r_source import TOKEN
+from ssd_core.problem.code.simulator import Simulator
+
+
+def same_code(first: Simulator, second: Simulator) -> bool:
+    """Compared afresh each time and never stored, since syntax trees differ between Python versions."""
+    if (first.language, first.function) != (second.language, second.function):
+        return False
+    return first.digest == second.digest or _statements(first) == _statements(second)
+
+
+def _statements(simulator: Simulator) -> list[tuple[str, str]]:
+    strip = _python if simulator.language == "python" else _r
+    return [(name, strip(source)) for name, source in [("", simulator.source), *simulator.helpers]]
+
+
+class _WithoutDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        is_text = isinstance(node.value, ast.Constant) and isinstance(node.value.value, str)
+        return None if is_text else node
+
+
+def _python(source: str) -> str:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.dump(_WithoutDocstrings().visit(ast.parse(source)))
+    except (SyntaxError, RecursionError, MemoryError, ValueError):  # a helper that is never imported
+        return source
+
+
+def _r(source: str) -> str:
+    """Line breaks are kept, since they can end a statement."""
+    tokens: list[str] = []
+    end = 0
+    for token in TOKEN.finditer(source):
+        if not token[0].startswith("#"):
+            if tokens and "\n" in source[end : token.start()]:
+                tokens.append("\n")
+            tokens.append(token[0])
+            end = token.end()
+    return repr(tokens)

@@ -1,0 +1,56 @@
+"""The parts of a document, before it is written as Word or HTML."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+import plotly.graph_objects as go
+
+_GAP = re.compile(r"(\[To complete: [^\]]*\])")
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1  # the title is 0
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+    def parts(self) -> list[tuple[str, bool]]:
+        """Runs of text, and whether each is a gap to highlight."""
+        return [(part, bool(index % 2)) for index, part in enumerate(_GAP.split(self.text))]
+
+
+@dataclass(frozen=True)
+class Table:
+    cells: pd.DataFrame  # of text
+    caption: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    plot: go.Figure
+    caption: str
+
+    def image(self, kind: Literal["png", "svg"]) -> bytes:
+        from ssd_core.report.figures.images import image  # matplotlib is slow to import
+
+        return image(self.plot, kind)
+
+
+Block = Heading | Paragraph | Table | Picture
+
+
+def gap(what: str) -> str:
+    return f"[To complete: {what}]"
+
+
+def printable(text: str) -> str:
+    """Word and Excel files cannot hold control characters."""
+    return _CONTROL.sub(" ", text)

@@ -1,0 +1,70 @@
+"""Write a document for Word."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import docx
+from docx.enum.text import WD_COLOR_INDEX
+from docx.oxml import OxmlElement
+from docx.shared import Cm, Pt
+
+from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, printable
+
+_PAGE = (Cm(21), Cm(29.7))
+_MARGIN = Cm(2.3)
+_CHARACTERS_ACROSS = 100
+_MOST_ROWS_ON_ONE_PAGE = 28
+
+
+def word_bytes(blocks: Sequence[Block]) -> bytes:
+    document = docx.Document()
+    document.core_properties.author = document.core_properties.comments = ""
+    section = document.sections[0]
+    section.page_width, section.page_height = _PAGE
+    section.left_margin = section.right_margin = _MARGIN
+    document.styles["Normal"].font.name = "Calibri"
+    for block in blocks:
+        match block:
+            case Heading(text, level):
+                document.add_heading(printable(text), level)
+            case Paragraph():
+                paragraph = document.add_paragraph()
+                for text, is_gap in block.parts():
+                    paragraph.add_run(printable(text)).font.highlight_color = (
+                        WD_COLOR_INDEX.YELLOW if is_gap else None
+                    )
+            case Table():
+                _add_table(document, block)
+            case Picture():
+                document.add_picture(io.BytesIO(block.image("png")), width=Cm(15.5))
+                document.paragraphs[-1].paragraph_format.keep_with_next = True
+                document.add_paragraph(printable(block.caption), "Caption")
+    content = io.BytesIO()
+    document.save(content)
+    return content.getvalue()
+
+
+def _add_table(document: Any, block: Table) -> None:
+    document.add_paragraph(printable(block.caption), "Caption").paragraph_format.keep_with_next = True
+    rows = [list(block.cells.columns), *block.cells.to_numpy().tolist()]
+    table = document.add_table(0, len(rows[0]), "Light List Accent 1")
+    table.autofit = False
+    lengths = [_room_for([row[column] for row in rows]) for column in range(len(rows[0]))]
+    for column, length in zip(table.columns, lengths, strict=True):
+        column.width = (_PAGE[0] - 2 * _MARGIN) * length // sum(lengths)
+    for number, texts in enumerate(rows, start=1):
+        for cell, text in zip(table.add_row().cells, texts, strict=True):
+            paragraph = cell.paragraphs[0]
+            run = paragraph.add_run(printable(text))
+            run.font.size, run.bold = Pt(9 if sum(lengths) < _CHARACTERS_ACROSS else 7), number == 1
+            paragraph.paragraph_format.keep_with_next = number < len(rows) <= _MOST_ROWS_ON_ONE_PAGE
+    # python-docx has no name for repeating the header on each page.
+    table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
+    document.add_paragraph()
+
+
+def _room_for(texts: Sequence[str]) -> int:
+    """In characters: the longest word, which cannot wrap, and a little more for long cells."""
+    longest_word = max((len(word) for text in texts for word in text.split()), default=0)
+    return longest_word + 4 + min(max(map(len, texts[1:]), default=0), 40) // 5

@@ -1,0 +1,119 @@
+"""Which bounds hold a search back, and where to move them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssd_core.problem.model import Problem
+from ssd_core.search.gp.surrogate import Surrogate
+from ssd_core.search.model import Model
+from ssd_core.search.pareto import non_dominated, spread
+
+_NEAR_BOUND = 0.1  # share of a parameter's range
+_WORTHWHILE_GAIN = 0.05  # share of an objective's value
+_WORTHWHILE_RISE = 0.05  # on a surrogate's latent scale
+_PROBES = 200
+
+
+@dataclass(frozen=True)
+class BoundChange:
+    name: str
+    column: int
+    upwards: bool
+    old: float
+    new: float
+
+    def __str__(self) -> str:
+        change = "raise the upper" if self.upwards else "lower the lower"
+        return f"{change} bound of {self.name} from {self.old:.10g} to {self.new:.10g}"
+
+
+def bound_changes(problem: Problem) -> list[BoundChange]:
+    """Each bound of a free parameter that can move outwards."""
+    return [
+        BoundChange(name, column, upwards, old, new)
+        for column, (name, parameter) in enumerate(problem.parameters.items())
+        for upwards, old in ((False, parameter.low), (True, parameter.high))
+        if name in problem.free_parameters and (new := _moved_bound(problem, name, upwards)) != old
+    ]
+
+
+def widened_bounds(problem: Problem, chosen: list[BoundChange]) -> dict[str, tuple[float, float]]:
+    bounds: dict[str, tuple[float, float]] = {}
+    for change in chosen:
+        parameter = problem.parameters[change.name]
+        low, high = bounds.get(change.name, (parameter.low, parameter.high))
+        bounds[change.name] = (low, change.new) if change.upwards else (change.new, high)
+    return bounds
+
+
+def towards_adequacy(model: Model[Surrogate], name: str, design: np.ndarray) -> list[BoundChange]:
+    """The bounds that `design` is near and towards which the constraint `name` is still improving."""
+    surrogate, chosen = model.surrogates[name], []
+    for change in bound_changes(model.problem):
+        # The slope inside the bounds is what the data speak to.
+        position = np.tile(model.space.to_unit(design), (2, 1))
+        position[:, change.column] = (0.7, 1) if change.upwards else (0.3, 0)
+        inner, outer = surrogate.margin(surrogate.predict(model.space.from_unit(position))[0])
+        beyond = design[None].copy()
+        beyond[0, change.column] = change.new
+        is_near = _near(model, change, design[None], 3 * _NEAR_BOUND)[0]
+        if is_near and outer - inner > _WORTHWHILE_RISE and model.problem.allows(beyond)[0]:
+            chosen.append(change)
+    return chosen
+
+
+def cutting_off(model: Model[Surrogate], front: np.ndarray) -> list[BoundChange]:
+    """The bounds that the front touches, and beyond which a clearly better design is likely."""
+    front = front[spread(model.objectives(front)[0], _PROBES)]
+    return [change for change in bound_changes(model.problem) if _gains(model, front, change)]
+
+
+def _gains(model: Model[Surrogate], front: np.ndarray, change: BoundChange) -> bool:
+    space, rng = model.space, np.random.default_rng(0)
+    touching = front[_near(model, change, front, _NEAR_BOUND)]
+    if not len(touching):
+        return False
+    # Probes come in pairs, on the bound and past it, so that only the bound explains a difference.
+    around = space.to_unit(touching)[rng.integers(len(touching), size=_PROBES)]
+    inside = space.from_unit(around + rng.normal(size=around.shape) * rng.uniform(0, 0.2, (_PROBES, 1)))
+    inside[:, change.column] = change.old
+    outside = inside.copy()
+    outside[:, change.column] += (change.new - change.old) * rng.choice([0.5, 1], _PROBES)
+    within = np.vstack([model.objectives(front)[0], _likely_best(model, inside)])
+    scale = np.maximum(np.median(np.abs(within), axis=0), 1e-12)
+    leads = (within[None] - _likely_best(model, outside)[:, None]) / scale
+    return bool((leads.max(axis=2).min(axis=1) > _WORTHWHILE_GAIN).any())
+
+
+def _likely_best(model: Model[Surrogate], designs: np.ndarray) -> np.ndarray:
+    candidates = model.assess(model.admissible(designs))
+    objectives = candidates.objectives[candidates.chance > 0.6]
+    return objectives[non_dominated(objectives)]
+
+
+def _near(model: Model[Surrogate], change: BoundChange, designs: np.ndarray, reach: float) -> np.ndarray:
+    space = model.space
+    bound = space.snap(space.high) if change.upwards else space.low
+    return np.abs(space.to_unit(designs) - space.to_unit(bound))[:, change.column] <= reach
+
+
+def _moved_bound(problem: Problem, name: str, upwards: bool) -> float:
+    parameter, allowed = problem.parameters[name], problem.simulator.argument(name).allowed
+    low, high = parameter.low, parameter.high
+    if upwards:
+        old, wanted = high, high + max(high - low, high / 2)
+        # A real parameter kept below 1 is most likely a proportion or a level.
+        end = min(allowed.high, 1 if parameter.type == "real" and low >= 0 and high <= 1 else math.inf)
+        if wanted >= end:
+            wanted = end if end == allowed.high and allowed.includes_high else (high + end) / 2
+    else:
+        old, wanted = low, low / 2 if low >= 0 else low - (high - low) / 2
+        if wanted <= allowed.low:
+            wanted = allowed.low if allowed.includes_low else (low + allowed.low) / 2
+    # The lattice starts at the lower bound, so whole steps from it keep every simulated design in use.
+    if step := parameter.step or (1 if parameter.type == "integer" else None):
+        wanted = low + math.trunc(round((wanted - low) / step, 6)) * step
+    new = round(wanted) if parameter.type == "integer" else round(wanted, 10)
+    return new if (new > old if upwards else new < old) and new in allowed else old

@@ -1,0 +1,55 @@
+"""What every model of a simulated objective or constraint offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from ssd_core.search.observations import Observations
+
+
+class Surrogate(ABC):
+    """Model are normal on a latent scale, which `to_latent` and `from_latent` tie to the output's."""
+
+    observed: Observations
+
+    @abstractmethod
+    def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Latent mean and standard deviation at each design."""
+
+    @abstractmethod
+    def to_latent(self, values: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def from_latent(self, latent: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def simulation_variance(self, latent: np.ndarray) -> np.ndarray:
+        """The latent variance of an estimate from one simulation."""
+
+    @abstractmethod
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each estimate's latent prediction from all the others, and its standardised residual."""
+
+    @property
+    def required_score(self) -> float:
+        return float(special.ndtri(self.observed.aim.confidence))
+
+    def margin(self, latent: np.ndarray) -> np.ndarray:
+        """How far on the right side of a constraint's limit each latent value lies."""
+        aim = self.observed.aim
+        return aim.direction * (latent - self.to_latent(np.array(aim.limit)))
+
+    def prospect(self, designs: np.ndarray, simulations: float) -> np.ndarray:
+        """The probit of the chance that a constraint's quantile will meet its limit after a batch there."""
+        mean, deviation = self.predict(designs)
+        variance, noise = np.square(deviation), self.simulation_variance(mean) / simulations
+        updated_deviation = np.sqrt(noise * variance / (noise + variance))
+        quantile_margin = self.margin(mean) - self.required_score * updated_deviation
+        return quantile_margin / (variance / np.sqrt(noise + variance))
+
+    def intervals(self, designs: np.ndarray) -> np.ndarray:
+        """Rows of estimate, low and high, each limit one-sided at the stated confidence."""
+        mean, deviation = self.predict(designs)
+        reach = self.required_score * deviation
+        return self.from_latent(np.column_stack([mean, mean - reach, mean + reach]))

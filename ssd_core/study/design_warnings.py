@@ -1,0 +1,56 @@
+"""What a reader must know before quoting a design, even though its estimates are sound."""
+
+from collections.abc import Iterator, Sequence
+
+from ssd_core.problem.code.released import correction_since
+from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
+from ssd_core.problem.model import Problem
+from ssd_core.problem.wording import counted, percent, with_interval
+from ssd_core.search.advice import Advice
+from ssd_core.study.ledger import Ledger
+from ssd_core.study.type_1_error import Inflation
+
+_AT_THE_MARGIN = "In a non-inferiority or equivalence trial the null belongs at the margin, not at no effect."
+
+
+def design_warnings(ledger: Ledger, inflated: Sequence[Inflation]) -> Iterator[Advice]:
+    problem = ledger.problem
+    for name, other in repeated_hypotheses(problem).items():
+        yield Advice("same_hypotheses", same_hypotheses_text(name, other))
+    if inflated:
+        others = len({each.design for each in inflated}) - 1
+        also = f" It is inflated at {counted(others, 'other design')} too." if others else ""
+        text = f"{inflation_text(problem, inflated[0])}{also} {_remedy(problem, inflated[0])}"
+        yield Advice("type_1_error", text)
+    if correction := correction_since(problem.simulator, problem.assumptions):
+        text = (
+            f"This study holds an earlier version of a built-in, {correction} Start again from the built-in."
+        )
+        yield Advice("corrected_built_in", text)
+    yield from (Advice("simulator", text) for text in ledger.simulator_advice())
+
+
+def same_hypotheses_text(name: str, other: str) -> str:
+    return (
+        f"The hypotheses '{other}' and '{name}' are the same, so the type I error is not known. "
+        f"{_AT_THE_MARGIN} Correct the values under '{name}'."
+    )
+
+
+def inflation_text(problem: Problem, inflation: Inflation) -> str:
+    return (
+        f"The type I error is inflated: at {problem.describe(inflation.design)} it is "
+        f"{with_interval(inflation.interval, True)}, against a nominal level of {percent(inflation.level)}. "
+        "At the nominal level, power would be lower than is shown."
+    )
+
+
+def _remedy(problem: Problem, inflation: Inflation) -> str:
+    output, hypothesis = inflation.quantity
+    constraint = f'{{ output = "{output}", hypothesis = "{hypothesis}", at_most = {inflation.level:g} }}'
+    remedy = f"Constrain it, by adding type_1_error = {constraint} under [constraints]"
+    if (name := level_argument(problem)) and name not in problem.parameters:
+        remedy += f", and search over the level, by making {name} a design parameter"
+    if problem.given(hypothesis).get("margin") and inflation.interval[1] > 2 * inflation.level:
+        return f"{_AT_THE_MARGIN} If it is there already: {remedy[0].lower()}{remedy[1:]}."
+    return f"{remedy}."

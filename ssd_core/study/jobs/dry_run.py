@@ -1,0 +1,98 @@
+"""A few simulations in the middle of the bounds, to see what a simulator returns and how fast."""
+
+import numpy as np
+
+from ssd_core.problem.model import Design, Problem
+from ssd_core.search.space import Space
+from ssd_core.simulation.batches import Fault
+from ssd_core.study.jobs.runner import Runner
+from ssd_core.study.ledger import pool_batches
+from ssd_core.study.storage.lock import Ending
+from ssd_core.study.storage.records import Record, Run
+from ssd_core.study.storage.store import Store
+
+_STREAM = "trial"
+_FIRST, _FEWEST, _MOST = 5, 5, 200
+_SECONDS = 2.0
+_PATIENCE = 60  # seconds that a proposed budget should take, if the fewest useful simulations allow
+_FEWEST_USEFUL, _MOST_USEFUL = 3000, 50_000
+_OWN_SECONDS = 5  # the search's own work, roughly
+
+
+class DryRunOutput(Record):
+    hypothesis: str
+    name: str
+    mean: float
+    is_rate: bool
+    within_unit_interval: bool
+
+
+class DryRun(Record):
+    code_key: str
+    design: dict[str, float]
+    simulations: int
+    seconds_each: float
+    returned: list[str]
+    outputs: list[DryRunOutput]
+    faults: list[Fault]
+
+    def seconds_for(self, budget: int, workers: int) -> float:
+        return _OWN_SECONDS + budget * self.seconds_each / workers
+
+    def proposed_budget(self, problem: Problem, workers: int) -> int:
+        affordable = np.clip(_PATIENCE * workers / max(self.seconds_each, 1e-9), _FEWEST_USEFUL, _MOST_USEFUL)
+        return problem.spec.search.budget or int(round(affordable, -3))
+
+    def possible_p_values(self) -> set[str]:
+        return {each.name for each in self.outputs if each.within_unit_interval and not each.is_rate}
+
+
+def dry_run(runner: Runner) -> Ending:
+    problem = runner.problem
+    design = _middle(problem)
+    # The first calls pay for imports and compiling, so they only size the timed ones.
+    first = runner.simulate(
+        [Run(design, name, _STREAM, 0, _FIRST) for name in problem.hypotheses], save=False
+    )
+    pace = min(batch.seconds / batch.size for batch in first) * len(problem.hypotheses)
+    size = int(np.clip(_SECONDS / max(pace, 1e-9), _FEWEST, _MOST))
+    outputs, timed = [], []
+    for hypothesis in problem.hypotheses:
+        batches = runner.simulate([Run(design, hypothesis, _STREAM, _FIRST, size)], save=False)
+        timed += batches
+        for name, tally in pool_batches(problem, design, hypothesis, batches).tallies.items():
+            values = np.concatenate([batch.columns().get(name, []) for batch in batches])
+            within = bool(len(values)) and not ((values < 0) | (values > 1)).any()
+            if tally.count:
+                outputs.append(
+                    DryRunOutput(
+                        hypothesis=hypothesis,
+                        name=name,
+                        mean=tally.mean,
+                        is_rate=tally.binary,
+                        within_unit_interval=within,
+                    )
+                )
+    result = DryRun(
+        code_key=problem.code_key,
+        design=problem.named(design),
+        simulations=sum(batch.size for batch in timed),
+        seconds_each=float(np.median([batch.seconds / batch.size for batch in timed])),
+        returned=list(dict.fromkeys(name for batch in first + timed for name in batch.names)),
+        outputs=outputs,
+        faults=[fault for batch in timed for fault in batch.faults],
+    )
+    runner.store.set_note("trial run", result)
+    return Ending(reason="done")
+
+
+def last_dry_run(store: Store) -> DryRun | None:
+    """The last one, if it was of the present code."""
+    result = store.note("trial run", DryRun)
+    return result if result and store.has_problem and result.code_key == store.problem.code_key else None
+
+
+def _middle(problem: Problem) -> Design:
+    space = Space(problem, logarithmic=False)
+    designs = space.sobol(200, seed=0)
+    return tuple(designs[np.abs(space.to_unit(designs) - 0.5).sum(axis=1).argmin()].tolist())

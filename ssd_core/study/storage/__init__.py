@@ -1,0 +1,1 @@
+"""The study file, its records and its lock, and the folder of saved studies."""
