@@ -1,0 +1,65 @@
+"""The trialfront command. Each subcommand imports what it needs, so that --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ssd_core import __version__
+from ssd_core.cli import check, external, report, search
+from ssd_core.cli.common import say
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def web_app(
+    context: typer.Context,
+    port: Annotated[
+        int | None, Option(min=1, max=65535, help="[default: 8501, or the next free one]")
+    ] = None,
+    host: Annotated[str, Option(help="Any address but loopback needs a password or a login.")] = "127.0.0.1",
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open a browser.")] = False,
+    version: Annotated[bool, Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Size clinical trials by simulation. With no command, start the web app."""
+    if version:
+        typer.echo(f"Trialfront {__version__}")
+    elif context.invoked_subcommand is None:
+        from ssd_core.ui.server.launch import launch
+
+        launch(host, port, open_browser=not no_browser)
+
+
+@app.command("list")
+def list_simulators() -> None:
+    """List the built-in simulators."""
+    from ssd_core.problem.code.sources import library
+
+    for name, simulator in library().items():
+        typer.echo(f"{name:<22}{simulator.description.title}")
+
+
+app.command()(search.run)
+app.command()(check.check)
+app.command()(search.diagnose)
+app.command()(report.report)
+app.command()(report.reproduce)
+app.command()(external.suggest)
+app.command("import")(external.import_results)
+
+
+def main() -> None:
+    for library in ("OMP", "OPENBLAS", "MKL"):  # idle threads of theirs would take cores from the workers
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="trialfront")
+    except Exception as error:
+        from ssd_core.study.storage.home import explain
+
+        say(f"Error: {explain(error)}")
+        sys.exit(getattr(error, "exit_code", 1))

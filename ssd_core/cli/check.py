@@ -1,0 +1,58 @@
+"""Simulate one design directly."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ssd_core.cli.common import (
+    Megabytes,
+    Out,
+    Problem,
+    Scheduler,
+    Seconds,
+    Seed,
+    Workers,
+    check_destination,
+    say,
+    write_table,
+)
+
+
+def check(
+    problem: Problem,
+    at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
+    simulations: Annotated[int, Option(help="For each hypothesis.")] = 1000,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    replay: Annotated[
+        int | None, Option(metavar="SEED", min=0, help="Repeat the one simulation that had this seed.")
+    ] = None,
+    simulation_seconds: Seconds = None,
+    simulation_megabytes: Megabytes = None,
+) -> None:
+    """Simulate one design directly, with no surrogate."""
+    from ssd_core.problem.file import load_problem
+    from ssd_core.report.summary import check_summary
+    from ssd_core.study.jobs.check import check_design, replay_seed, warnings_from
+    from ssd_core.study.settings import Settings, check_simulations
+    from ssd_core.study.study import machine_for, settings_changes
+
+    check_destination(out)
+    loaded, machine = load_problem(problem), machine_for(workers, scheduler)
+    given = {
+        "seed": seed,
+        "simulation_seconds": simulation_seconds,
+        "simulation_megabytes": simulation_megabytes,
+    }
+    design, settings = loaded.read_design(at), Settings().changed(**settings_changes(given))
+    if replay is not None:
+        typer.echo(
+            "\n".join(replay_seed(loaded, design, replay, check_simulations(simulations), settings, machine))
+        )
+        return
+    table, ledger = check_design(loaded, design, check_simulations(simulations), settings, machine)
+    say(*check_summary(ledger, warnings_from(ledger, design)))
+    write_table(table, out)

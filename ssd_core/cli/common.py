@@ -1,0 +1,88 @@
+"""Options, and reading and writing, that the subcommands share."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from ssd_core.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from ssd_core.problem.model import Problem as LoadedProblem
+    from ssd_core.study.results import Results
+
+INTERRUPTED = 130
+_NOT_TABLES = (".trialfront", ".toml", ".py", ".r", ".xlsx")
+
+Problem = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or a built-in's name.")]
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file.")]
+Out = Annotated[
+    Path | None, Option(metavar="FILE.csv", help="Where to write the table; by default, the screen.")
+]
+Seed = Annotated[int | None, Option(help="The same seed gives the same table.  [default: 1]")]
+Workers = Annotated[int | None, Option(help="Simulations at once.  [default: one for each core]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
+Confirm = Annotated[int | None, Option(metavar="N", help="Fresh simulations for each design and hypothesis.")]
+Seconds = Annotated[float | None, Option(help="Time limit for one simulation.  [default: 300]")]
+Megabytes = Annotated[float | None, Option(help="Memory limit for one worker.  [default: 4000]")]
+
+
+def study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | None"]:
+    """The study's file, and the problem that it was simulated for until now."""
+    from ssd_core.problem.file import load_problem
+    from ssd_core.study.storage import home
+    from ssd_core.study.storage.store import Store
+    from ssd_core.study.study import path_beside
+
+    loaded = load_problem(problem)
+    if study is None and loaded.simulator.language == "external":
+        study = path_beside(Path(problem))
+    path = (study or home.new_study_path(loaded.title)).resolve()
+    store = Store(path) if path.exists() else None
+    say(f"Study: {path}")
+    return path, store.problem if store and store.simulations else None
+
+
+def open_results(study: Path, may_start: bool = False) -> "Results":
+    from ssd_core.study.results import Results
+    from ssd_core.study.storage.store import Store
+    from ssd_core.study.study import study_beside
+
+    if may_start and study.suffix.lower() == ".toml":
+        store = study_beside(study)
+        say(f"Study: {store.path}")
+        return Results(store)
+    return Results(Store(study))
+
+
+def check_destination(out: Path | None, study: Path | None = None) -> None:
+    if out and (
+        out.is_dir() or out.suffix.lower() in _NOT_TABLES or (study and out.resolve() == study.resolve())
+    ):
+        raise InputError(
+            f"--out writes a CSV table, and '{out}' is no place for one. Give a name ending in .csv."
+        )
+
+
+def write_table(table: "DataFrame", out: Path | None) -> None:
+    from ssd_core.report.tables import csv_bytes
+    from ssd_core.study.storage.home import write_file
+
+    if out:
+        write_file(out, csv_bytes(table))
+    else:
+        typer.echo(csv_bytes(table), nl=False)
+
+
+def agrees(question: str) -> bool:
+    typer.echo(question, err=True, nl=False)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        typer.echo(line, err=True)

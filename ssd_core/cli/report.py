@@ -1,0 +1,69 @@
+"""Write a study up, and reproduce a bundle."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ssd_core.cli.common import (
+    StudyFile,
+    Workers,
+    agrees,
+    open_results,
+    say,
+)
+from ssd_core.problem.errors import InputError
+
+
+def report(
+    study: StudyFile,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Where to write the files.")],
+    at: Annotated[
+        list[str] | None, Option(metavar="n=282,k=10", help="A chosen design; may be repeated.")
+    ] = None,
+    confirm: Annotated[
+        int | None, Option(metavar="N", help="Confirm them first. This runs the study's code.")
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Write the Word and HTML report, tables, figures and bundle."""
+    from ssd_core.report.choosing import default_choice
+    from ssd_core.report.exports import exports
+    from ssd_core.report.summary import report_summary
+    from ssd_core.study.storage import home
+    from ssd_core.study.study import confirm_here, machine_for
+
+    if out.is_file():
+        raise InputError(f"'{out}' is a file. Give --out a folder for the report's files.")
+    results = open_results(study)
+    chosen = list(dict.fromkeys(map(results.problem.read_design, at))) if at else default_choice(results)
+    if confirm:
+        if not chosen:
+            raise InputError("No design is chosen, so there is nothing to confirm. Name one with --at.")
+        confirm_here(results.store, chosen, confirm, machine_for(workers, None), progress=True)
+        results = results.after_other_work()
+    files = exports(results, chosen)
+    for name, make in files.items():
+        home.write_file(out / name, make())
+    say(f"Wrote to {out}: {', '.join(files)}.", *report_summary(results, chosen, is_named=bool(at)))
+
+
+def reproduce(
+    bundle: Annotated[Path, Argument(metavar="BUNDLE.zip")],
+    yes: Annotated[bool, Option("--yes", help="Run the bundle's code without asking.")] = False,
+    workers: Workers = None,
+) -> None:
+    """Rerun a bundle's confirmation, and say whether it agrees."""
+    from ssd_core.problem.text import read_bytes
+    from ssd_core.study.external.bundle import MAX_BUNDLE_BYTES, read_bundle
+    from ssd_core.study.jobs.reproduce import reproduce as rerun
+    from ssd_core.study.study import machine_for
+
+    opened = read_bundle(read_bytes(bundle, MAX_BUNDLE_BYTES), bundle.name)
+    say(f"This bundle holds code ({opened.problem.simulator.filename}), which will run with your rights.")
+    if not yes and not agrees("Run it? [y/N] "):
+        raise InputError("Nothing was run. Read the code first; then answer y, or pass --yes.")
+    result = rerun(opened, machine_for(workers, None))
+    typer.echo("\n".join([*result.lines, f"Result: {result.verdict}."]))
+    raise typer.Exit(int(result.verdict == "different"))
