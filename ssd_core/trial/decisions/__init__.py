@@ -1,0 +1,1 @@
+"""From estimates to success: levels, margins, multiplicity, looks and re-estimation."""

@@ -1,0 +1,148 @@
+"""Take a batch of trials through their looks, until each has stopped."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssd_core.trial.analyses.estimate import Estimate
+from ssd_core.trial.analyses.run import analyse
+from ssd_core.trial.data import Data
+from ssd_core.trial.decisions.calendar import Calendar
+from ssd_core.trial.decisions.criterion import Criterion
+from ssd_core.trial.decisions.family import Family
+from ssd_core.trial.decisions.looks import Looks
+from ssd_core.trial.decisions.reestimation import Reestimation
+
+_ROUNDING = 1e-9  # so that a p-value equal to the level is significant
+
+
+@dataclass(frozen=True)
+class Rules:
+    family: Family
+    looks: Looks
+    calendar: Calendar
+    reestimation: Reestimation | None
+
+
+@dataclass(frozen=True)
+class Look:
+    """One look at the trials that were still running."""
+
+    number: int  # from 1
+    trials: np.ndarray  # their places in the batch
+    date: np.ndarray
+    data: Data
+    estimates: list[Estimate]
+    rejected: np.ndarray  # trial, comparison
+    failed: np.ndarray
+    stops: np.ndarray
+
+
+class Monitor:
+    def __init__(self, rules: Rules, data: Data) -> None:
+        self.rules, self.data = rules, data
+        shape = len(data), rules.family.count
+        self.trials = np.arange(len(data))
+        self.size = np.ones(len(data))  # as a multiple of the planned one
+        self.is_open, self.rejected = np.ones(shape, bool), np.zeros(shape, bool)
+        self.history = np.full((*shape, rules.looks.count), np.nan)  # of what is compared with the boundaries
+        self.interim: list[np.ndarray] = []  # each test's one-sided scores at the last look
+
+    def looks(self) -> Iterator[Look]:
+        plan = self.rules.reestimation
+        if plan and plan.is_blinded:
+            pilot = self.data.at(*self.rules.calendar.when(self.data, np.full(1, plan.after), np.full(1, plan.smallest)))
+            self.size = plan.blinded_size(self.rules.family.criteria[0], pilot, self._final_bound())
+        for index in range(self.rules.looks.count):
+            look = self._look(index)
+            yield look
+            if look.stops.all():
+                return
+            self._carry_on(look)
+
+    def _look(self, index: int) -> Look:
+        family, looks, plan = self.rules.family, self.rules.looks, self.rules.reestimation
+        is_last = index == looks.count - 1
+        date, data = self._data_at(index)
+        estimates = [analyse(criterion.design, data) for criterion in family.criteria]
+        evidence = [each.evidence(estimate) for each, estimate in zip(family.criteria, estimates, strict=True)]
+        if is_last and plan and plan.is_weighted:
+            evidence = [(plan.weighted(before, now, self.size),) * 2 for before, (_, now) in zip(self.interim, evidence, strict=True)]
+        self.interim = [score for _, score in evidence]
+        statistic, score = (
+            np.concatenate([each.combined(pair[kind]) for each, pair in zip(family.criteria, evidence, strict=True)], axis=1)
+            for kind in (0, 1)
+        )
+        failed = (np.isnan(score) & self.is_open).any(axis=1)
+        is_given = looks.efficacy.key == "efficacy" and index < len(looks.efficacy.values)
+        self.history[..., index] = np.where(self.is_open, statistic if is_given else score, np.nan)
+        self.rejected = self.rejected | (self.is_open & family.rejections(lambda among: self._crosses(among, estimates)))
+        if is_last:
+            return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, np.ones(len(score), bool))
+
+        self._close(index, statistic if looks.futility.key == "futility" else score, score)
+        stops = ~family.succeeds(self.rejected | self.is_open) | ~self.is_open.any(axis=1)
+        if not looks.continue_after_success:
+            stops |= family.succeeds(self.rejected)
+        if plan and not plan.is_blinded and index == looks.count - 2:
+            first = np.where(self.is_open, score, np.nan)[:, family.columns[0]]
+            self.size = plan.unblinded_size(first, estimates[0], self._final_bound())
+        return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, stops)
+
+    def _data_at(self, index: int) -> tuple[np.ndarray, Data]:
+        looks, calendar = self.rules.looks, self.rules.calendar
+        if index < len(looks.times):
+            date, share = np.full(len(self.size), looks.times[index]), self.size
+        elif index < looks.count - 1 or calendar.events:
+            date, share = calendar.when(self.data, looks.fractions[index] * self.size, self.size)
+        else:
+            date, share = np.full(len(self.size), calendar.end_time), self.size
+            if looks.count == 1 and not self.rules.reestimation and np.isinf(calendar.end_time):
+                return date, self.data
+        return date, self.data.at(date, share)
+
+    def _crosses(self, among: int | None, estimates: list[Estimate]) -> np.ndarray:
+        family, looks, parts = self.rules.family, self.rules.looks, []
+        for criterion, columns, estimate in zip(family.criteria, family.columns, estimates, strict=True):
+            if family.multiplicity == "dunnett" and looks.count == 1 and _pools_variance(criterion):
+                bounds = family.dunnett_scores(criterion, estimate.df)[..., None]
+            else:
+                bounds = looks.efficacy_bounds(criterion, criterion.tail / among if among else family.strictest_tail(criterion))
+            parts.append((self.history[:, columns] >= bounds - _ROUNDING).any(axis=2))
+        return np.concatenate(parts, axis=1)
+
+    def _close(self, index: int, for_futility: np.ndarray, score: np.ndarray) -> None:
+        """End the comparisons that are decided, futile, or of arms that are not among the best."""
+        family, looks = self.rules.family, self.rules.looks
+        self.is_open = self.is_open & ~self.rejected
+        for criterion, columns in zip(family.criteria, family.columns, strict=True):
+            bound = looks.futility_bounds(criterion, family.strictest_tail(criterion))[index]
+            self.is_open[:, columns] &= ~(for_futility[:, columns] < bound)
+        if looks.keep_best:
+            first = family.columns[0]
+            contending = np.where(self.is_open[:, first], np.nan_to_num(score[:, first], nan=-99), -np.inf)
+            places = np.argsort(np.argsort(-contending, axis=1, kind="stable"), axis=1)
+            dropped = (places >= looks.keep_best[index]) & ~self.rejected[:, first]
+            self.is_open &= ~(dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T)
+
+    def _carry_on(self, look: Look) -> None:
+        """Keep the trials that are running, and recruit no more to arms that have nothing left to show."""
+        family, people = self.rules.family, self.data.people
+        is_closed = ~(self.is_open @ family.involves) & family.involves.any(axis=0)
+        if is_closed[~look.stops].any() and not family.criteria[0].analysis.layout.has_schedule:
+            enrolled = people.enrolled & (look.data.people.enrolled | ~is_closed[:, people.sequence])
+            self.data = replace(self.data, people=replace(people, enrolled=enrolled))
+        if look.stops.any():
+            running = np.flatnonzero(~look.stops)
+            self.data, self.interim = self.data.take(running), [each[running] for each in self.interim]
+            self.trials, self.size, self.history = self.trials[running], self.size[running], self.history[running]
+            self.is_open, self.rejected = self.is_open[running], self.rejected[running]
+
+    def _final_bound(self) -> float:
+        criterion = self.rules.family.criteria[0]
+        return self.rules.looks.efficacy_bounds(criterion, self.rules.family.strictest_tail(criterion))[-1]
+
+
+def _pools_variance(criterion: Criterion) -> bool:
+    return criterion.analysis.name in ("t_test", "ancova", "cluster_means") and criterion.analysis.variance == "pooled"

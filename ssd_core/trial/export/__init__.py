@@ -1,0 +1,1 @@
+"""One simulated data set, and an R script that analyses it in standard packages."""

@@ -1,0 +1,18 @@
+"""What a fitted model gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Fit:
+    coefficients: np.ndarray  # trial, column; NaN where the fit failed
+    covariance: np.ndarray
+    left_out: np.ndarray  # trial, column: explained by earlier columns, and held at zero
+    df: Callable[[np.ndarray], np.ndarray] | None = None  # of contrasts; None for a z test
+
+
+def constant_df(df: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda contrasts: np.where(df > 0, df, np.nan)[:, None] * np.ones(len(contrasts))

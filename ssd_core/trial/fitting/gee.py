@@ -1,0 +1,79 @@
+"""Generalised estimating equations, with a sandwich variance and its small-sample corrections."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssd_core.trial.batch import Batch, Groups
+from ssd_core.trial.fitting.fit import Fit
+from ssd_core.trial.fitting.glm import fit_glm, moments
+from ssd_core.trial.fitting.linear_algebra import eigen, from_eigen, inverse, times
+from ssd_core.trial.fitting.newton import solve
+from ssd_core.trial.fitting.observations import Observations, total
+
+
+@dataclass(frozen=True, eq=False)
+class _Equations(Batch):
+    data: Observations
+    clusters: Groups
+    family: str
+    link: str
+    is_exchangeable: bool
+
+    def __call__(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scores, weight, sums, shared = self.parts(coefficients)
+        return scores.sum(axis=1), self.data.x_products(weight) - (sums * shared[..., None]).mT @ sums
+
+    def parts(self, coefficients: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each cluster's score; its information is X'WX less `shared` times the outer product of `sums`."""
+        data = self.data
+        mean, slope, variance = moments(data.predicted(coefficients), self.family, self.link)
+        scale = np.where(data.count > 0, variance**-0.5, 0)
+        residual, slope = (data.y - mean) * scale, slope * scale
+        sizes, residuals, squares = (
+            self._by_cluster(each)
+            for each in (data.count, data.count * residual, data.count * residual**2 + data.spread * scale**2)
+        )
+        dispersion = squares.sum(axis=1, keepdims=True) / total(data.count)[:, None]
+        correlation = np.zeros_like(dispersion)
+        if self.is_exchangeable:
+            pairs = np.maximum((sizes * (sizes - 1)).sum(axis=1, keepdims=True), 1)
+            # A negative estimate can make the working correlation matrix of a large cluster impossible.
+            correlation = np.clip((residuals**2 - squares).sum(axis=1, keepdims=True) / pairs / dispersion, 0, 0.999)
+        precision = 1 / (dispersion * (1 - correlation))
+        shared = precision * correlation / (1 + (sizes - 1) * correlation)
+        sums = self._by_cluster(data.x * (data.count * slope)[..., None])
+        scores = self._by_cluster(data.x * (data.count * slope * residual)[..., None]) * precision[..., None]
+        scores -= sums * (shared * residuals)[..., None]
+        return scores, data.count * slope**2 * precision[..., None], sums, shared
+
+    def _by_cluster(self, values: np.ndarray) -> np.ndarray:
+        return self.clusters.total(values.sum(axis=2))
+
+
+def fit_gee(
+    data: Observations, clusters: Groups, family: str, link: str, is_exchangeable: bool, correction: str
+) -> Fit:
+    start = fit_glm(data, family, link)
+    equations = _Equations(data, clusters, family, link, is_exchangeable)
+    longest = np.inf if family == "gaussian" else 3
+    coefficients, bread = solve(equations, start.coefficients, start.left_out, longest)
+    scores, weight, sums, shared = equations.parts(coefficients)
+
+    # With the bread's root taken out of both, a cluster's information is its leverage.
+    values, vectors = eigen(bread)
+    root = from_eigen(np.sqrt(np.maximum(values, 0)), vectors)
+    scores = scores @ root
+    if correction != "none":
+        information = clusters.total((data.x * weight[..., None]).mT @ data.x)
+        information = information - shared[..., None, None] * sums[..., :, None] * sums[..., None, :]
+        rest = (1 + 1e-9) * np.eye(root.shape[1]) - root[:, None] @ information @ root[:, None]
+        if correction == "mancl_derouen":
+            scores = times(inverse(rest), scores)
+        else:
+            values, vectors = eigen(rest)
+            scores = times(from_eigen(np.maximum(values, 1e-9) ** -0.5, vectors), scores)
+    influence = scores @ root
+    # An arm with no events has an infinite estimate, and yet a small sandwich variance.
+    is_infinite = (family != "gaussian") & (np.diagonal(start.covariance, axis1=1, axis2=2) > 1e6)
+    return Fit(coefficients, influence.mT @ influence, start.left_out | is_infinite)

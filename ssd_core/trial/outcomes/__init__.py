@@ -1,0 +1,1 @@
+"""Distributions of outcomes, and the dependence within and between them."""

@@ -1,0 +1,179 @@
+"""An outcome's parameters as tables by sequence, subgroup and occasion."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ssd_core.problem.formula import parse_formula
+from ssd_core.problem.simulator import Interval
+from ssd_core.trial.layout.layout import Layout
+from ssd_core.trial.reader import ANY, POSITIVE, Reader
+from ssd_core.trial.spec.fields import formulas
+from ssd_core.trial.spec.outcomes import EFFECT_KEYS, Outcome
+
+Piece = tuple[int, int]  # one piece of a piecewise hazard, and the number of them
+
+
+@dataclass(frozen=True)
+class NullEffect:
+    """Replaces an outcome's effects: each arm is as control, but that some lie at the margin."""
+
+    scale: str = "difference"
+    effect: float = 0
+    shifted: tuple[int, ...] = ()  # the arms that the effect applies to
+    level: float | None = None  # control's own value, in a test against a fixed one
+    analysis: str = ""
+    at: float = 0  # the time of a milestone or a restricted mean
+    is_slope: bool = False
+
+
+def with_effect(control: np.ndarray, scale: str, effect: np.ndarray | float) -> np.ndarray:
+    if scale == "difference":
+        return control + effect
+    if scale == "odds_ratio":
+        return special.expit(special.logit(control) + np.log(effect))
+    return control * effect
+
+
+@dataclass(frozen=True)
+class Cells:
+    reader: Reader
+    layout: Layout
+    null: NullEffect | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.reader.table
+
+    @cached_property
+    def occasions(self) -> slice:
+        """Those at which this outcome is measured."""
+        is_single = self.outcome.once or (self.outcome.type == "time_to_event" and not self.layout.has_schedule)
+        return slice(-1, None) if is_single else slice(None)
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return self.layout.times[self.occasions]
+
+    @cached_property
+    def subgroups(self) -> list[str]:
+        named = {name for _, text in formulas(self.outcome) for name in parse_formula(text).names}
+        return [name for name in self.layout.spec.subgroups if name in named]
+
+    @cached_property
+    def arm(self) -> np.ndarray:
+        """Each cell's arm. Before randomisation, and in a period that is left out, it is control."""
+        arm = np.maximum(self.layout.schedule, 0)
+        if self.layout.has_baseline:
+            arm[:, 0] = 0
+        return np.repeat(arm[:, None, self.occasions], 2 ** len(self.subgroups), axis=1)
+
+    @property
+    def effect_key(self) -> str | None:
+        return next(iter(self.outcome.given(*EFFECT_KEYS)), None)
+
+    def table(self, key: str, allowed: Interval, default: float = 0, piece: Piece | None = None) -> np.ndarray:
+        """From one entry for all arms, or one for each."""
+        if not self.reader.has(key):
+            return np.full(self.arm.shape, float(default))
+        entries = self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")
+        return self._filled(key, entries, allowed, piece)
+
+    def alike_under_null(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
+        """For a parameter in which a difference between arms would be a treatment effect."""
+        if not (self.null and self.reader.has(key)):
+            return self.table(key, allowed, piece=piece)
+        return self._control(key, self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")[0], allowed, piece)
+
+    def base(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
+        """Each arm's own value; or control's, if the effect is stated apart or there is none."""
+        if self.effect_key is None:
+            return self.alike_under_null(key, allowed, piece)
+        given = self.reader.raw(key)
+        inner = piece[1] if piece else len(self.times)
+        if isinstance(given, list) and len(given) == 1:
+            given = given[0]
+        if isinstance(given, list) and (len(given) != inner or isinstance(given[0], list)):
+            raise self.reader.mistake(key, f"With {self.effect_key} given, this is control's alone. Give one value.")
+        return self._control(key, given, allowed, piece)
+
+    def effect(self, key: str, piece: Piece | None = None) -> np.ndarray:
+        """A difference or ratio against control, from one entry for all other arms or one for each."""
+        neutral = 0 if key == "difference" else 1
+        given, others = self.reader.raw(key), len(self.layout.arms) - 1
+        if given is None or self.null:
+            return np.full(self.arm.shape, float(neutral))
+        if not others:
+            raise self.reader.mistake(key, "There is no control to differ from. Give the arm's own value.")
+        if others == 1 and isinstance(given, list) and len(given) > 1:
+            given = [given]  # there is one other arm, so the list is of its visits
+        entries = self.reader.spread(key, given, others, "arm besides control")
+        return self._filled(key, [neutral, *entries], ANY if key == "difference" else POSITIVE, piece)
+
+    def location(self, key: str, allowed: Interval) -> np.ndarray:
+        """A mean, probability or rate, with any effect applied."""
+        values = self.base(key, allowed)
+        if self.null:
+            values = self.at_null(values if self.null.level is None else np.full_like(values, self.null.level))
+        elif self.effect_key:
+            values = with_effect(values, self.effect_key, self.effect(self.effect_key))
+        what = f"The {key} at the margin" if self.null else f"The {key} that this gives"
+        return self.reader.checked(self.effect_key or key, values, allowed, what)
+
+    def at_null(self, control: np.ndarray) -> np.ndarray:
+        assert self.null is not None
+        effect = self.null.effect
+        if self.null.is_slope:
+            effect = effect * self.times if self.null.scale == "difference" else effect**self.times
+        return np.where(self.is_shifted, with_effect(control, self.null.scale, effect), control)
+
+    @property
+    def is_shifted(self) -> np.ndarray:
+        after_baseline = (self.times > 0) | (not self.layout.has_baseline)
+        return np.isin(self.arm, self.null.shifted if self.null else ()) & after_baseline
+
+    def _control(self, key: str, entry: Any, allowed: Interval, piece: Piece | None) -> np.ndarray:
+        return self._filled(key, [entry] * len(self.layout.arms), allowed, piece)
+
+    def _filled(self, key: str, entries: list[Any], allowed: Interval, piece: Piece | None) -> np.ndarray:
+        table = np.empty(self.arm.shape)
+        occasion = np.broadcast_to(np.arange(len(self.times)), self.arm.shape)
+        for arm, entry in enumerate(entries):
+            if piece:
+                entry = self.reader.spread(key, entry, piece[1], "piece between the change_times")[piece[0]]
+            parts = [(self.arm == arm, entry)]
+            if isinstance(entry, list):
+                by_occasion = self.reader.spread(key, entry, len(self.times), "visit or period")
+                parts = [((self.arm == arm) & (occasion == at), each) for at, each in enumerate(by_occasion)]
+            for where, each in parts:
+                if where.any():
+                    variables = {name: values[where] for name, values in self._variables.items()}
+                    table[where] = self.reader.evaluate(key, each, allowed, variables)
+        self._check_baseline(key, entries, table)
+        return table
+
+    def _check_baseline(self, key: str, entries: list[Any], table: np.ndarray) -> None:
+        if self.layout.has_baseline and self.times[0] == 0:
+            variables = {name: values[0, 0, 0] for name, values in self._variables.items()}
+            for entry in (entry for entry in entries if isinstance(entry, list)):
+                if not np.isclose(self.reader.evaluate(key, entry[0], ANY, variables), table[0, 0, 0]):
+                    raise self.reader.mistake(
+                        key, "The first value is at baseline, before randomisation, so arms cannot differ in it."
+                    )
+
+    @cached_property
+    def _variables(self) -> dict[str, np.ndarray]:
+        spec = self.layout.spec
+        arm = np.zeros_like(self.arm) if self.null else self.arm
+        previous = np.concatenate([np.zeros_like(arm[..., :1]), arm[..., :-1]], axis=-1)
+        run = np.ones(arm.shape)
+        for at in range(1, arm.shape[-1]):
+            run[..., at] += run[..., at - 1] * (arm[..., at] == previous[..., at])
+        known = {"time": self.times, "period": self.times, "periods_on_arm": run, "previous_arm": previous}
+        known = {name: values for name, values in known.items() if name in spec.variables}
+        known |= {name: np.array(spec.factor_levels)[arm, at] for at, name in enumerate(spec.factors)}
+        known |= {name: (np.arange(arm.shape[1])[:, None] >> at) & 1 for at, name in enumerate(self.subgroups)}
+        return {name: np.broadcast_to(values, arm.shape) for name, values in known.items()}

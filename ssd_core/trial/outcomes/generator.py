@@ -1,0 +1,141 @@
+"""Draw a batch of data sets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ssd_core.problem.errors import unknown
+from ssd_core.trial.data import Data, Measured
+from ssd_core.trial.layout.layout import Layout
+from ssd_core.trial.layout.people import People, draw_people
+from ssd_core.trial.outcomes.cells import Cells, NullEffect
+from ssd_core.trial.outcomes.continuous import LogNormal, Normal, Resampled
+from ssd_core.trial.outcomes.dependence import LEVELS, Component, read_dependence
+from ssd_core.trial.outcomes.discrete import Binary, Count, Ordinal
+from ssd_core.trial.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.outcomes.follow_up import FollowUp, read_follow_up
+from ssd_core.trial.outcomes.joint import JointNormal, join, read_correlations
+from ssd_core.trial.outcomes.survival import TimeToEvent
+from ssd_core.trial.reader import OPEN_UNIT, Reader
+
+_DISTRIBUTIONS: dict[str, type] = {
+    "normal": Normal,
+    "log_normal": LogNormal,
+    "resampled": Resampled,
+    "binary": Binary,
+    "ordinal": Ordinal,
+    "count": Count,
+    "time_to_event": TimeToEvent,
+}
+Effects = dict[str, dict[str, np.ndarray]]  # by level and by name, for each trial, row and occasion
+
+
+@dataclass(frozen=True)
+class OutcomeModel:
+    cells: Cells
+    distribution: Distribution
+    components: dict[str, Component]
+    trend: float
+    coefficients: dict[str, float]
+    follow_up: FollowUp
+
+
+class Generator:
+    def __init__(self, trial: Reader, layout: Layout, nulls: dict[str, NullEffect], end_time: float) -> None:
+        self.layout = layout
+        self.outcomes = {
+            name: _read_outcome(Cells(trial["outcomes"][name], layout, nulls.get(name)), end_time)
+            for name in layout.spec.outcomes
+        }
+        self.shares = {name: trial["covariates"][name].number("share", OPEN_UNIT) for name in layout.spec.subgroups}
+        correlations = read_correlations(trial)
+        self._levels: dict[str, JointNormal] = {}
+        for level in LEVELS:
+            covariances = _covariates_at(level, trial, layout)
+            for name, model in self.outcomes.items():
+                if level in model.components:
+                    covariances[name] = model.components[level].covariance
+            if covariances:
+                self._levels[level] = join(trial, covariances, correlations)
+
+    def draw(self, rng: np.random.Generator, trials: int) -> Data:
+        people = draw_people(self.layout, rng, trials)
+        effects = self._effects(rng, trials, people)
+        covariates = {}
+        for name in self.layout.spec.covariates:
+            latent = next(drawn[name] for drawn in effects.values() if name in drawn)
+            covariates[name] = 1.0 * (latent > -special.ndtri(self.shares[name])) if name in self.shares else latent
+        outcomes = {name: self._measure(name, rng, trials, people, covariates, effects) for name in self.outcomes}
+        return Data(people, covariates, outcomes)
+
+    def _effects(self, rng: np.random.Generator, trials: int, people: People) -> Effects:
+        layout, effects = self.layout, {}
+        for level, joint in self._levels.items():
+            if level in ("cluster", "subcluster"):
+                groups = people.units if level == "cluster" else people.subclusters
+                drawn = joint.draw(rng, trials, layout.units * (groups.count // people.units.count))
+                effects[level] = {name: groups.spread(values) for name, values in drawn.items()}
+            # Distributions draw more quickly for themselves, where nothing ties measurements together.
+            elif level == "person" or layout.spec.covariates or not joint.is_independent:
+                effects[level] = joint.draw(rng, trials, people.sequences.sizes[0])
+        return effects
+
+    def _measure(
+        self,
+        name: str,
+        rng: np.random.Generator,
+        trials: int,
+        people: People,
+        covariates: dict[str, np.ndarray],
+        effects: Effects,
+    ) -> Measured:
+        model, cells = self.outcomes[name], self.outcomes[name].cells
+        parts = [(model.components[level], drawn[name]) for level, drawn in effects.items() if name in drawn]
+        latent = [values for component, values in parts if not component.is_added]
+        shifts = [values for component, values in parts if component.is_added]
+        shifts += [coefficient * covariates[other] for other, coefficient in model.coefficients.items()]
+        if model.trend:
+            shifts.append(model.trend * (cells.times - (1 if self.layout.has_schedule else 0)))
+        subgroup = sum(covariates[other].astype(int) << at for at, other in enumerate(cells.subgroups))
+        sequence = people.sequence[None, :, None]
+
+        def pick(table: np.ndarray) -> np.ndarray:
+            if (table == table.flat[0]).all():
+                return table[:1, :1, :1]
+            return table[sequence, subgroup, np.arange(table.shape[2])]
+
+        exposure = model.follow_up.exposure(people)
+        shape = trials, people.units.rows, len(cells.times)
+        draw = Draw(rng, shape, pick, sum(latent[1:], latent[0]) if latent else None, sum(shifts), exposure)
+        return model.follow_up.measured(model.distribution.draw(draw), exposure, people)
+
+
+def _read_outcome(cells: Cells, end_time: float) -> OutcomeModel:
+    reader, layout = cells.reader, cells.layout
+    if cells.outcome.once and layout.spec.visits is None:
+        raise reader.mistake("once", "This is for an outcome of the last visit, and there are no visits. Remove it.")
+    for name in cells.outcome.coefficients:
+        if name not in layout.spec.covariates:
+            raise reader["coefficients"].mistake(name, unknown("covariate", name, layout.spec.covariates))
+    distribution = _DISTRIBUTIONS[cells.outcome.type](cells)
+    return OutcomeModel(
+        cells,
+        distribution,
+        read_dependence(cells, distribution),
+        reader.number("trend", default=0),
+        {name: reader["coefficients"].number(name) for name in cells.outcome.coefficients},
+        read_follow_up(cells, end_time),
+    )
+
+
+def _covariates_at(level: str, trial: Reader, layout: Layout) -> dict[str, np.ndarray]:
+    covariances = {}
+    for name, covariate in layout.spec.covariates.items():
+        if covariate.level == "cluster" and (not layout.has_clusters or layout.is_partly_clustered):
+            raise trial["covariates"][name].mistake("level", 'Not every arm has clusters. Use level = "person".')
+        if covariate.level == "cluster" and level == "cluster":
+            covariances[name] = np.ones((1, 1, 1))
+        elif covariate.level == "person" and level == "measurement":
+            covariances[name] = np.eye(len(layout.times) if layout.is_cross_sectional else 1)[None]
+    return covariances

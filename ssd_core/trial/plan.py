@@ -1,0 +1,93 @@
+"""A composed trial at given values of its arguments. Making one checks everything, and draws nothing."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+import warnings
+
+import numpy as np
+
+from ssd_core.problem.simulator import Interval
+from ssd_core.trial.analyses.analysis import read_analysis
+from ssd_core.trial.data import Data
+from ssd_core.trial.decisions.calendar import read_calendar, read_end_time
+from ssd_core.trial.decisions.criterion import Criterion, read_criterion
+from ssd_core.trial.decisions.family import read_family
+from ssd_core.trial.decisions.looks import Looks, read_looks
+from ssd_core.trial.decisions.monitoring import Look, Monitor, Rules
+from ssd_core.trial.decisions.null import null_effects
+from ssd_core.trial.decisions.outputs import outputs_at
+from ssd_core.trial.decisions.reestimation import read_largest, read_reestimation
+from ssd_core.trial.layout.layout import MAX_PEOPLE, read_layout
+from ssd_core.trial.outcomes.generator import Generator
+from ssd_core.trial.reader import Reader
+from ssd_core.trial.spec.trial import UNDER_NULL, TrialSpec
+from ssd_core.trial.workload import trials_at_once
+
+
+class Plan:
+    def __init__(self, spec: TrialSpec, arguments: Mapping[str, Any]) -> None:
+        with quietly():
+            self._read(Reader(spec, arguments))
+
+    def _read(self, trial: Reader) -> None:
+        spec: TrialSpec = trial.table
+        self.spec, self.reader, self.layout = spec, trial, read_layout(trial)
+        events = trial["end"].number("events", Interval(1, MAX_PEOPLE), default=0) if spec.end else 0
+        planned = events or int(self.layout.planned[0])
+        if spec.reestimation and not events:
+            self.layout = read_layout(trial, read_largest(trial["reestimation"], planned))
+        end_time = read_end_time(trial, self.layout)
+        self.generator = Generator(trial, self.layout, {}, end_time)
+        outcomes = self.generator.outcomes
+        self.criteria: list[Criterion] = [
+            read_criterion(trial["tests"][name], name, read_analysis(trial["tests"][name], self.layout, outcomes))
+            for name in spec.tests
+        ]
+        if trial.arguments.get(UNDER_NULL):
+            self.generator = Generator(trial, self.layout, null_effects(trial, self.criteria, outcomes), end_time)
+        self._rules = None
+        family = read_family(trial["decision"], self.criteria) if self.criteria else None
+        looks, reestimation = read_looks(trial["looks"], family) if family else Looks(), None
+        if spec.reestimation and family:
+            reestimation, looks = read_reestimation(trial["reestimation"], planned, self.criteria[0], looks)
+        self.calendar = read_calendar(trial, self.layout, outcomes, [each.analysis.outcome for each in self.criteria], looks)
+        if family:
+            self._rules = Rules(family, looks, self.calendar, reestimation)
+        self._at_once = trials_at_once(trial, self.layout, self.criteria)
+
+    @property
+    def rules(self) -> Rules:
+        if self._rules is None:
+            raise self.reader.mistake("tests", "Add a test, such as [trial.tests.primary] with an analysis.")
+        return self._rules
+
+    def simulate(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
+        outputs: dict[str, np.ndarray] = {}
+        with quietly():
+            for first in range(0, size, self._at_once):
+                for look in Monitor(self.rules, self.generator.draw(rng, min(self._at_once, size - first))).looks():
+                    if look.stops.any():
+                        for name, values in outputs_at(look, self.rules).items():
+                            outputs.setdefault(name, np.zeros(size))[first + look.trials[look.stops]] = values[look.stops]
+        return outputs
+
+    def last_look(self, rng: np.random.Generator) -> Look:
+        """Of one simulated trial."""
+        with quietly():
+            return list(Monitor(self.rules, self.generator.draw(rng, 1)).looks())[-1]
+
+    def draw(self, rng: np.random.Generator, size: int) -> Data:
+        """Trials that run to their planned end, whatever their looks would have decided."""
+        with quietly():
+            data, whole = self.generator.draw(rng, size), np.ones(1)
+            if self.calendar.events:
+                return data.at(*self.calendar.when(data, whole, whole))
+            return data.at(np.full(size, self.calendar.end_time), whole)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A fit that fails is marked by NaN, so NumPy's warnings of it tell nothing."""
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        yield

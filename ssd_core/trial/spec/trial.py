@@ -1,0 +1,116 @@
+"""The whole [trial] table."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from itertools import product
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from ssd_core.problem.errors import Place, ProblemError
+from ssd_core.problem.formula import parse_formula
+from ssd_core.problem.schema import Label, Name, _plain_words
+from ssd_core.trial.spec.decisions import Decision, Looks, Reestimation, Test
+from ssd_core.trial.spec.fields import (
+    LISTED,
+    MAX_ARMS,
+    MAX_COVARIATES,
+    MAX_OUTCOMES,
+    MAX_TESTS,
+    Number,
+    Numbers,
+    Part,
+    Text,
+    formulas,
+    or_just,
+)
+from ssd_core.trial.spec.layout import Accrual, Clusters, Dropout, End, Schedule
+from ssd_core.trial.spec.outcomes import Covariate, Outcome
+
+UNDER_NULL = "under_null"  # the argument that puts every tested effect at its null value
+MAX_FACTORS = 5
+_COLUMNS = (
+    *("person", "cluster", "subcluster", "sequence", "arm", "visit", "period", "time", "entry", "baseline"),
+    *("cluster_baseline", "event", "exposure", "y", "clustered", "n"),
+)
+
+
+class TrialSpec(Part):
+    summary: Annotated[str, Field(max_length=2000)] = ""
+    arms: Annotated[list[Text], LISTED, Field(max_length=MAX_ARMS)] = []
+    factors: Annotated[list[Name], Field(max_length=MAX_FACTORS)] = []
+    size: Numbers = None
+    total: Number = None
+    allocation: Numbers = None
+    clusters: Clusters | None = None
+    schedule: Schedule | None = None
+    visits: Numbers = None
+    accrual: Accrual | None = None
+    dropout: Annotated[Dropout | None, or_just("share")] = None
+    end: End | None = None
+    covariates: Annotated[dict[Name, Covariate], Field(max_length=MAX_COVARIATES)] = {}
+    outcomes: Annotated[dict[Name, Outcome], Field(min_length=1, max_length=MAX_OUTCOMES)]
+    tests: Annotated[dict[Name, Test], Field(max_length=MAX_TESTS)] = {}
+    decision: Decision = Decision()
+    looks: Looks | None = None
+    reestimation: Reestimation | None = None
+    labels: Annotated[dict[Name, Label], Field(max_length=200)] = {}
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        self.at_most_one("arms", "factors")
+        self.exactly_one("size", "total")
+        if self.schedule and self.visits is not None:
+            raise ValueError("A schedule measures once in each period, so it takes no visits. Remove one.")
+        if isinstance(self.size, list) and self.allocation is not None:
+            raise ValueError("A list of sizes is already an allocation. Give one size, or no allocation.")
+        if len({arm.lower() for arm in self.arms}) < len(self.arms):
+            raise ValueError("Two arms have the same name. Rename one.")
+        names = [*self.factors, *self.covariates, *self.outcomes]
+        for name in names:
+            if names.count(name) > 1 or name in _COLUMNS or name.endswith(("_event", "_exposure")):
+                raise ValueError(f"The name '{name}' is in use for another column of the data. Choose another.")
+        return self
+
+    @cached_property
+    def factor_levels(self) -> list[tuple[int, ...]]:
+        """Whether each arm has each factor. The first factor changes fastest."""
+        return [levels[::-1] for levels in product((0, 1), repeat=len(self.factors))]
+
+    @cached_property
+    def arm_names(self) -> list[str]:
+        if not self.factors:
+            return self.arms or ["control", "treatment"]
+        given = [[name for name, on in zip(self.factors, levels, strict=True) if on] for levels in self.factor_levels]
+        return [" + ".join(names) or "control" for names in given]
+
+    @cached_property
+    def subgroups(self) -> list[str]:
+        return [name for name, covariate in self.covariates.items() if covariate.type == "binary"]
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The names, besides arguments, that a formula for an arm's value may use."""
+        of_time = ["time"] if self.visits is not None else []
+        of_schedule = ["period", "periods_on_arm", "previous_arm"] if self.schedule else []
+        return [*of_time, *of_schedule, *self.factors, *self.subgroups]
+
+    @cached_property
+    def arguments(self) -> dict[str, Place]:
+        """The design parameters and assumptions that the formulas name, and where each is first used."""
+        found: dict[str, Place] = {}
+        for place, text in formulas(self, ("trial",)):
+            for name in sorted(parse_formula(text).names.difference(self.variables)):
+                found.setdefault(name, place)
+        return found
+
+
+def read_trial(table: Mapping[str, Any]) -> TrialSpec:
+    try:
+        return TrialSpec.model_validate(table)
+    except ValidationError as error:
+        mistakes: dict[Place, str] = {}
+        for detail in error.errors():
+            keys = [part for part in detail["loc"] if isinstance(part, str) and part not in ("[key]", "int", "str")]
+            mistakes.setdefault(("trial", *keys), _plain_words(detail))
+        raise ProblemError(mistakes) from None
