@@ -24,8 +24,10 @@ class Measured(Batch):
         observed = self.observed & enrolled & (self.known_after <= since_entry + _ROUNDING)
         if self.event is None or self.known_after.any():
             return replace(self, observed=observed)
-        event = self.event & (self.value <= since_entry + _ROUNDING)
-        return replace(self, value=np.where(event, self.value, np.minimum(self.value, since_entry)), observed=observed, event=event)
+        # Censoring falls just after the event that sets the date, so that the others are at risk of it.
+        horizon = since_entry * (1 + _ROUNDING) + _ROUNDING
+        event = self.event & (self.value <= horizon)
+        return replace(self, value=np.minimum(self.value, horizon), observed=observed, event=event)
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,7 +50,9 @@ class Design:
         constant = np.ones((1, count, 1))
         loadings = {test.interaction_with: self.by_sequence} if test.interaction_with else {}
         loadings |= {name: constant for name in test.adjust if name not in loadings}
-        of_baseline = np.eye(count)[None] if test.analysis == "mmrm" else constant
+        of_baseline = constant
+        if test.analysis == "mmrm":  # its coefficient changes with time as freely as the mean does
+            of_baseline = self.by_arm[:1, :, : 2 if self.analysis.timing.model == "slope" else count]
         return loadings | dict.fromkeys(baseline_covariates(self.analysis), of_baseline)
 
     @cached_property

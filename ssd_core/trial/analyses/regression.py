@@ -19,11 +19,14 @@ from ssd_core.trial.fitting.ordinal import fit_proportional_odds
 
 def from_fit(design: Design, sample: Sample, fit: Fit) -> Estimate:
     contrasts = design.contrasts
-    value = np.where(fit.left_out @ (contrasts.T != 0), np.nan, fit.coefficients @ contrasts.T)
+    value, estimable = fit.coefficients @ contrasts.T, ~(fit.left_out @ (contrasts.T != 0))
     has_data = np.broadcast_to(sample.sequences.total(sample.weight) > 0, (len(value), *design.by_sequence.shape[:2]))
     planned = design.analysis.layout.measured if design.analysis.layout.has_schedule else True
     if (with_gaps := np.flatnonzero((has_data != planned).any(axis=(1, 2)))).size:
-        value[with_gaps] = np.where(design.estimable(has_data[with_gaps]), value[with_gaps], np.nan)
+        # With control missing, another arm's column is left out, and yet the other arms can be compared.
+        of_subgroups = estimable[with_gaps] | (design.analysis.test.interaction_with is None)
+        estimable[with_gaps] = design.estimable(has_data[with_gaps]) & of_subgroups
+    value = np.where(estimable, value, np.nan)
     covariance = contrasts @ fit.covariance @ contrasts.T
     se = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
     return Estimate(value, se, fit.df(contrasts) if fit.df else np.inf, covariance)

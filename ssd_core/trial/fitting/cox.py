@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.trial.batch import Batch, Groups
-from ssd_core.trial.fitting.fit import Fit
+from ssd_core.trial.fitting.fit import Fit, sandwich
 from ssd_core.trial.fitting.newton import solve
 from ssd_core.trial.fitting.observations import Observations
 
@@ -50,9 +50,7 @@ def fit_cox(data: Observations, event: np.ndarray, clusters: Groups | None) -> F
     residuals = np.empty(x.shape)
     np.put_along_axis(residuals, order, likelihood.score_residuals(coefficients), axis=2)
     influence = clusters.total(residuals.mT.reshape(*data.y.shape, columns).sum(axis=2)) @ covariance
-    # An arm with no events has an infinite estimate, and yet a small sandwich variance.
-    is_infinite = np.diagonal(covariance, axis1=1, axis2=2) > 1e6
-    return Fit(coefficients, influence.mT @ influence, left_out | is_infinite)
+    return Fit(coefficients, sandwich(influence, covariance), left_out)
 
 
 def _from_the_end(values: np.ndarray) -> np.ndarray:

@@ -16,3 +16,11 @@ class Fit:
 
 def constant_df(df: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return lambda contrasts: np.where(df > 0, df, np.nan)[:, None] * np.ones(len(contrasts))
+
+
+def sandwich(influence: np.ndarray, model_based: np.ndarray) -> np.ndarray:
+    """From each cluster's influence on the coefficients.
+
+    An arm with no events has an infinite estimate, and yet a small sandwich. It keeps its huge variance.
+    """
+    return influence.mT @ influence + np.where(np.abs(model_based) > 1e5, model_based, 0)

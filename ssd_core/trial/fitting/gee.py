@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.trial.batch import Batch, Groups
-from ssd_core.trial.fitting.fit import Fit
+from ssd_core.trial.fitting.fit import Fit, sandwich
 from ssd_core.trial.fitting.glm import fit_glm, moments
 from ssd_core.trial.fitting.linear_algebra import eigen, from_eigen, inverse, times
 from ssd_core.trial.fitting.newton import solve
@@ -74,6 +74,5 @@ def fit_gee(
             values, vectors = eigen(rest)
             scores = times(from_eigen(np.maximum(values, 1e-9) ** -0.5, vectors), scores)
     influence = scores @ root
-    # An arm with no events has an infinite estimate, and yet a small sandwich variance.
-    is_infinite = (family != "gaussian") & (np.diagonal(start.covariance, axis1=1, axis2=2) > 1e6)
-    return Fit(coefficients, influence.mT @ influence, start.left_out | is_infinite)
+    model_based = np.zeros_like(bread) if family == "gaussian" else start.covariance
+    return Fit(coefficients, sandwich(influence, model_based), start.left_out)

@@ -1,0 +1,104 @@
+"""An R script that repeats every test of one simulated trial, and prints its results beside ours."""
+
+import numpy as np
+from scipy import special
+
+from ssd_core.trial.analyses.estimate import Estimate
+from ssd_core.trial.decisions.criterion import Criterion
+from ssd_core.trial.decisions.monitoring import Look
+from ssd_core.trial.export import r_groups
+from ssd_core.trial.export import r_text as r
+from ssd_core.trial.export.r_data import data_lines
+from ssd_core.trial.export.r_regression import regression_lines
+from ssd_core.trial.export.table import as_cell
+from ssd_core.trial.plan import Plan, quietly
+
+_WITHOUT_REGRESSION = {
+    "proportions": r_groups.proportion_lines,
+    "beta_binomial": r_groups.proportion_lines,
+    "mann_whitney": r_groups.mann_whitney_lines,
+    "log_rank": r_groups.log_rank_lines,
+    "restricted_mean": r_groups.kaplan_meier_lines,
+    "milestone": r_groups.kaplan_meier_lines,
+}
+_WALD = 'one_sided <- function(null, alternative) pt((estimate - null) / se, df, lower.tail = alternative == "less")'
+
+
+def r_script(plan: Plan, look: Look, data_file: str) -> str:
+    layout, looks = plan.layout, plan.rules.looks.count
+    lines = [
+        "# Analyses one trial simulated by Trialfront, and prints R's results beside Trialfront's.",
+        "# Run it from the folder that holds the data. Ratios are estimated as their logs.",
+        "# Each p-value is as the test states it, before any adjustment for other tests or looks.",
+    ]
+    if looks > 1:
+        lines.append(f"# The data are those at look {look.number} of {looks}, where this trial stopped.")
+    lines += [
+        "",
+        f'data <- read.csv({r.text(data_file)}, check.names = FALSE, colClasses = c(arm = "character"),',
+        '                 na.strings = "", fileEncoding = "UTF-8-BOM")',
+        f"arms <- {r.vector(map(as_cell, layout.arms))}",
+        "data$arm <- factor(data$arm, arms)",
+    ]
+    if layout.is_partly_clustered:
+        after_baseline = " & data$time > 0" if layout.has_baseline else ""
+        lines += [
+            f"data$clustered <- as.numeric(!is.na(data$cluster){after_baseline})",
+            "data$cluster <- ifelse(is.na(data$cluster), -data$person, data$cluster)",
+        ]
+    lines.append("results <- NULL")
+    with quietly():
+        for criterion, estimate in zip(plan.criteria, look.estimates, strict=True):
+            lines += ["", r.comment(f"The test {criterion.name}"), *_test_lines(criterion, estimate)]
+    return "\n".join([*lines, "", "print(results, digits = 5)", ""])
+
+
+def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
+    analysis = criterion.analysis
+    rows = ", ".join(r.vector(row) for row in analysis.contrasts.weights)
+    lines = [f"weights <- rbind({rows})  # of the arms, in each comparison", *data_lines(analysis)]
+    our_df = np.broadcast_to(ours.df, ours.value.shape)[0]
+    if analysis.name in _WITHOUT_REGRESSION:
+        lines += _WITHOUT_REGRESSION[analysis.name](analysis)
+    elif analysis.variance == "unequal":
+        lines += r_groups.welch_lines(analysis)
+    else:
+        lines += regression_lines(analysis, our_df)
+    if "df" in analysis.numbers:
+        lines.append(f"df <- {r.number(analysis.numbers['df'])}")
+    if criterion.prior:
+        mean, sd = map(r.number, criterion.prior)
+        lines += [
+            f"precision <- 1 / se^2 + 1 / {sd}^2  # of the posterior",
+            f"centre <- (estimate / se^2 + {mean} / {sd}^2) / precision",
+            'one_sided <- function(null, alternative) pnorm(null, centre, precision^-0.5, alternative == "greater")',
+        ]
+    elif not criterion.is_overall and not any(line.startswith("one_sided") for line in lines):
+        lines.append(_WALD)
+    our_p = np.minimum(criterion.tails * special.ndtr(-criterion.combined(criterion.evidence(ours)[1])[0]), 1)
+    return [
+        *lines,
+        f"p <- {_p_value(criterion)}",
+        "results <- rbind(results, data.frame(",
+        f"  test = {r.text(criterion.name)}, comparison = {r.vector(analysis.contrasts.names)}, estimate, se, df, p,",
+        f"  trialfront_estimate = {r.vector(ours.value[0])},",
+        f"  trialfront_se = {r.vector(ours.se[0])},",
+        f"  trialfront_p = {r.vector(our_p)},",
+        "  row.names = NULL",
+        "))",
+    ]
+
+
+def _p_value(criterion: Criterion) -> str:
+    if criterion.is_overall:
+        wald = "drop(estimate %*% solve(covariance, estimate))"
+        return f"pf({wald} / length(estimate), length(estimate), min(df), lower.tail = FALSE)"
+    sided = [
+        f'one_sided({r.number(null)}, "{"greater" if sign > 0 else "less"}")'
+        for null, sign in zip(criterion.nulls, criterion.signs, strict=True)
+    ]
+    if criterion.analysis.test.aim == "equivalence":
+        return f"pmax({', '.join(sided)})"
+    if criterion.analysis.test.posterior is not None:
+        return f"{sided[0]}  # one minus the posterior probability"
+    return sided[0] if criterion.tails == 1 else f"pmin(1, {', '.join(f'2 * {each}' for each in sided)})"

@@ -1,0 +1,32 @@
+"""Write values and names in R. A user's text never becomes code."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+_RESERVED = ("if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE", "NULL", "Inf", "NaN", "NA")
+
+
+def text(value: str) -> str:
+    plain = (each if re.fullmatch(r"[ -!#-\[\]-~]", each) else f"\\U{{{ord(each):x}}}" for each in value)
+    return f'"{"".join(plain)}"'
+
+
+def name(value: str) -> str:
+    """For a column in a formula. Names hold only letters, digits, dots and underscores."""
+    is_plain = re.fullmatch(r"[A-Za-z][\w.]*", value, re.ASCII) and value not in _RESERVED
+    return value if is_plain and not value.startswith("NA_") else f"`{value}`"
+
+
+def number(value: float) -> str:
+    return "NA" if np.isnan(value) else f"{value:.15g}".replace("inf", "Inf")
+
+
+def vector(values: Iterable[float | str]) -> str:
+    items = [text(each) if isinstance(each, str) else number(each) for each in values]
+    return items[0] if len(items) == 1 else f"c({', '.join(items)})"
+
+
+def comment(value: str) -> str:
+    return "# " + " ".join(value.split())

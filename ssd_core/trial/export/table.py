@@ -1,0 +1,55 @@
+"""One simulated trial as a table, with a row for each person and occasion."""
+
+import numpy as np
+import pandas as pd
+
+from ssd_core.trial.data import Data
+from ssd_core.trial.layout.layout import Layout
+
+
+def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:
+    """Of the first trial in `data`. Cluster periods that end after `date` are left out."""
+    people, spec = data.people, layout.spec
+    planned = people.due[0] & people.enrolled[0, :, None]
+    if layout.has_schedule and layout.has_clusters:
+        planned = planned & (layout.times <= date)
+    row, occasion = np.nonzero(planned)
+    sequence = people.sequence[row]
+    person = np.arange(len(row)) if layout.is_cross_sectional else np.unique(row, return_inverse=True)[1]
+    columns: dict[str, object] = {"person": person + 1}
+    if spec.clusters:
+        levels = {"cluster": people.units} | ({"subcluster": people.subclusters} if spec.clusters.subclusters else {})
+        for name, groups in levels.items():
+            numbers = np.repeat(np.arange(1, groups.count + 1), groups.sizes[0])[row]
+            columns[name] = pd.arrays.IntegerArray(numbers, ~layout.clustering.in_sequence[sequence])
+    arm = layout.schedule[sequence, occasion]
+    if spec.schedule:
+        columns |= {"sequence": sequence + 1, "period": occasion + 1}
+    columns["arm"] = pd.Categorical.from_codes(arm, layout.arms)
+    columns |= {name: np.array(spec.factor_levels)[arm, at] for at, name in enumerate(spec.factors)}
+    if spec.visits is not None:
+        columns["time"] = layout.times[occasion]
+    if spec.accrual:
+        columns["entry"] = people.entry[0, row]
+
+    def entries(values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values[0], planned.shape)[row, occasion]
+
+    columns |= {name: entries(values) for name, values in data.covariates.items()}
+    for name, measured in data.outcomes.items():
+        seen = entries(measured.observed)
+        if measured.value.shape[2] == 1:
+            seen = seen & (occasion == len(layout.times) - 1)
+        parts = {name: measured.value, f"{name}_event": measured.event, f"{name}_exposure": measured.exposure}
+        columns |= {key: np.where(seen, entries(each), np.nan) for key, each in parts.items() if each is not None}
+    return pd.DataFrame(columns)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    table = table.assign(arm=table["arm"].cat.rename_categories(as_cell))
+    return table.to_csv(index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0"))
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,166 @@
+"""Trials drawn at random from the parts."""
+
+import numpy as np
+
+from ssd_core.problem.errors import ProblemError
+from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.plan import Plan
+from ssd_core.trial.spec.trial import read_trial
+
+PILOT = [round(1 + (at % 17) ** 1.5 / 4, 1) for at in range(60)]
+OUTCOMES = {
+    "normal": {"mean": 10, "difference": 0.5, "sd": 2},
+    "log_normal": {"median": 5, "ratio": 1.15, "cv": 0.5},
+    "resampled": {"values": PILOT, "ratio": 1.2},
+    "binary": {"probability": 0.35, "odds_ratio": 1.5},
+    "count": {"rate": 1.5, "ratio": 1.25, "dispersion": 0.4, "follow_up": 2},
+    "ordinal": {"probabilities": [0.3, 0.3, 0.25, 0.15], "odds_ratio": 1.5},
+    "time_to_event": {"median": 8, "hazard_ratio": 0.75, "follow_up": 14},
+}
+OPTIONS = {
+    "variance": ["pooled", "pair", "unequal"],
+    "method": ["score", "corrected", "wald", "exact"],
+    "weighted": [True, False],
+    "covariance": ["unstructured", "ar1"],
+    "working": ["exchangeable", "independence"],
+    "correction": ["mancl_derouen", "kauermann_carroll", "none"],
+    "rho": [1],
+    "gamma": [1],
+    "family": ["gaussian", "poisson"],
+}
+MARGINS = {"difference": 0.15, "ratio": 0.8, "odds_ratio": 0.7, "hazard_ratio": 0.75}
+
+
+def plan_of(table, **arguments):
+    return Plan(read_trial(table), arguments)
+
+
+def random_trial(analysis, seed, scale=1):
+    """The first table that is accepted, with this analysis. `scale` multiplies its size."""
+    rng = np.random.default_rng([seed, *analysis.encode()])
+    for _ in range(2000):
+        table = _Drawer(rng, analysis, scale).table
+        try:
+            plan_of(table)
+        except ProblemError:
+            continue
+        return table
+    raise AssertionError(f"No trial with {analysis} was accepted")
+
+
+class _Drawer:
+    def __init__(self, rng, analysis, scale):
+        self.rng, self.kind = rng, KINDS[analysis]
+        self.type = self.pick(*self.kind.outcomes)
+        self.outcome, self.test = {"type": self.type, **OUTCOMES[self.type]}, {"analysis": analysis}
+        self.table = {"outcomes": {"result": self.outcome}, "tests": {"main": self.test}}
+        self.arms()
+        self.occasions()
+        self.clusters(scale)
+        self.dependence()
+        self.covariates()
+        self.hypothesis()
+        for key in self.kind.options:
+            if key in OPTIONS and self.chance(0.15 if key == "family" else 0.5):
+                self.test[key] = self.pick(*OPTIONS[key])
+        if "at" in self.kind.options:
+            self.test["at"] = 6
+        if self.chance(0.5):
+            self.table["dropout"] = 0.15
+        if self.type == "time_to_event" and "schedule" not in self.table and self.chance(0.6):
+            self.table |= {"accrual": {"duration": 10}, "end": self.pick({"time": 18}, {"events": 110 * scale})}
+        if self.type == "count" and self.chance(0.3):
+            self.outcome["partial_follow_up"] = True
+
+    def pick(self, *options):
+        return options[self.rng.integers(len(options))]
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def arms(self):
+        shape = self.pick("two", "two", "two", "three", "factorial", "one")
+        if shape == "one":
+            self.table["arms"] = ["only"]
+            for key in ("difference", "ratio", "odds_ratio", "hazard_ratio"):
+                self.outcome.pop(key, None)
+            self.test["against"] = {"normal": 9.8, "binary": 0.3, "time_to_event": 0.55, "count": 1.4}.get(self.type, 4.8)
+        elif shape == "three":
+            self.table["arms"] = ["usual care", "low", "high"]
+            self.test |= self.pick({}, {}, {"compare": "all_pairs"}, {"compare": "overall"}, {"contrast": [-1, 0.3, 0.7]})
+        elif shape == "factorial":
+            self.table["factors"] = ["A", "B"]
+            self.test |= self.pick({}, {"effects": ["A:B"]}, {"factor_interactions": False})
+        self.table["decision"] = {"success": "any", "multiplicity": "holm"}
+
+    def occasions(self):
+        shape = self.pick("once", "visits", "baseline", "baseline", "schedule")
+        if shape == "schedule":
+            crossover = [[0, 1, 2], [1, 2, 0], [2, 0, 1]] if "arms" in self.table else [[0, 1, 0], [1, 0, 1]]
+            wedge = {"stepped_wedge": {"steps": 3, "transition": self.pick(0, 1)}}
+            self.table["schedule"] = self.pick({"sequences": crossover}, wedge)
+            self.test["period_effects"] = self.pick("factor", "factor", "linear")
+        elif shape != "once" and self.type != "time_to_event":
+            self.table["visits"] = self.pick([1, 2, 4], [2, 4]) if shape == "visits" else self.pick([0, 1, 3, 4], [0, 4])
+            self.test |= self.pick({}, {"visit": 4}, {"over_visits": "average"}, {"over_visits": "slope"})
+            if shape == "baseline" and self.chance(0.7):
+                self.test["baseline"] = self.pick("covariate", "covariate_and_cluster_mean", "change", "outcome", "ignore")
+
+    def clusters(self, scale):
+        self.table["size"] = self.pick(60, 75) * scale
+        if self.kind.clusters == "no" or (self.kind.clusters == "yes" and self.chance(0.35)):
+            return
+        clusters = {"size": 7, "size_cv": self.pick(0, 0.5)}
+        clusters["sampling"] = self.pick("closed_cohort", "closed_cohort", "cross_sectional", "open_cohort")
+        if clusters["sampling"] == "open_cohort":
+            clusters["turnover"] = 0.3
+        self.table |= {"size": 9 * scale, "clusters": clusters}
+        shape = self.pick("two", "two", "two", "three", "partly")
+        if shape == "three":
+            clusters |= {"subclusters": 3, "size": 4}
+        elif shape == "partly":
+            clusters["arms"] = ["treatment"]
+            self.table["size"] = [60 * scale, 10 * scale]
+
+    def dependence(self):
+        clusters = self.table.get("clusters", {})
+        is_repeated = "visits" in self.table or "schedule" in self.table
+        is_added = self.type != "resampled" and self.chance(0.4)
+        stated = {}
+        if clusters:
+            stated |= {"cluster_sd": 0.4} if is_added else {"icc": 0.1}
+            if "subclusters" in clusters:
+                stated |= {"subcluster_sd": 0.35} if is_added else {"subcluster_icc": 0.08}
+            if is_repeated:
+                stated["cluster_correlation"] = self.pick(1, 1, 0.6, {"decay": 0.6})
+        if is_repeated and clusters.get("sampling") != "cross_sectional":
+            slope = self.pick({}, {"slope_sd": 0.2})
+            stated |= {"person_sd": 0.7, **slope} if is_added else {"person_correlation": self.pick(0.4, {"decay": 0.6})}
+        self.outcome |= stated
+        if stated and is_added:
+            for key in {"sd", "cv"} & set(self.outcome):
+                self.outcome[f"residual_{key}"] = self.outcome.pop(key)
+        elif stated and self.type not in ("normal", "log_normal"):
+            self.outcome["correlation_scale"] = self.pick("observed", "latent_normal", "latent_logistic")
+
+    def covariates(self):
+        if self.chance(0.4):
+            level = self.pick("person", "cluster") if "clusters" in self.table else "person"
+            self.table["covariates"] = {"age": {"level": level}, "frail": {"type": "binary", "share": 0.45}}
+            self.outcome["correlations"] = {"age": 0.3}
+            self.test |= self.pick({"adjust": ["age"]}, {"adjust": ["age", "frail"]}, {"interaction_with": "frail"}, {"within": "frail"})
+
+    def hypothesis(self):
+        aim, scale = self.pick("two", "two", "one", "non_inferiority", "equivalence"), self.pick(*MARGINS)
+        if self.test["analysis"] == "beta_binomial":
+            self.test |= {"posterior": 0.975, "prior": {"a": 0.5, "b": 2}}
+        if aim == "one":
+            self.test["better"] = self.pick("higher", "lower")
+            if "posterior" not in self.test:
+                self.test |= self.pick({"sides": 1}, {"posterior": 0.975})
+        elif aim == "non_inferiority":
+            self.test |= {"aim": aim, "better": "higher", "margin": {scale: MARGINS[scale]}}
+        elif aim == "equivalence":
+            self.test |= {"aim": aim, "margin": {scale: MARGINS[scale]}}
+        if aim in ("two", "one") and self.chance(0.7):
+            self.test["scale"] = scale
