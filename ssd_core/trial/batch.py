@@ -11,7 +11,9 @@ import numpy as np
 class Batch:
     def take(self, trials: np.ndarray) -> Self:
         """The same for some of the trials."""
-        return replace(self, **{field.name: _taken(getattr(self, field.name), trials) for field in fields(self)})
+        return replace(
+            self, **{field.name: _taken(getattr(self, field.name), trials) for field in fields(self)}
+        )
 
 
 def _taken(value: Any, trials: np.ndarray) -> Any:

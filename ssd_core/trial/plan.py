@@ -1,13 +1,13 @@
 """A composed trial at given values of its arguments. Making one checks everything, and draws nothing."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
-import warnings
 
 import numpy as np
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.analyses.analysis import read_analysis
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.calendar import read_calendar, read_end_time
@@ -41,17 +41,23 @@ class Plan:
         self.generator = Generator(trial, self.layout, {}, end_time)
         outcomes = self.generator.outcomes
         self.criteria: list[Criterion] = [
-            read_criterion(trial["tests"][name], name, read_analysis(trial["tests"][name], self.layout, outcomes))
+            read_criterion(
+                trial["tests"][name], name, read_analysis(trial["tests"][name], self.layout, outcomes)
+            )
             for name in spec.tests
         ]
         if trial.arguments.get(UNDER_NULL):
-            self.generator = Generator(trial, self.layout, null_effects(trial, self.criteria, outcomes), end_time)
+            self.generator = Generator(
+                trial, self.layout, null_effects(trial, self.criteria, outcomes), end_time
+            )
         self._rules = None
         family = read_family(trial["decision"], self.criteria) if self.criteria else None
         looks, reestimation = read_looks(trial["looks"], family) if family else Looks(), None
         if spec.reestimation and family:
             reestimation, looks = read_reestimation(trial["reestimation"], planned, self.criteria[0], looks)
-        self.calendar = read_calendar(trial, self.layout, outcomes, [each.analysis.outcome for each in self.criteria], looks)
+        self.calendar = read_calendar(
+            trial, self.layout, outcomes, [each.analysis.outcome for each in self.criteria], looks
+        )
         if family:
             self._rules = Rules(family, looks, self.calendar, reestimation)
         self._at_once = trials_at_once(trial, self.layout, self.criteria)
@@ -66,10 +72,14 @@ class Plan:
         outputs: dict[str, np.ndarray] = {}
         with quietly():
             for first in range(0, size, self._at_once):
-                for look in Monitor(self.rules, self.generator.draw(rng, min(self._at_once, size - first))).looks():
+                for look in Monitor(
+                    self.rules, self.generator.draw(rng, min(self._at_once, size - first))
+                ).looks():
                     if look.stops.any():
                         for name, values in outputs_at(look, self.rules).items():
-                            outputs.setdefault(name, np.zeros(size))[first + look.trials[look.stops]] = values[look.stops]
+                            outputs.setdefault(name, np.zeros(size))[first + look.trials[look.stops]] = (
+                                values[look.stops]
+                            )
         return outputs
 
     def last_look(self, rng: np.random.Generator) -> Look:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.problem.errors import Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.simulator import Interval
 
 ANY = Interval()
 POSITIVE = Interval(0, includes_low=False)
@@ -57,7 +57,9 @@ class Reader:
             raise self.mistake(key, f"These must increase, but are {listed(values)}.")
         return values
 
-    def each(self, key: str, count: int, what: str, allowed: Interval = ANY, default: float = 0) -> np.ndarray:
+    def each(
+        self, key: str, count: int, what: str, allowed: Interval = ANY, default: float = 0
+    ) -> np.ndarray:
         """One value for each of `count` things, from a list of that length or from one value for all."""
         if not self.has(key):
             return np.full(count, float(default))
@@ -96,7 +98,9 @@ class Reader:
     def checked(self, key: str, values: np.ndarray, allowed: Interval, what: str = "It") -> np.ndarray:
         for extreme in (values.min(), values.max()):
             if not np.isfinite(extreme):
-                raise self.mistake(key, f"{what} cannot be computed. Check for a division by zero or a bad log.")
+                raise self.mistake(
+                    key, f"{what} cannot be computed. Check for a division by zero or a bad log."
+                )
             if extreme not in allowed:
                 raise self.mistake(key, f"{what} must be {allowed}, not {extreme:g}.")
         return values

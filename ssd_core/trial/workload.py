@@ -29,8 +29,15 @@ def trials_at_once(trial: Reader, layout: Layout, criteria: list[Criterion]) -> 
 def _largest_array(criterion: Criterion, measurements: float) -> float:
     """Roughly, for one trial."""
     analysis, layout = criterion.analysis, criterion.analysis.layout
-    columns, occasions, units = criterion.design.contrasts.shape[1] + 1, analysis.timing.count, layout.units.sum()
-    is_linear, by_person = analysis.family == "gaussian", analysis.name == "mmrm" or "person" in analysis.random
+    columns, occasions, units = (
+        criterion.design.contrasts.shape[1] + 1,
+        analysis.timing.count,
+        layout.units.sum(),
+    )
+    is_linear, by_person = (
+        analysis.family == "gaussian",
+        analysis.name == "mmrm" or "person" in analysis.random,
+    )
     sizes = [measurements]
     if criterion.design.loadings or analysis.name == "cox" or analysis.has_unit_effects or not is_linear:
         sizes.append(measurements * columns)
@@ -39,7 +46,9 @@ def _largest_array(criterion: Criterion, measurements: float) -> float:
     if analysis.name in ("mixed", "mmrm"):
         varies = {"cluster_period", "cluster_decay", "cluster_slope"}.intersection(analysis.random)
         effects = occasions if varies else 1
-        points = 5 + (occasions**2 / 2 if analysis.name == "mmrm" and analysis.test.covariance != "ar1" else 2)
+        points = 5 + (
+            occasions**2 / 2 if analysis.name == "mmrm" and analysis.test.covariance != "ar1" else 2
+        )
         groups = units * layout.clustering.subclusters if layout.has_clusters else 1
         patterns = occasions if layout.dropout.lost.any() else len({tuple(row) for row in layout.measured})
         if layout.clustering.turnover:

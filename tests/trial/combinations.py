@@ -68,7 +68,10 @@ class _Drawer:
         if self.chance(0.5):
             self.table["dropout"] = 0.15
         if self.type == "time_to_event" and "schedule" not in self.table and self.chance(0.6):
-            self.table |= {"accrual": {"duration": 10}, "end": self.pick({"time": 18}, {"events": 110 * scale})}
+            self.table |= {
+                "accrual": {"duration": 10},
+                "end": self.pick({"time": 18}, {"events": 110 * scale}),
+            }
         if self.type == "count" and self.chance(0.3):
             self.outcome["partial_follow_up"] = True
 
@@ -84,10 +87,14 @@ class _Drawer:
             self.table["arms"] = ["only"]
             for key in ("difference", "ratio", "odds_ratio", "hazard_ratio"):
                 self.outcome.pop(key, None)
-            self.test["against"] = {"normal": 9.8, "binary": 0.3, "time_to_event": 0.55, "count": 1.4}.get(self.type, 4.8)
+            self.test["against"] = {"normal": 9.8, "binary": 0.3, "time_to_event": 0.55, "count": 1.4}.get(
+                self.type, 4.8
+            )
         elif shape == "three":
             self.table["arms"] = ["usual care", "low", "high"]
-            self.test |= self.pick({}, {}, {"compare": "all_pairs"}, {"compare": "overall"}, {"contrast": [-1, 0.3, 0.7]})
+            self.test |= self.pick(
+                {}, {}, {"compare": "all_pairs"}, {"compare": "overall"}, {"contrast": [-1, 0.3, 0.7]}
+            )
         elif shape == "factorial":
             self.table["factors"] = ["A", "B"]
             self.test |= self.pick({}, {"effects": ["A:B"]}, {"factor_interactions": False})
@@ -101,10 +108,14 @@ class _Drawer:
             self.table["schedule"] = self.pick({"sequences": crossover}, wedge)
             self.test["period_effects"] = self.pick("factor", "factor", "linear")
         elif shape != "once" and self.type != "time_to_event":
-            self.table["visits"] = self.pick([1, 2, 4], [2, 4]) if shape == "visits" else self.pick([0, 1, 3, 4], [0, 4])
+            self.table["visits"] = (
+                self.pick([1, 2, 4], [2, 4]) if shape == "visits" else self.pick([0, 1, 3, 4], [0, 4])
+            )
             self.test |= self.pick({}, {"visit": 4}, {"over_visits": "average"}, {"over_visits": "slope"})
             if shape == "baseline" and self.chance(0.7):
-                self.test["baseline"] = self.pick("covariate", "covariate_and_cluster_mean", "change", "outcome", "ignore")
+                self.test["baseline"] = self.pick(
+                    "covariate", "covariate_and_cluster_mean", "change", "outcome", "ignore"
+                )
 
     def clusters(self, scale):
         self.table["size"] = self.pick(60, 75) * scale
@@ -135,7 +146,11 @@ class _Drawer:
                 stated["cluster_correlation"] = self.pick(1, 1, 0.6, {"decay": 0.6})
         if is_repeated and clusters.get("sampling") != "cross_sectional":
             slope = self.pick({}, {"slope_sd": 0.2})
-            stated |= {"person_sd": 0.7, **slope} if is_added else {"person_correlation": self.pick(0.4, {"decay": 0.6})}
+            stated |= (
+                {"person_sd": 0.7, **slope}
+                if is_added
+                else {"person_correlation": self.pick(0.4, {"decay": 0.6})}
+            )
         self.outcome |= stated
         if stated and is_added:
             for key in {"sd", "cv"} & set(self.outcome):
@@ -148,7 +163,12 @@ class _Drawer:
             level = self.pick("person", "cluster") if "clusters" in self.table else "person"
             self.table["covariates"] = {"age": {"level": level}, "frail": {"type": "binary", "share": 0.45}}
             self.outcome["correlations"] = {"age": 0.3}
-            self.test |= self.pick({"adjust": ["age"]}, {"adjust": ["age", "frail"]}, {"interaction_with": "frail"}, {"within": "frail"})
+            self.test |= self.pick(
+                {"adjust": ["age"]},
+                {"adjust": ["age", "frail"]},
+                {"interaction_with": "frail"},
+                {"within": "frail"},
+            )
 
     def hypothesis(self):
         aim, scale = self.pick("two", "two", "one", "non_inferiority", "equivalence"), self.pick(*MARGINS)

@@ -91,7 +91,8 @@ def read_analysis(reader: Reader, layout: Layout, outcomes: dict[str, OutcomeMod
         family=family,
         scale=_scale(reader, outcome, family),
         random=read_random_effects(reader, layout, outcome, timing, family),
-        variance=test.variance or ("unequal" if layout.is_partly_clustered and test.analysis == "cluster_means" else "pooled"),
+        variance=test.variance
+        or ("unequal" if layout.is_partly_clustered and test.analysis == "cluster_means" else "pooled"),
         numbers={key: reader.number(key, allowed[key]) for key in test.given(*allowed)},
         beta_prior=_beta_prior(reader, len(layout.arms)),
     )
@@ -112,7 +113,9 @@ def _family(reader: Reader, outcome: Outcome) -> str:
         choices = " or ".join(dict.fromkeys(families))
         raise reader.mistake("family", f"For a {outcome.type} outcome, {test.analysis} supports {choices}.")
     if test.family is None and (test.analysis, outcome.type) == ("gee", "ordinal"):
-        raise reader.mistake("analysis", 'gee has no ordinal model. Use mixed, or family = "gaussian" for the scores.')
+        raise reader.mistake(
+            "analysis", 'gee has no ordinal model. Use mixed, or family = "gaussian" for the scores.'
+        )
     if test.family == "ordinal" or (test.family is None and families[0] == "ordinal"):
         if test.against is not None:
             raise reader.mistake("against", 'An ordinal model has no mean to test. Use family = "gaussian".')
@@ -164,10 +167,14 @@ def _check_covariates(reader: Reader, layout: Layout) -> None:
         if reader.raw(key) not in spec.subgroups:
             raise reader.mistake(key, unknown("binary covariate", reader.raw(key), spec.subgroups))
     if test.against is not None and (test.adjust or (test.baseline or "").startswith("covariate")):
-        raise reader.mistake("against", 'A test against a fixed value takes no covariates. Use baseline = "change".')
+        raise reader.mistake(
+            "against", 'A test against a fixed value takes no covariates. Use baseline = "change".'
+        )
     if test.analysis == "cluster_means" and test.interaction_with:
         if spec.covariates[test.interaction_with].level == "person":
-            raise reader.mistake("analysis", "cluster_means does not support subgroups of people. Use mixed or gee.")
+            raise reader.mistake(
+                "analysis", "cluster_means does not support subgroups of people. Use mixed or gee."
+            )
 
 
 def _beta_prior(reader: Reader, arms: int) -> np.ndarray:
@@ -179,7 +186,9 @@ def _beta_prior(reader: Reader, arms: int) -> np.ndarray:
         return np.ones((2, arms))
     wanted = ["a", "b"] if is_beta else ["mean", "sd"]
     if test.prior.given("mean", "sd", "a", "b") != wanted:
-        raise reader.mistake("prior", f"For {test.analysis}, a prior has {' and '.join(wanted)}. Give just those.")
+        raise reader.mistake(
+            "prior", f"For {test.analysis}, a prior has {' and '.join(wanted)}. Give just those."
+        )
     return np.array([reader["prior"].each(key, arms, "arm", POSITIVE, default=1) for key in ("a", "b")])
 
 
@@ -194,17 +203,23 @@ def _check_options(reader: Reader, analysis: Analysis, outcome: OutcomeModel) ->
             'or an overall test. Use baseline = "change" or "ignore", or the mixed analysis.',
         )
     if layout.is_partly_clustered and test.analysis == "cluster_means" and analysis.variance != "unequal":
-        raise reader.mistake("variance", 'Means of clusters and of single people differ in variance. Use "unequal".')
+        raise reader.mistake(
+            "variance", 'Means of clusters and of single people differ in variance. Use "unequal".'
+        )
     if analysis.variance == "pair" and test.compare == "overall":
         raise reader.mistake("variance", 'An overall test pools the variance. Use "pooled".')
     if test.method in ("exact", "corrected") and test.margin and test.against is None:
-        raise reader.mistake("method", f'The {test.method} test of two proportions has no margin. Use "score".')
+        raise reader.mistake(
+            "method", f'The {test.method} test of two proportions has no margin. Use "score".'
+        )
     if test.given("rho", "gamma") and test.margin:
         raise reader.mistake("margin", "A weighted log-rank test has no margin. Remove rho and gamma.")
     if test.prior and test.analysis == "mann_whitney":
         raise reader.mistake("prior", "mann_whitney has no estimate to put a prior on. Use t_test.")
     if analysis.takes_logs and outcome.cells.outcome.difference is not None:
-        raise reader.mistake("scale", "Values shifted by a difference may have no log. Use ratio for the effect.")
+        raise reader.mistake(
+            "scale", "Values shifted by a difference may have no log. Use ratio for the effect."
+        )
     if "at" in KINDS[test.analysis].options:
         longest = min(outcome.follow_up.length, outcome.follow_up.end_time)
         if not analysis.numbers.get("at", np.inf) <= min(longest, 1e300):

@@ -9,7 +9,19 @@ from ssd_core.trial.spec.decisions import Test
 
 CONTINUOUS = ("normal", "log_normal", "resampled")
 NUMERIC = (*CONTINUOUS, "ordinal", "count", "binary")
-OPTIONS = ("variance", "method", "weighted", "random", "covariance", "family", "working", "correction", "rho", "gamma", "at")
+OPTIONS = (
+    "variance",
+    "method",
+    "weighted",
+    "random",
+    "covariance",
+    "family",
+    "working",
+    "correction",
+    "rho",
+    "gamma",
+    "at",
+)
 
 
 @dataclass(frozen=True)
@@ -63,10 +75,13 @@ class Needs:
 
     def obstacle(self, kind: Kind) -> str | None:
         layout, test = self.layout, self.test
-        uses_covariates = test.adjust or test.interaction_with or (test.baseline or "").startswith("covariate")
+        uses_covariates = (
+            test.adjust or test.interaction_with or (test.baseline or "").startswith("covariate")
+        )
         obstacles = {
             f"a {self.outcome} outcome": self.outcome not in kind.outcomes,
-            "clusters, and ignoring them would overstate the power": layout.has_clusters and kind.clusters == "no",
+            "clusters, and ignoring them would overstate the power": layout.has_clusters
+            and kind.clusters == "no",
             "a trial without clusters": not layout.has_clusters and kind.clusters == "only",
             "a schedule of periods": layout.has_schedule and not kind.schedules,
             "covariates or a subgroup interaction": uses_covariates and not kind.covariates,
@@ -76,7 +91,9 @@ class Needs:
             ),
             "an overall test": test.compare == "overall" and kind.contrasts == "two_groups",
             "an average or slope over visits": test.over_visits and kind.visits == "one",
-            "the baseline as an outcome": test.baseline == "outcome" and kind.visits != "all" and test.over_visits != "slope",
+            "the baseline as an outcome": test.baseline == "outcome"
+            and kind.visits != "all"
+            and test.over_visits != "slope",
         }
         return next((text for text, applies in obstacles.items() if applies), None)
 
@@ -86,9 +103,15 @@ def check_combination(reader: Reader, needs: Needs) -> None:
     if obstacle := needs.obstacle(KINDS[name]):
         usual = _USUAL.get(needs.outcome, ("t_test", "ancova", "mixed", "cluster_means"))
         able = [other for other in dict.fromkeys([*usual, *KINDS]) if not needs.obstacle(KINDS[other])]
-        remedy = f"Use {' or '.join(able[:2])}." if able else "No analysis supports all that this test asks. Simplify it."
+        remedy = (
+            f"Use {' or '.join(able[:2])}."
+            if able
+            else "No analysis supports all that this test asks. Simplify it."
+        )
         raise reader.mistake("analysis", f"{name} does not support {obstacle}. {remedy}")
     for key in needs.test.given(*OPTIONS):
         if key not in KINDS[name].options:
             owners = [other for other, kind in KINDS.items() if key in kind.options]
-            raise reader.mistake(key, f"This is an option of {' and '.join(owners)}, not of {name}. Remove it.")
+            raise reader.mistake(
+                key, f"This is an option of {' and '.join(owners)}, not of {name}. Remove it."
+            )

@@ -20,7 +20,9 @@ class Contrasts:
     def is_two_groups(self) -> bool:
         """Whether each sets some arms, weighted alike, against others or against a fixed value."""
         sizes = [np.abs(row[row != 0]) for row in self.weights]
-        return all(np.allclose(each, each[0]) for each in sizes) and np.allclose(self.weights.clip(0).sum(axis=1), 1)
+        return all(np.allclose(each, each[0]) for each in sizes) and np.allclose(
+            self.weights.clip(0).sum(axis=1), 1
+        )
 
     @property
     def share_a_control(self) -> bool:
@@ -44,7 +46,9 @@ def read_contrasts(reader: Reader, spec: TrialSpec) -> Contrasts:
         return Contrasts([f"contrast {at + 1}" for at in range(len(weights))], weights)
     if test.against is not None:
         if given := test.given("compare", "pairs", "effects"):
-            raise reader.mistake(given[0], "`against` tests each arm against a fixed value. Remove one of the two.")
+            raise reader.mistake(
+                given[0], "`against` tests each arm against a fixed value. Remove one of the two."
+            )
         return Contrasts(arms, each_arm)
     if len(arms) == 1:
         raise reader.mistake("against", "With one arm, give the fixed value that it is tested against.")

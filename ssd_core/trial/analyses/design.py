@@ -57,7 +57,9 @@ class Design:
 
     @cached_property
     def arm_contrasts(self) -> np.ndarray:
-        weights = np.einsum("ca,t,atp->cp", self.analysis.contrasts.weights, self.analysis.timing.target, self.by_arm)
+        weights = np.einsum(
+            "ca,t,atp->cp", self.analysis.contrasts.weights, self.analysis.timing.target, self.by_arm
+        )
         return np.where(np.abs(weights) < 1e-12, 0, weights)
 
     @cached_property
@@ -71,7 +73,12 @@ class Design:
         """By trial and contrast, given which sequences have data at which occasions."""
         x = self.by_sequence * has_data[..., None]
         if self.analysis.has_unit_effects:
-            x = x - has_data[..., None] * x.sum(axis=2, keepdims=True) / np.maximum(has_data.sum(axis=2), 1)[..., None, None]
+            x = (
+                x
+                - has_data[..., None]
+                * x.sum(axis=2, keepdims=True)
+                / np.maximum(has_data.sum(axis=2), 1)[..., None, None]
+            )
         x = x.reshape(len(x), -1, x.shape[-1])
         products = x.mT @ x
         projected = self.arm_contrasts @ np.linalg.pinv(products, 1e-10, hermitian=True) @ products

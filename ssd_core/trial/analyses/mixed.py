@@ -43,9 +43,13 @@ def _linear(design: Design, sample: Sample) -> Fit:
     else:
         person = Structure(Independent(np.ones((1, 1))))
         data, groups = by_group(design, sample, groups)
-        d = np.concatenate([np.broadcast_to(data.x, (*data.y.shape, data.x.shape[3])), data.y[..., None]], axis=3)
+        d = np.concatenate(
+            [np.broadcast_to(data.x, (*data.y.shape, data.x.shape[3])), data.y[..., None]], axis=3
+        )
         sums = independent_sums(d, data.count, data.spread, groups, z)
-    grouped = layout.clustering.in_sequence[layout.unit_sequence] if layout.is_partly_clustered else np.ones(1)
+    grouped = (
+        layout.clustering.in_sequence[layout.unit_sequence] if layout.is_partly_clustered else np.ones(1)
+    )
     fit = fit_linear_mixed(sums, person, tuple(levels), grouped)
     fit.coefficients[:, 0] += centre
     return fit
@@ -64,7 +68,10 @@ def _generalised(design: Design, sample: Sample) -> Fit:
     if "person" in analysis.random:
         members, clusters, sequence = people, sample.units, sample.sequence
     elif "subcluster" in analysis.random:
-        members, clusters = sample.subclusters, equal_groups(sample.units.count, layout.clustering.subclusters)
+        members, clusters = (
+            sample.subclusters,
+            equal_groups(sample.units.count, layout.clustering.subclusters),
+        )
     if analysis.family in ("binomial", "poisson") and members is not people:
         data, members = by_group(design, sample, members)
     else:
@@ -74,13 +81,19 @@ def _generalised(design: Design, sample: Sample) -> Fit:
         grouped = layout.clustering.in_sequence[None, sequence, None] * _in_cluster(analysis)
     has_members = bool({"person", "subcluster"}.intersection(analysis.random))
     structure = _cluster_structure(analysis, analysis.timing.count)
-    return fit_laplace(data, RandomEffects(structure, members, clusters, has_members, grouped), analysis.family)
+    return fit_laplace(
+        data, RandomEffects(structure, members, clusters, has_members, grouped), analysis.family
+    )
 
 
 def _in_cluster(analysis: Analysis) -> np.ndarray:
     """Clusters that only some arms have are formed after baseline."""
     timing = analysis.timing
-    return 1.0 * (timing.times > 0) if analysis.layout.is_partly_clustered and timing.count > 1 else np.ones(timing.count)
+    return (
+        1.0 * (timing.times > 0)
+        if analysis.layout.is_partly_clustered and timing.count > 1
+        else np.ones(timing.count)
+    )
 
 
 def _intercept(analysis: Analysis, count: int, slope: str) -> Correlated:
@@ -103,7 +116,9 @@ def _person_structure(analysis: Analysis) -> Structure:
     count = analysis.timing.count
     if analysis.name != "mmrm":
         return Structure(_intercept(analysis, count, "slope"), Independent(np.eye(count)))
-    return Structure(Decaying(count) if analysis.test.covariance == "ar1" and count > 1 else Correlated(np.eye(count)))
+    return Structure(
+        Decaying(count) if analysis.test.covariance == "ar1" and count > 1 else Correlated(np.eye(count))
+    )
 
 
 def _features(design: Design, sample: Sample) -> tuple[np.ndarray, np.ndarray]:

@@ -44,7 +44,9 @@ def beta_binomial(design: Design, sample: Sample) -> Estimate:
 
     def statistic(null: float, sign: int) -> np.ndarray:
         if is_single:
-            return -sign * special.ndtri(special.betainc(a[0], b[0], np.clip(_INVERSE_LINKS[scale](null), 0, 1)))
+            return -sign * special.ndtri(
+                special.betainc(a[0], b[0], np.clip(_INVERSE_LINKS[scale](null), 0, 1))
+            )
         distinct, which = np.unique(np.concatenate([a, b]).reshape(4, -1), axis=1, return_inverse=True)
         above = _probability_above(distinct[:2], distinct[2:], scale, null)
         return sign * special.ndtri(above)[which].reshape(a.shape[1:])
@@ -59,11 +61,16 @@ def _sides(design: Design) -> np.ndarray:
 
 
 def _counts(design: Design, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
-    events, sizes = (sample.sequences.total(each)[..., 0] @ _sides(design).mT for each in (sample.value * sample.weight, sample.weight))
+    events, sizes = (
+        sample.sequences.total(each)[..., 0] @ _sides(design).mT
+        for each in (sample.value * sample.weight, sample.weight)
+    )
     return events, np.broadcast_to(sizes, events.shape)
 
 
-def _wald(scale: str, shares: np.ndarray, sizes: np.ndarray, is_single: bool) -> tuple[np.ndarray, np.ndarray]:
+def _wald(
+    scale: str, shares: np.ndarray, sizes: np.ndarray, is_single: bool
+) -> tuple[np.ndarray, np.ndarray]:
     slope = {"difference": 1, "ratio": shares, "odds_ratio": shares * (1 - shares)}[scale]
     values, variances = _LINKS[scale](shares), shares * (1 - shares) / sizes / slope**2
     if is_single:
@@ -92,12 +99,19 @@ def _fisher(events: np.ndarray, sizes: np.ndarray, sign: int) -> np.ndarray:
 
 def _score(scale: str, events: np.ndarray, sizes: np.ndarray, null: float) -> np.ndarray:
     """Pearson's test; with a margin, that of Farrington and Manning. No events at all is no evidence."""
-    shares = _restricted(scale, events, sizes, null) if null else events.sum(axis=0) / sizes.sum(axis=0) + 0 * events
+    shares = (
+        _restricted(scale, events, sizes, null)
+        if null
+        else events.sum(axis=0) / sizes.sum(axis=0) + 0 * events
+    )
     variances, observed = shares * (1 - shares) / sizes, events / sizes
     if scale == "odds_ratio":
         excess, variance = events[0] - sizes[0] * shares[0], 1 / (1 / (variances * sizes**2)).sum(axis=0)
     elif scale == "ratio":
-        excess, variance = observed[0] - np.exp(null) * observed[1], variances[0] + np.exp(2 * null) * variances[1]
+        excess, variance = (
+            observed[0] - np.exp(null) * observed[1],
+            variances[0] + np.exp(2 * null) * variances[1],
+        )
     else:
         excess, variance = observed[0] - observed[1] - null, variances.sum(axis=0)
     return excess / np.sqrt(variance + 1e-12)
@@ -106,7 +120,9 @@ def _score(scale: str, events: np.ndarray, sizes: np.ndarray, null: float) -> np
 def _restricted(scale: str, events: np.ndarray, sizes: np.ndarray, null: float) -> np.ndarray:
     """The most likely pair of proportions that differ by the null value, found by bisection."""
     effect = null if scale == "difference" else np.exp(null)
-    low, high = {"difference": (max(0, -null), min(1, 1 - null)), "ratio": (0, min(1, 1 / effect))}.get(scale, (0, 1))
+    low, high = {"difference": (max(0, -null), min(1, 1 - null)), "ratio": (0, min(1, 1 / effect))}.get(
+        scale, (0, 1)
+    )
     control, step = np.full(events.shape[1:], (low + high) / 2), (high - low) / 4
     for _ in range(40):
         shares = np.stack([with_effect(control, scale, effect), control])

@@ -17,10 +17,16 @@ def mann_whitney(design: Design, sample: Sample) -> Estimate:
     def shifted_by(null: float) -> np.ndarray:
         columns = []
         for weights in analysis.contrasts.weights:
-            values, present = (sample.in_arms(each, weights != 0) for each in (sample.value, sample.weight > 0))
+            values, present = (
+                sample.in_arms(each, weights != 0) for each in (sample.value, sample.weight > 0)
+            )
             treated = weights[sample.sequence][weights[sample.sequence] != 0] > 0
             if null:
-                values = values - null * treated if analysis.scale == "difference" else values / np.exp(null * treated)
+                values = (
+                    values - null * treated
+                    if analysis.scale == "difference"
+                    else values / np.exp(null * treated)
+                )
             columns.append(_superiority(np.where(present, values.round(9), np.inf), treated))
         return np.stack(columns, axis=2)
 

@@ -20,7 +20,9 @@ from ssd_core.trial.fitting.ordinal import fit_proportional_odds
 def from_fit(design: Design, sample: Sample, fit: Fit) -> Estimate:
     contrasts = design.contrasts
     value, estimable = fit.coefficients @ contrasts.T, ~(fit.left_out @ (contrasts.T != 0))
-    has_data = np.broadcast_to(sample.sequences.total(sample.weight) > 0, (len(value), *design.by_sequence.shape[:2]))
+    has_data = np.broadcast_to(
+        sample.sequences.total(sample.weight) > 0, (len(value), *design.by_sequence.shape[:2])
+    )
     planned = design.analysis.layout.measured if design.analysis.layout.has_schedule else True
     if (with_gaps := np.flatnonzero((has_data != planned).any(axis=(1, 2)))).size:
         # With control missing, another arm's column is left out, and yet the other arms can be compared.
@@ -54,7 +56,9 @@ def _least_squares(design: Design, sample: Sample) -> Estimate:
     data = design.observations(sample)
     shares = data.count / np.maximum(data.count.sum(axis=2, keepdims=True), 1e-300)
     x = data.x - (data.x * shares[..., None]).sum(axis=2, keepdims=True)
-    within = replace(data, x=np.where(np.abs(x) < 1e-12, 0, x), y=data.y - (data.y * shares).sum(axis=2, keepdims=True))
+    within = replace(
+        data, x=np.where(np.abs(x) < 1e-12, 0, x), y=data.y - (data.y * shares).sum(axis=2, keepdims=True)
+    )
     return from_fit(design, sample, fit_least_squares(within, df - data.count.any(axis=2).sum(axis=1)))
 
 
@@ -81,7 +85,9 @@ def gee(design: Design, sample: Sample) -> Estimate:
     analysis, test = design.analysis, design.analysis.test
     data, clusters = by_group(design, sample, sample.units)
     is_exchangeable = test.working != "independence"
-    fit = fit_gee(data, clusters, analysis.family, analysis.link, is_exchangeable, test.correction or "mancl_derouen")
+    fit = fit_gee(
+        data, clusters, analysis.family, analysis.link, is_exchangeable, test.correction or "mancl_derouen"
+    )
     return from_fit(design, sample, replace(fit, df=constant_df(_sandwich_df(design, sample))))
 
 
@@ -91,7 +97,11 @@ def cox(design: Design, sample: Sample) -> Estimate:
     fit = fit_cox(design.observations(sample), sample.event, sample.units if is_robust else None)
     if is_robust:
         df = _sandwich_df(design, sample)
-        fit = replace(fit, covariance=fit.covariance * (1 + sandwich_parameters(design.analysis) / df)[:, None, None], df=constant_df(df))
+        fit = replace(
+            fit,
+            covariance=fit.covariance * (1 + sandwich_parameters(design.analysis) / df)[:, None, None],
+            df=constant_df(df),
+        )
     return from_fit(design, sample, fit)
 
 
@@ -124,4 +134,8 @@ def sandwich_parameters(analysis: Analysis) -> int:
         return int(layout.clustering.in_sequence.sum())
     of_clusters = [name for name, each in layout.spec.covariates.items() if each.level == "cluster"]
     arms = len(layout.arms) * (2 if test.interaction_with in of_clusters else 1)
-    return arms + len(set(of_clusters) & set(test.adjust)) + baseline_covariates(analysis).count("cluster_baseline")
+    return (
+        arms
+        + len(set(of_clusters) & set(test.adjust))
+        + baseline_covariates(analysis).count("cluster_baseline")
+    )

@@ -33,7 +33,12 @@ class Sample(Batch):
 
 
 def select(analysis: Analysis, data: Data) -> Sample:
-    timing, test, people, measured = analysis.timing, analysis.test, data.people, data.outcomes[analysis.outcome]
+    timing, test, people, measured = (
+        analysis.timing,
+        analysis.test,
+        data.people,
+        data.outcomes[analysis.outcome],
+    )
     value, observed = measured.value, measured.observed
     exposure = np.ones((1, 1, 1)) if measured.exposure is None else measured.exposure
     if analysis.takes_logs:
@@ -69,7 +74,9 @@ def _at(values: np.ndarray, occasions: np.ndarray) -> np.ndarray:
     return values if values.shape[2] == 1 else values[..., occasions[0] : occasions[-1] + 1]
 
 
-def _with_baseline(analysis: Analysis, sample: Sample, baseline: np.ndarray, has_baseline: np.ndarray) -> Sample:
+def _with_baseline(
+    analysis: Analysis, sample: Sample, baseline: np.ndarray, has_baseline: np.ndarray
+) -> Sample:
     use = analysis.timing.baseline
     if use in ("ignore", "outcome"):
         return sample
@@ -81,7 +88,9 @@ def _with_baseline(analysis: Analysis, sample: Sample, baseline: np.ndarray, has
             covariates[name], weight = baseline, weight * has_baseline
         else:
             counts = sample.units.total(has_baseline)
-            covariates[name] = sample.units.spread(sample.units.total(baseline * has_baseline) / np.maximum(counts, 1))
+            covariates[name] = sample.units.spread(
+                sample.units.total(baseline * has_baseline) / np.maximum(counts, 1)
+            )
             weight = weight * sample.units.spread(counts > 0)
     return replace(sample, weight=weight, covariates=covariates)
 
@@ -108,11 +117,16 @@ def _cluster_level(analysis: Analysis, sample: Sample) -> Sample:
         value = np.log((totals + 0.5) / exposure)
     else:
         value = totals / exposure
-    covariates = {name: clusters.total(each * present) / np.maximum(counts, 1) for name, each in sample.covariates.items()}
+    covariates = {
+        name: clusters.total(each * present) / np.maximum(counts, 1)
+        for name, each in sample.covariates.items()
+    }
     singles = equal_groups(clusters.count)
     weight = counts if analysis.test.weighted else counts > 0
     sequences = Groups(analysis.layout.units[None])
-    return Sample(value * (counts > 0), weight, np.ones((1, 1, 1)), None, covariates, sequences, singles, singles)
+    return Sample(
+        value * (counts > 0), weight, np.ones((1, 1, 1)), None, covariates, sequences, singles, singles
+    )
 
 
 def _summarised(sample: Sample, times: np.ndarray, summary: str) -> Sample:
@@ -126,6 +140,9 @@ def _summarised(sample: Sample, times: np.ndarray, summary: str) -> Sample:
     value, weight = average(sample.value), average(sample.weight)
     if summary == "slope":
         centred = times - average(times)
-        value, weight = average(centred * sample.value) / np.maximum(average(centred**2), 1e-300), weight * (count > 1)
+        value, weight = (
+            average(centred * sample.value) / np.maximum(average(centred**2), 1e-300),
+            weight * (count > 1),
+        )
     covariates = {name: average(each) for name, each in sample.covariates.items()}
     return replace(sample, value=value * (weight > 0), weight=weight, covariates=covariates)

@@ -34,7 +34,9 @@ def log_rank(design: Design, sample: Sample) -> Estimate:
             if null:
                 share = share * np.exp(null) / (1 + share * np.expm1(null))
             expected = weight * share
-            columns.append([np.vecdot(weight, treated) - expected.sum(axis=1), np.vecdot(expected, weight - expected)])
+            columns.append(
+                [np.vecdot(weight, treated) - expected.sum(axis=1), np.vecdot(expected, weight - expected)]
+            )
         return np.stack(columns, axis=2)
 
     def statistic(null: float, sign: int) -> np.ndarray:

@@ -27,10 +27,16 @@ def read_timing(reader: Reader, layout: Layout, times: np.ndarray, family: str) 
     test, uses = reader.table, KINDS[reader.table.analysis].visits
     if layout.has_schedule or len(times) == 1:
         for key in test.given("over_visits", "baseline", "visit"):
-            if reader.raw(key) != "ignore" and (key != "visit" or layout.has_schedule or reader.number(key) != times[0]):
-                raise reader.mistake(key, "This is for an outcome that is measured at several visits. Remove it.")
+            if reader.raw(key) != "ignore" and (
+                key != "visit" or layout.has_schedule or reader.number(key) != times[0]
+            ):
+                raise reader.mistake(
+                    key, "This is for an outcome that is measured at several visits. Remove it."
+                )
         model = "common" if len(times) > 1 else "single"
-        return Timing("ignore", np.arange(len(times)), times, None, model, np.full(len(times), 1 / len(times)))
+        return Timing(
+            "ignore", np.arange(len(times)), times, None, model, np.full(len(times), 1 / len(times))
+        )
 
     baseline = _baseline(reader, layout, family)
     occasions = np.flatnonzero((times > 0) | (baseline == "outcome"))
@@ -45,9 +51,13 @@ def read_timing(reader: Reader, layout: Layout, times: np.ndarray, family: str) 
     if uses != "all" or len(used) == 1:
         return Timing(baseline, occasions[is_chosen], used[is_chosen], None, "single", np.ones(1))
     if test.over_visits == "slope":
-        return Timing(baseline, occasions, used, None, "slope", (used - used.mean()) / (len(used) * used.var()))
+        return Timing(
+            baseline, occasions, used, None, "slope", (used - used.mean()) / (len(used) * used.var())
+        )
     model = "common" if test.over_visits and test.analysis != "mmrm" else "by_visit"
-    return Timing(baseline, occasions, used, None, model, later / later.sum() if test.over_visits else 1.0 * is_chosen)
+    return Timing(
+        baseline, occasions, used, None, model, later / later.sum() if test.over_visits else 1.0 * is_chosen
+    )
 
 
 def _baseline(reader: Reader, layout: Layout, family: str) -> str:
@@ -58,11 +68,19 @@ def _baseline(reader: Reader, layout: Layout, family: str) -> str:
         return "ignore"
     is_cohort = layout.clustering.sampling == "closed_cohort"
     if test.baseline == "change":
-        if family != "gaussian" or test.analysis in ("proportions", "beta_binomial") or test.scale == "odds_ratio":
-            raise reader.mistake("baseline", 'A change from baseline needs a linear analysis. Use "covariate".')
+        if (
+            family != "gaussian"
+            or test.analysis in ("proportions", "beta_binomial")
+            or test.scale == "odds_ratio"
+        ):
+            raise reader.mistake(
+                "baseline", 'A change from baseline needs a linear analysis. Use "covariate".'
+            )
         if not is_cohort and test.analysis != "cluster_means":
             raise reader.mistake("baseline", 'Not everyone has a baseline. Use "outcome", or cluster_means.')
-    if test.baseline == "covariate_and_cluster_mean" and (not layout.has_clusters or layout.is_partly_clustered):
+    if test.baseline == "covariate_and_cluster_mean" and (
+        not layout.has_clusters or layout.is_partly_clustered
+    ):
         raise reader.mistake("baseline", 'Not every arm has clusters. Use "covariate".')
     if test.baseline:
         return test.baseline

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.looks import Looks
 from ssd_core.trial.layout.layout import MAX_PEOPLE, Layout, rounded_up
@@ -59,9 +59,13 @@ def read_end_time(trial: Reader, layout: Layout) -> float:
     return end.number("time", POSITIVE, default=np.inf)
 
 
-def read_calendar(trial: Reader, layout: Layout, outcomes: dict[str, OutcomeModel], tested: list[str], looks: Looks) -> Calendar:
+def read_calendar(
+    trial: Reader, layout: Layout, outcomes: dict[str, OutcomeModel], tested: list[str], looks: Looks
+) -> Calendar:
     spec, end, end_time = layout.spec, trial["end"], read_end_time(trial, layout)
-    timed = [name for name in dict.fromkeys([*tested, *outcomes]) if spec.outcomes[name].type == "time_to_event"]
+    timed = [
+        name for name in dict.fromkeys([*tested, *outcomes]) if spec.outcomes[name].type == "time_to_event"
+    ]
     events = end.number("events", Interval(1, MAX_PEOPLE), default=0) if spec.end else 0
     if events and not timed:
         raise end.mistake("events", "Only a time_to_event outcome has events to wait for. Give time instead.")
@@ -69,16 +73,24 @@ def read_calendar(trial: Reader, layout: Layout, outcomes: dict[str, OutcomeMode
     for name in timed:
         model = outcomes[name]
         if not spec.end and np.isinf(model.follow_up.length):
-            raise trial.mistake("end", f"Say when the trial ends (time, after_accrual or events), or give {name} a follow_up.")
+            raise trial.mistake(
+                "end", f"Say when the trial ends (time, after_accrual or events), or give {name} a follow_up."
+            )
     if looks.count > 1 and not looks.times and not events and np.isinf(max(waits)):
         raise trial.mistake("looks", "Looks at a time to event need events under [trial.end], or times.")
     if looks.count > 1 and not looks.times and layout.has_schedule and layout.has_clusters:
         raise trial.mistake("looks", "In a cluster schedule, give times: the periods after which to look.")
     if looks.times:
         if not (layout.accrual or timed or layout.has_schedule):
-            raise trial["looks"].mistake("times", "Looks by the calendar need accrual. Add it, or give fractions alone.")
+            raise trial["looks"].mistake(
+                "times", "Looks by the calendar need accrual. Add it, or give fractions alone."
+            )
         last = min(end_time, (layout.accrual.duration if layout.accrual else 0) + max(waits))
         if looks.times[-1] >= last:
-            raise trial["looks"].mistake("times", f"These are the interim looks, so they must come before {last:g}.")
+            raise trial["looks"].mistake(
+                "times", f"These are the interim looks, so they must come before {last:g}."
+            )
     counted = 1 if spec.end and spec.end.events_in == "control" else len(layout.arms)
-    return Calendar(end_time, events, counted, next(iter(timed), None), max(waits), layout.accrual is not None)
+    return Calendar(
+        end_time, events, counted, next(iter(timed), None), max(waits), layout.accrual is not None
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.analyses.analysis import Analysis
 from ssd_core.trial.analyses.design import Design
 from ssd_core.trial.analyses.estimate import Estimate
@@ -60,12 +60,16 @@ class Criterion:
             mean, sd = self.prior
             precision = estimate.se**-2 + sd**-2
             estimate = Estimate((estimate.value / estimate.se**2 + mean / sd**2) / precision, precision**-0.5)
-        statistic = np.stack([estimate.statistic(*each) for each in zip(self.nulls, self.signs, strict=True)], axis=2)
+        statistic = np.stack(
+            [estimate.statistic(*each) for each in zip(self.nulls, self.signs, strict=True)], axis=2
+        )
         score = statistic
         if not np.isinf(estimate.df).all():
             tail = special.stdtr(np.asarray(estimate.df)[..., None], -np.abs(statistic))
             score = -np.sign(statistic) * special.ndtri(tail)
-        return np.clip(statistic, -_LARGEST_SCORE, _LARGEST_SCORE), np.clip(score, -_LARGEST_SCORE, _LARGEST_SCORE)
+        return np.clip(statistic, -_LARGEST_SCORE, _LARGEST_SCORE), np.clip(
+            score, -_LARGEST_SCORE, _LARGEST_SCORE
+        )
 
     def combined(self, one_sided: np.ndarray) -> np.ndarray:
         """Equivalence needs both one-sided tests; a two-sided test needs either."""
@@ -75,10 +79,18 @@ class Criterion:
 def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
     test, design = analysis.test, Design(analysis)
     layout = analysis.layout
-    planned = layout.measured if layout.has_schedule else np.ones((len(layout.arms), analysis.timing.count), bool)
+    planned = (
+        layout.measured if layout.has_schedule else np.ones((len(layout.arms), analysis.timing.count), bool)
+    )
     if not design.estimable(planned[None]).all():
-        remedy = "Use mixed or gee." if analysis.has_unit_effects else 'Add a sequence, or use period_effects = "linear".'
-        raise reader.mistake("analysis", f"In this schedule, {analysis.name} cannot tell the arms from the periods. {remedy}")
+        remedy = (
+            "Use mixed or gee."
+            if analysis.has_unit_effects
+            else 'Add a sequence, or use period_effects = "linear".'
+        )
+        raise reader.mistake(
+            "analysis", f"In this schedule, {analysis.name} cannot tell the arms from the periods. {remedy}"
+        )
     default = 0.025 if test.tails == 1 and test.aim != "equivalence" else 0.05
     level = reader.number("level", _LEVEL, default)
     if test.posterior is not None:
@@ -88,14 +100,19 @@ def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
         signs = (1,)
     prior = None
     if test.prior and test.analysis != "beta_binomial":
-        prior = _estimated(reader["prior"], "mean", analysis, is_level=test.against is not None), reader["prior"].number("sd", POSITIVE)
+        prior = (
+            _estimated(reader["prior"], "mean", analysis, is_level=test.against is not None),
+            reader["prior"].number("sd", POSITIVE),
+        )
     against = _estimated(reader, "against", analysis, is_level=True) if test.against is not None else 0
     return Criterion(name, design, level, against, _margins(reader, analysis, signs), signs, prior)
 
 
 def _estimated(reader: Reader, key: str, analysis: Analysis, is_level: bool) -> float:
     """An effect, or an arm's own value, on the scale of the estimate."""
-    is_probability = analysis.name in ("proportions", "beta_binomial", "milestone") or analysis.family == "binomial"
+    is_probability = (
+        analysis.name in ("proportions", "beta_binomial", "milestone") or analysis.family == "binomial"
+    )
     if is_level and (is_probability or analysis.scale == "odds_ratio"):
         value = reader.number(key, OPEN_UNIT)
         if analysis.scale == "odds_ratio":
@@ -115,7 +132,9 @@ def _margins(reader: Reader, analysis: Analysis, signs: tuple[int, ...]) -> tupl
     if test.aim == "equivalence":
         low, high = (-abs(margins[0]), abs(margins[0])) if len(margins) == 1 else (margins[0], margins[-1])
         if len(margins) > 2 or not low < 0 < high:
-            raise reader.mistake("margin", f"Give one margin, or two: the first below {none} and the second above.")
+            raise reader.mistake(
+                "margin", f"Give one margin, or two: the first below {none} and the second above."
+            )
         return low, high
     if len(margins) > 1:
         raise reader.mistake("margin", 'Give one margin, or use aim = "equivalence".')
@@ -124,7 +143,8 @@ def _margins(reader: Reader, analysis: Analysis, signs: tuple[int, ...]) -> tupl
     if margins[0] * side < 0 and not is_a_size:
         wanted = f"{'above' if side > 0 else 'below'} {none}"
         raise reader.mistake(
-            "margin", f"With {test.better} better, a margin for {test.aim} lies {wanted}, not at {given[0]:g}. Check both."
+            "margin",
+            f"With {test.better} better, a margin for {test.aim} lies {wanted}, not at {given[0]:g}. Check both.",
         )
     return (side * abs(margins[0]),)
 

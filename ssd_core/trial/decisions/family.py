@@ -36,10 +36,12 @@ class Family:
     def involves(self) -> np.ndarray:
         """By comparison and arm."""
         used = [each.analysis.contrasts.weights != 0 for each in self.criteria]
-        return np.concatenate([
-            arms.any(axis=0, keepdims=True) if each.is_overall else arms
-            for each, arms in zip(self.criteria, used, strict=True)
-        ])
+        return np.concatenate(
+            [
+                arms.any(axis=0, keepdims=True) if each.is_overall else arms
+                for each, arms in zip(self.criteria, used, strict=True)
+            ]
+        )
 
     def named(self, rejected: np.ndarray) -> dict[str, np.ndarray]:
         """Whether each test rejects any of its comparisons, and then each comparison of those with several."""
@@ -65,7 +67,9 @@ class Family:
         layout, weights = criterion.analysis.layout, criterion.analysis.contrasts.weights
         sizes = layout.rows(layout.planned)
         shares = (weights > 0) @ sizes / ((weights != 0) @ sizes)
-        return dunnett_scores(tuple(shares.round(3)), criterion.level / len(self.criteria), criterion.tails, df)
+        return dunnett_scores(
+            tuple(shares.round(3)), criterion.level / len(self.criteria), criterion.tails, df
+        )
 
     def rejections(self, crosses: Callable[[int | None], np.ndarray]) -> np.ndarray:
         """`crosses(n)` says which comparisons are significant if the level is divided among n of them.
@@ -95,24 +99,37 @@ def comparison_names(criterion: Criterion) -> list[str]:
 def read_family(decision: Reader, criteria: list[Criterion]) -> Family:
     stated = decision.table
     success = (stated.success or "any").strip()
-    family = Family(criteria, stated.multiplicity or "none", success.lower() if success.lower() in ("all", "any") else success)
+    family = Family(
+        criteria,
+        stated.multiplicity or "none",
+        success.lower() if success.lower() in ("all", "any") else success,
+    )
     names = [name for criterion in criteria for name in comparison_names(criterion)]
     if family.count > MAX_COMPARISONS:
         raise decision.mistake("", f"There are {family.count} comparisons. The limit is {MAX_COMPARISONS}.")
     if len(set(names)) < len(names):
-        raise decision.mistake("", "Two comparisons would have the same name in the outputs. Rename an arm or test.")
+        raise decision.mistake(
+            "", "Two comparisons would have the same name in the outputs. Rename an arm or test."
+        )
     if family.count > 1 and stated.success is None:
         raise decision.mistake(
-            "success", f'There are several comparisons. Say which must succeed: "all", "any", or a rule such as "{names[0]} or {names[1]}".'
+            "success",
+            f'There are several comparisons. Say which must succeed: "all", "any", or a rule such as "{names[0]} or {names[1]}".',
         )
     if family.count > 1 and stated.multiplicity is None and family.success != "all":
         raise decision.mistake(
-            "multiplicity", "There are several comparisons. Choose none, bonferroni, holm, hochberg, fixed_order or dunnett."
+            "multiplicity",
+            "There are several comparisons. Choose none, bonferroni, holm, hochberg, fixed_order or dunnett.",
         )
     if family.success not in ("all", "any"):
         _check_rule(decision, family)
-    if family.multiplicity not in ("none", "fixed_order") and len({criterion.level for criterion in criteria}) > 1:
-        raise decision.mistake("multiplicity", 'This shares one level among the tests. Give each the same level, or use "none".')
+    if (
+        family.multiplicity not in ("none", "fixed_order")
+        and len({criterion.level for criterion in criteria}) > 1
+    ):
+        raise decision.mistake(
+            "multiplicity", 'This shares one level among the tests. Give each the same level, or use "none".'
+        )
     for criterion in criteria if family.multiplicity == "dunnett" else ():
         analysis = criterion.analysis
         is_parallel = not (analysis.layout.has_schedule or analysis.layout.is_partly_clustered)
@@ -134,6 +151,10 @@ def _check_rule(decision: Reader, family: Family) -> None:
     known = family.named(np.zeros((1, family.count), bool))
     for name in sorted(used.difference(known)):
         raise decision.mistake("success", unknown("test", name, ["all", "any", *known]))
-    nothing, everything = family.succeeds(np.repeat([[False], [True]], family.count, axis=1)) | np.zeros(2, bool)
+    nothing, everything = family.succeeds(np.repeat([[False], [True]], family.count, axis=1)) | np.zeros(
+        2, bool
+    )
     if nothing or not everything:
-        raise decision.mistake("success", "The rule must hold when every test rejects, and fail when none does.")
+        raise decision.mistake(
+            "success", "The rule must hold when every test rejects, and fail when none does."
+        )

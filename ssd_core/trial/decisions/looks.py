@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.decisions.boundaries import (
     NEVER,
     Fractions,
@@ -65,7 +65,11 @@ class Looks:
             case "":
                 return np.full(self.count - 1, -NEVER)
             case "futility_spending":
-                return np.array(futility_boundaries(rule.function, rule.parameter, self.fractions, tuple(efficacy), self.power))
+                return np.array(
+                    futility_boundaries(
+                        rule.function, rule.parameter, self.fractions, tuple(efficacy), self.power
+                    )
+                )
             case "futility_conditional_power":
                 return (efficacy[-1] + special.ndtri(given) * np.sqrt(1 - fractions)) * np.sqrt(fractions)
             case "futility_p":
@@ -86,7 +90,9 @@ def read_looks(looks: Reader, family: Family) -> Looks:
         _rule(looks, EFFICACY_KEYS, interim + 1),
         _rule(looks, FUTILITY_KEYS, interim),
         looks.number("power", Interval(0.5, 1, includes_high=False), default=0),
-        tuple(looks.each("keep_best", interim, "interim look", Interval(1, MAX_ARMS))) if looks.has("keep_best") else (),
+        tuple(looks.each("keep_best", interim, "interim look", Interval(1, MAX_ARMS)))
+        if looks.has("keep_best")
+        else (),
         looks.table.continue_after_success,
     )
     _check(looks, result, family)
@@ -100,12 +106,18 @@ def _timing(looks: Reader) -> tuple[Fractions, tuple[float, ...]]:
     if looks.has("fractions"):
         fractions = np.unique([*looks.increasing("fractions", Interval(0, 1, includes_low=False)), 1])
         if not 1 < len(fractions) <= MAX_LOOKS or (times.size and len(fractions) != count):
-            raise looks.mistake("fractions", f"Give one below 1 for each interim look, and at most {MAX_LOOKS}.")
+            raise looks.mistake(
+                "fractions", f"Give one below 1 for each interim look, and at most {MAX_LOOKS}."
+            )
         if np.diff(fractions, prepend=0).min() < _CLOSEST_LOOKS:
             raise looks.mistake("fractions", f"Looks must be at least {_CLOSEST_LOOKS} apart. Remove one.")
     elif times.size:
-        for key in looks.table.given("spending", "boundary", "futility_spending", "futility_conditional_power"):
-            raise looks.mistake("fractions", f"{key} needs the share of the information expected at each time. Give it.")
+        for key in looks.table.given(
+            "spending", "boundary", "futility_spending", "futility_conditional_power"
+        ):
+            raise looks.mistake(
+                "fractions", f"{key} needs the share of the information expected at each time. Give it."
+            )
     return tuple(fractions), tuple(times)
 
 
@@ -119,23 +131,38 @@ def _rule(looks: Reader, keys: tuple[str, ...], count: int) -> Rule:
     allowed = ANY if key in ("efficacy", "futility") else PROBABILITY
     if key in EFFICACY_KEYS and isinstance(looks.raw(key), list) and len(looks.raw(key)) == count - 1:
         count -= 1  # the final analysis is then at the test's own level
-    return Rule(key, values=tuple(looks.each(key, count, "look" if key in EFFICACY_KEYS else "interim look", allowed)))
+    return Rule(
+        key, values=tuple(looks.each(key, count, "look" if key in EFFICACY_KEYS else "interim look", allowed))
+    )
 
 
 def _check(reader: Reader, looks: Looks, family: Family) -> None:
     if looks.efficacy.values and family.multiplicity not in ("none", "fixed_order"):
         raise reader.mistake(
-            looks.efficacy.key, 'Given boundaries are used as they stand. Use multiplicity = "none", or spending.'
+            looks.efficacy.key,
+            'Given boundaries are used as they stand. Use multiplicity = "none", or spending.',
         )
     first = family.criteria[0].analysis
-    if looks.keep_best and (first.layout.has_schedule or not first.contrasts.share_a_control or not first.test.better):
-        raise reader.mistake("keep_best", "The first test must compare parallel arms with one control, and say what is better.")
+    if looks.keep_best and (
+        first.layout.has_schedule or not first.contrasts.share_a_control or not first.test.better
+    ):
+        raise reader.mistake(
+            "keep_best", "The first test must compare parallel arms with one control, and say what is better."
+        )
     for criterion in family.criteria:
         test = criterion.analysis.test
         if criterion.is_overall:
-            raise reader.mistake("", 'An overall test does not combine with looks. Use compare = "with_control".')
+            raise reader.mistake(
+                "", 'An overall test does not combine with looks. Use compare = "with_control".'
+            )
         if looks.futility.key and not test.better and test.aim != "equivalence":
-            raise reader.mistake(looks.futility.key, f"Futility needs a direction. Give the test {criterion.name} a `better`.")
+            raise reader.mistake(
+                looks.futility.key, f"Futility needs a direction. Give the test {criterion.name} a `better`."
+            )
         tail = family.strictest_tail(criterion)
-        if (looks.futility_bounds(criterion, tail) > looks.efficacy_bounds(criterion, tail)[:-1] + 1e-9).any():
-            raise reader.mistake(looks.futility.key, "The futility boundary lies above that for efficacy. Lower it.")
+        if (
+            looks.futility_bounds(criterion, tail) > looks.efficacy_bounds(criterion, tail)[:-1] + 1e-9
+        ).any():
+            raise reader.mistake(
+                looks.futility.key, "The futility boundary lies above that for efficacy. Lower it."
+            )

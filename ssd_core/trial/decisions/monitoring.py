@@ -52,7 +52,9 @@ class Monitor:
     def looks(self) -> Iterator[Look]:
         plan = self.rules.reestimation
         if plan and plan.is_blinded:
-            pilot = self.data.at(*self.rules.calendar.when(self.data, np.full(1, plan.after), np.full(1, plan.smallest)))
+            pilot = self.data.at(
+                *self.rules.calendar.when(self.data, np.full(1, plan.after), np.full(1, plan.smallest))
+            )
             self.size = plan.blinded_size(self.rules.family.criteria[0], pilot, self._final_bound())
         for index in range(self.rules.looks.count):
             look = self._look(index)
@@ -66,20 +68,39 @@ class Monitor:
         is_last = index == looks.count - 1
         date, data = self._data_at(index)
         estimates = [analyse(criterion.design, data) for criterion in family.criteria]
-        evidence = [each.evidence(estimate) for each, estimate in zip(family.criteria, estimates, strict=True)]
+        evidence = [
+            each.evidence(estimate) for each, estimate in zip(family.criteria, estimates, strict=True)
+        ]
         if is_last and plan and plan.is_weighted:
-            evidence = [(plan.weighted(before, now, self.size),) * 2 for before, (_, now) in zip(self.interim, evidence, strict=True)]
+            evidence = [
+                (plan.weighted(before, now, self.size),) * 2
+                for before, (_, now) in zip(self.interim, evidence, strict=True)
+            ]
         self.interim = [score for _, score in evidence]
         statistic, score = (
-            np.concatenate([each.combined(pair[kind]) for each, pair in zip(family.criteria, evidence, strict=True)], axis=1)
+            np.concatenate(
+                [each.combined(pair[kind]) for each, pair in zip(family.criteria, evidence, strict=True)],
+                axis=1,
+            )
             for kind in (0, 1)
         )
         failed = (np.isnan(score) & self.is_open).any(axis=1)
         is_given = looks.efficacy.key == "efficacy" and index < len(looks.efficacy.values)
         self.history[..., index] = np.where(self.is_open, statistic if is_given else score, np.nan)
-        self.rejected = self.rejected | (self.is_open & family.rejections(lambda among: self._crosses(among, estimates)))
+        self.rejected = self.rejected | (
+            self.is_open & family.rejections(lambda among: self._crosses(among, estimates))
+        )
         if is_last:
-            return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, np.ones(len(score), bool))
+            return Look(
+                index + 1,
+                self.trials,
+                date,
+                data,
+                estimates,
+                self.rejected,
+                failed,
+                np.ones(len(score), bool),
+            )
 
         self._close(index, statistic if looks.futility.key == "futility" else score, score)
         stops = ~family.succeeds(self.rejected | self.is_open) | ~self.is_open.any(axis=1)
@@ -108,7 +129,9 @@ class Monitor:
             if family.multiplicity == "dunnett" and looks.count == 1 and _pools_variance(criterion):
                 bounds = family.dunnett_scores(criterion, estimate.df)[..., None]
             else:
-                bounds = looks.efficacy_bounds(criterion, criterion.tail / among if among else family.strictest_tail(criterion))
+                bounds = looks.efficacy_bounds(
+                    criterion, criterion.tail / among if among else family.strictest_tail(criterion)
+                )
             parts.append((self.history[:, columns] >= bounds - _ROUNDING).any(axis=2))
         return np.concatenate(parts, axis=1)
 
@@ -124,7 +147,9 @@ class Monitor:
             contending = np.where(self.is_open[:, first], np.nan_to_num(score[:, first], nan=-99), -np.inf)
             places = np.argsort(np.argsort(-contending, axis=1, kind="stable"), axis=1)
             dropped = (places >= looks.keep_best[index]) & ~self.rejected[:, first]
-            self.is_open &= ~(dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T)
+            self.is_open &= ~(
+                dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T
+            )
 
     def _carry_on(self, look: Look) -> None:
         """Keep the trials that are running, and recruit no more to arms that have nothing left to show."""
@@ -136,7 +161,11 @@ class Monitor:
         if look.stops.any():
             running = np.flatnonzero(~look.stops)
             self.data, self.interim = self.data.take(running), [each[running] for each in self.interim]
-            self.trials, self.size, self.history = self.trials[running], self.size[running], self.history[running]
+            self.trials, self.size, self.history = (
+                self.trials[running],
+                self.size[running],
+                self.history[running],
+            )
             self.is_open, self.rejected = self.is_open[running], self.rejected[running]
 
     def _final_bound(self) -> float:
@@ -145,4 +174,7 @@ class Monitor:
 
 
 def _pools_variance(criterion: Criterion) -> bool:
-    return criterion.analysis.name in ("t_test", "ancova", "cluster_means") and criterion.analysis.variance == "pooled"
+    return (
+        criterion.analysis.name in ("t_test", "ancova", "cluster_means")
+        and criterion.analysis.variance == "pooled"
+    )

@@ -30,10 +30,16 @@ def outputs_at(look: Look, rules: Rules) -> dict[str, np.ndarray]:
     if calendar.has_accrual or calendar.events or rules.looks.times:
         outputs["duration"] = look.date
         if np.isinf(look.date).any():
-            outputs["duration"] = np.where(data.people.enrolled, data.people.entry, 0).max(axis=1) + calendar.follow_up
+            outputs["duration"] = (
+                np.where(data.people.enrolled, data.people.entry, 0).max(axis=1) + calendar.follow_up
+            )
     if rules.looks.count > 1:
         is_early = np.full(len(success), look.number < rules.looks.count)
-        outputs |= {"looks": np.full(1, look.number), "stopped_early": is_early, "stopped_for_futility": is_early & ~success}
+        outputs |= {
+            "looks": np.full(1, look.number),
+            "stopped_early": is_early,
+            "stopped_for_futility": is_early & ~success,
+        }
     if family.count > 1:
         outputs |= {f"reject_{name}": rejected for name, rejected in family.named(look.rejected).items()}
         outputs |= {"any_rejected": look.rejected.any(axis=1)}
@@ -51,7 +57,9 @@ def _recruited(layout: Layout, data: Data, date: np.ndarray) -> np.ndarray:
     people = data.people
     if layout.clustering.sampling == "closed_cohort":
         return _count(people.enrolled)
-    so_far = people.due & people.enrolled[..., None] & (layout.times <= (date[:, None] - people.entry)[..., None])
+    so_far = (
+        people.due & people.enrolled[..., None] & (layout.times <= (date[:, None] - people.entry)[..., None])
+    )
     return _count(so_far if layout.is_cross_sectional else so_far.any(axis=2))
 
 

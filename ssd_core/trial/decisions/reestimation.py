@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.analyses.estimate import Estimate
 from ssd_core.trial.analyses.sample import select
 from ssd_core.trial.data import Data
@@ -34,22 +34,37 @@ class Reestimation:
         sample = select(analysis, data)
         at = np.flatnonzero(analysis.timing.target)
         present = sample.weight[..., at] > 0
-        totals, exposure = (sample.units.total((each * present).sum(axis=2)) for each in (sample.value[..., at], sample.exposure))
+        totals, exposure = (
+            sample.units.total((each * present).sum(axis=2))
+            for each in (sample.value[..., at], sample.exposure)
+        )
         has_data = np.broadcast_to(exposure > 0, totals.shape)
         values = totals / np.maximum(exposure, 1e-300)
         mean = values.mean(axis=1, where=has_data)
         variance = (has_data * (values - mean[:, None]) ** 2).sum(axis=1) / (has_data.sum(axis=1) - 1)
-        if self.is_ratio and not (analysis.takes_logs or (analysis.name == "cluster_means" and analysis.scale == "ratio")):
+        if self.is_ratio and not (
+            analysis.takes_logs or (analysis.name == "cluster_means" and analysis.scale == "ratio")
+        ):
             variance = variance / mean**2
         entered = data.people.units.total(data.people.enrolled) > 0
         retained = has_data.sum(axis=1) / entered.sum(axis=1)
         spread = (analysis.contrasts.weights**2 / analysis.layout.planned).sum(axis=1).max()
-        return self._allowed((bound + special.ndtri(self.power)) ** 2 * variance * spread / (self.distance or 0) ** 2 / retained)
+        return self._allowed(
+            (bound + special.ndtri(self.power)) ** 2
+            * variance
+            * spread
+            / (self.distance or 0) ** 2
+            / retained
+        )
 
     def unblinded_size(self, score: np.ndarray, estimate: Estimate, bound: float) -> np.ndarray:
         """That which brings the best comparison's conditional power up to the target, if it is promising."""
         rest = 1 - self.after
-        drift = score / self.after**0.5 if self.distance is None else self.distance / (estimate.se * self.after**0.5)
+        drift = (
+            score / self.after**0.5
+            if self.distance is None
+            else self.distance / (estimate.se * self.after**0.5)
+        )
         needed = (bound - score * self.after**0.5) / rest**0.5
         is_promising = (drift > 0) & (special.ndtr(drift * rest**0.5 - needed) >= self.promising_from)
         more = (np.maximum(needed + special.ndtri(self.power), 0) / drift) ** 2
@@ -69,28 +84,42 @@ class Reestimation:
 def read_largest(reestimation: Reader, planned: float) -> float:
     largest = reestimation.number("largest", Interval(1, MAX_PEOPLE))
     if largest < planned:
-        raise reestimation.mistake("largest", f"It must be at least the planned {planned:g}, not {largest:g}.")
+        raise reestimation.mistake(
+            "largest", f"It must be at least the planned {planned:g}, not {largest:g}."
+        )
     return largest / planned
 
 
-def read_reestimation(reader: Reader, planned: float, criterion: Criterion, looks: Looks) -> tuple[Reestimation, Looks]:
+def read_reestimation(
+    reader: Reader, planned: float, criterion: Criterion, looks: Looks
+) -> tuple[Reestimation, Looks]:
     """Also gives the looks, with one added if conditional power needs it."""
     stated, is_blinded = reader.table, reader.table.method == "blinded"
     _check_combination(reader, criterion, looks)
     after = reader.number("after", Interval(2, planned, includes_high=is_blinded)) / planned
     if is_blinded:
-        if looks.count > 1 and after > looks.fractions[0] * reader.number("smallest", POSITIVE, planned) / planned + 1e-9:
-            raise reader.mistake("after", "Blinded re-estimation must come no later than the first look. Lower it.")
+        if (
+            looks.count > 1
+            and after > looks.fractions[0] * reader.number("smallest", POSITIVE, planned) / planned + 1e-9
+        ):
+            raise reader.mistake(
+                "after", "Blinded re-estimation must come no later than the first look. Lower it."
+            )
     elif looks.count > 1:
         if stated.after is not None:
-            raise reader.mistake("after", "Conditional power is worked out at the last interim look. Remove this.")
+            raise reader.mistake(
+                "after", "Conditional power is worked out at the last interim look. Remove this."
+            )
         after = looks.fractions[-2]
     elif stated.after is None:
         raise reader.mistake("after", "Give the size, or number of events, at which to re-estimate.")
     else:
         looks = replace(looks, fractions=(after, 1.0))
     largest = read_largest(reader, planned)
-    smallest = reader.number("smallest", Interval(after * planned - 1e-9, largest * planned + 1e-9), planned) / planned
+    smallest = (
+        reader.number("smallest", Interval(after * planned - 1e-9, largest * planned + 1e-9), planned)
+        / planned
+    )
     return Reestimation(
         is_blinded=is_blinded,
         planned=planned,
@@ -115,7 +144,9 @@ def _distance(reader: Reader, criterion: Criterion) -> float | None:
     is_free &= analysis.name != "cluster_means" or analysis.scale == "difference"
     is_same = is_ratio == (analysis.scale != "difference") and analysis.name != "mann_whitney"
     if not is_free and (not is_same or (stated.method == "blinded" and analysis.scale == "odds_ratio")):
-        raise reader.mistake(given[0], f"The first test estimates a {analysis.scale}, which this cannot be turned into.")
+        raise reader.mistake(
+            given[0], f"The first test estimates a {analysis.scale}, which this cannot be turned into."
+        )
     effect = np.log(reader.number("ratio", POSITIVE)) if is_ratio else reader.number("difference", ANY)
     distance = min(abs(effect - margin) for margin in criterion.margins)
     if not distance:
@@ -133,14 +164,17 @@ def _check_combination(reader: Reader, criterion: Criterion, looks: Looks) -> No
         "clusters that recruit together. Use in_turn": layout.clustering.recruit == "together",
         "an end at a fixed time. End by events or follow_up": end and end.events is None,
         "an overall test. Compare arms": criterion.is_overall,
-        "equivalence, by conditional power. Use blinded": not is_blinded and analysis.test.aim == "equivalence",
+        "equivalence, by conditional power. Use blinded": not is_blinded
+        and analysis.test.aim == "equivalence",
         "a time to event, blinded. End by events, or use conditional_power": (
             is_blinded and (end or analysis.outcome_type == "time_to_event")
         ),
         "crossovers, slopes or clusters in one arm, blinded. Use conditional_power": (
-            is_blinded and (layout.has_schedule or layout.is_partly_clustered or analysis.timing.model == "slope")
+            is_blinded
+            and (layout.has_schedule or layout.is_partly_clustered or analysis.timing.model == "slope")
         ),
-        "subgroup interactions, blinded. Use conditional_power": is_blinded and analysis.test.interaction_with,
+        "subgroup interactions, blinded. Use conditional_power": is_blinded
+        and analysis.test.interaction_with,
     }
     for text, applies in obstacles.items():
         if applies:

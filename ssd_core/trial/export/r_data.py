@@ -24,7 +24,10 @@ def data_lines(analysis: Analysis) -> list[str]:
     if timing.baseline not in ("ignore", "outcome"):
         lines.append("before <- d[d$time == 0, ]")
         own = f"before$y[match(d${unit}, before${unit})]"
-        made = {"baseline": own, "cluster_baseline": "tapply(before$y, before$cluster, mean)[as.character(d$cluster)]"}
+        made = {
+            "baseline": own,
+            "cluster_baseline": "tapply(before$y, before$cluster, mean)[as.character(d$cluster)]",
+        }
         lines += [f"d${name} <- as.vector({made[name]})" for name in baseline_covariates(analysis)]
         if timing.baseline == "change":
             lines.append(f"d$y <- d$y - {own}")

@@ -27,9 +27,19 @@ def _one_sided(*body: str) -> list[str]:
 
 
 def welch_lines(analysis: Analysis) -> list[str]:
-    if ((analysis.contrasts.weights != 0).sum(axis=1) == 2).all() and analysis.contrasts.is_two_groups and analysis.test.against is None:
+    if (
+        ((analysis.contrasts.weights != 0).sum(axis=1) == 2).all()
+        and analysis.contrasts.is_two_groups
+        and analysis.test.against is None
+    ):
         test = "with(t.test(d$y[side(i) == 1], d$y[side(i) == -1]), c(estimate[1] - estimate[2], stderr, parameter))"
-        return [_SIDES, *_for_each("fits <-", test), "estimate <- fits[1, ]", "se <- fits[2, ]", "df <- fits[3, ]"]
+        return [
+            _SIDES,
+            *_for_each("fits <-", test),
+            "estimate <- fits[1, ]",
+            "se <- fits[2, ]",
+            "df <- fits[3, ]",
+        ]
     return [
         "n <- as.vector(table(d$arm))",
         "value <- tapply(d$y, d$arm, mean)",
@@ -50,12 +60,19 @@ def proportion_lines(analysis: Analysis) -> list[str]:
     ]
     share, size = "events(i) / sizes(i)", "sizes(i)"
     if analysis.name == "beta_binomial":
-        for key, prior, count in zip("ab", analysis.beta_prior, ("events(i)", "sizes(i) - events(i)"), strict=True):
+        for key, prior, count in zip(
+            "ab", analysis.beta_prior, ("events(i)", "sizes(i) - events(i)"), strict=True
+        ):
             of_sides = f"sapply({sides}, function(s) mean({r.vector(prior)}[sign(weights[i, ]) == s]))"
             lines.append(f"shape_{key} <- function(i) {count} + {of_sides}")
         share, size = "shape_a(i) / (shape_a(i) + shape_b(i))", "(shape_a(i) + shape_b(i) + 1)"
     wald = f"c(sum({sides} * {link}(p)), sqrt(sum(p * (1 - p) / {size} / {slope}^2)))"
-    lines += [*_for_each("fits <-", f"p <- {share}", wald), "estimate <- fits[1, ]", "se <- fits[2, ]", "df <- Inf"]
+    lines += [
+        *_for_each("fits <-", f"p <- {share}", wald),
+        "estimate <- fits[1, ]",
+        "se <- fits[2, ]",
+        "df <- Inf",
+    ]
     if analysis.name == "beta_binomial":
         below = f"pbeta({inverse}(null), a, b)"
         if not is_single:
@@ -68,11 +85,19 @@ def proportion_lines(analysis: Analysis) -> list[str]:
     correct = str(method == "corrected").upper()
     if is_single:
         arguments = f"events(i), sizes(i), {inverse}(null), alternative"
-        test = f"binom.test({arguments})" if method == "exact" else f"prop.test({arguments}, correct = {correct})"
+        test = (
+            f"binom.test({arguments})"
+            if method == "exact"
+            else f"prop.test({arguments}, correct = {correct})"
+        )
     elif method == "exact":
         test = "fisher.test(cbind(events(i), sizes(i) - events(i)), alternative = alternative)"
     elif analysis.test.margin:
-        return [*lines, "# The score test of Farrington and Manning.", *_one_sided(*_restricted_score(analysis))]
+        return [
+            *lines,
+            "# The score test of Farrington and Manning.",
+            *_one_sided(*_restricted_score(analysis)),
+        ]
     else:
         test = f"prop.test(events(i), sizes(i), alternative = alternative, correct = {correct})"
     return [*lines, *_one_sided(f"{test}$p.value")]
@@ -99,7 +124,9 @@ def mann_whitney_lines(analysis: Analysis) -> list[str]:
         "  wilcox.test(treated, round(d$y[side(i) == -1], 9), alternative, exact = FALSE, correct = FALSE)",
         "}",
         "# The estimate is the chance that a treated value is the higher, less a half.",
-        *_for_each("estimate <-", 'compare(i, 0, "less")$statistic / sum(side(i) == 1) / sum(side(i) == -1) - 0.5'),
+        *_for_each(
+            "estimate <-", 'compare(i, 0, "less")$statistic / sum(side(i) == 1) / sum(side(i) == -1) - 0.5'
+        ),
         "se <- NA",
         "df <- Inf",
         *_one_sided("compare(i, null, alternative)$p.value"),
@@ -109,7 +136,10 @@ def mann_whitney_lines(analysis: Analysis) -> list[str]:
 def log_rank_lines(analysis: Analysis) -> list[str]:
     rho, gamma = (r.number(analysis.numbers.get(key, 0)) for key in ("rho", "gamma"))
     rows = "rows <- cbind(d, .treated = side(i) == 1)[side(i) != 0, ]"
-    body = [f"fit <- survival::survdiff(survival::Surv(rank(y), event) ~ .treated, rows, rho = {rho})", "c(fit$obs[2] - fit$exp[2], fit$var[2, 2])"]
+    body = [
+        f"fit <- survival::survdiff(survival::Surv(rank(y), event) ~ .treated, rows, rho = {rho})",
+        "c(fit$obs[2] - fit$exp[2], fit$var[2, 2])",
+    ]
     if gamma != "0":
         body = [
             "rows <- rows[order(rows$y), ]  # survdiff has no weights for late differences",
@@ -142,5 +172,11 @@ def kaplan_meier_lines(analysis: Analysis) -> list[str]:
         "})",
     ]
     if analysis.scale == "ratio":
-        return [*lines, "value <- log(fits[1, ])", "variance <- (fits[2, ] / fits[1, ])^2", _OF_ARMS, "df <- Inf"]
+        return [
+            *lines,
+            "value <- log(fits[1, ])",
+            "variance <- (fits[2, ] / fits[1, ])^2",
+            _OF_ARMS,
+            "df <- Inf",
+        ]
     return [*lines, "value <- fits[1, ]", "variance <- fits[2, ]^2", _OF_ARMS, "df <- Inf"]

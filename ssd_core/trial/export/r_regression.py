@@ -64,7 +64,13 @@ def _fixed_effects(analysis: Analysis) -> tuple[str, list[str]]:
     """The right side of the formula, and the lines that code its variables."""
     layout, test, timing = analysis.layout, analysis.test, analysis.timing
     is_additive = layout.spec.factors and not test.factor_interactions
-    arms = [r.name(each) for each in layout.spec.factors] if is_additive else ["arm"] if len(layout.arms) > 1 else []
+    arms = (
+        [r.name(each) for each in layout.spec.factors]
+        if is_additive
+        else ["arm"]
+        if len(layout.arms) > 1
+        else []
+    )
     coding, of_time = [], []
     if layout.has_schedule:
         coding.append("rows$visit <- factor(rows$period, sort(unique(d$period)))")
@@ -81,7 +87,10 @@ def _fixed_effects(analysis: Analysis) -> tuple[str, list[str]]:
             if timing.model == "by_visit":
                 label = f"paste({label}, rows$time)"
             levels = 'c("", sort(setdiff(label, "")))'
-            coding += [f'label <- ifelse(rows$time > 0 & rows${arm} != {control}, {label}, "")', f"rows${term} <- factor(label, {levels})"]
+            coding += [
+                f'label <- ifelse(rows$time > 0 & rows${arm} != {control}, {label}, "")',
+                f"rows${term} <- factor(label, {levels})",
+            ]
     elif timing.model in ("by_visit", "slope"):
         terms += [f"{of_time[0]}:{arm}" for arm in arms]
     fixed = " + ".join(terms) or "1"
@@ -104,7 +113,9 @@ def _contrast_lines(analysis: Analysis, fixed: str, coding: list[str]) -> list[s
     lines = [f"grid <- expand.grid(arm = factor(arms, arms){occasion})"]
     for at, factor in enumerate(layout.spec.factors):
         lines.append(f"grid${r.name(factor)} <- {r.vector(np.array(layout.spec.factor_levels)[:, at])}")
-    covariates = dict.fromkeys([*test.adjust, *baseline_covariates(analysis), *filter(None, [test.interaction_with])])
+    covariates = dict.fromkeys(
+        [*test.adjust, *baseline_covariates(analysis), *filter(None, [test.interaction_with])]
+    )
     lines += [f"grid${r.name(name)} <- 0" for name in covariates]
     if coding:
         lines += ["coded <- function(rows) {", *(f"  {line}" for line in coding), "  rows", "}"]
@@ -140,7 +151,9 @@ def _random_effects(analysis: Analysis) -> list[str]:
     random, time = analysis.random, "period" if analysis.layout.has_schedule else "time"
     one, times = ("0 + clustered", "clustered:") if analysis.layout.is_partly_clustered else ("1", "")
     terms = {
-        "cluster": f"({one} + {times}{time} | cluster)" if "cluster_slope" in random else f"({one} | cluster)",
+        "cluster": f"({one} + {times}{time} | cluster)"
+        if "cluster_slope" in random
+        else f"({one} | cluster)",
         "cluster_period": f"({one} | cluster:visit)",
         "cluster_decay": f"ar1(0 + {times}visit | cluster)",
         "subcluster": "(1 | subcluster)",
@@ -154,12 +167,16 @@ def _mixed(analysis: Analysis, fixed: str, our_df: np.ndarray) -> list[str]:
     if analysis.layout.has_clusters:
         lines.append("d$cluster <- factor(d$cluster)")
     is_mmrm = analysis.name == "mmrm" and analysis.timing.count > 1
-    stated_df = f"df <- {r.vector(our_df.round(3))}  # Trialfront's Satterthwaite values: this package has none"
+    stated_df = (
+        f"df <- {r.vector(our_df.round(3))}  # Trialfront's Satterthwaite values: this package has none"
+    )
     structure = "ar1" if analysis.test.covariance == "ar1" else "us"
     if is_mmrm and not terms:
         errors = "nlme::corAR1(form = ~ as.integer(visit) | person)"
         if structure == "us":
-            errors = errors.replace("corAR1", "corSymm") + ",\n    weights = nlme::varIdent(form = ~ 1 | visit)"
+            errors = (
+                errors.replace("corAR1", "corSymm") + ",\n    weights = nlme::varIdent(form = ~ 1 | visit)"
+            )
         return [
             *lines,
             'if (requireNamespace("mmrm", quietly = TRUE)) {',
@@ -175,18 +192,40 @@ def _mixed(analysis: Analysis, fixed: str, our_df: np.ndarray) -> list[str]:
     formula = " + ".join([fixed, *terms, *([f"{structure}(0 + visit | person)"] if is_mmrm else [])])
     is_linear = analysis.family == "gaussian"
     if analysis.family == "ordinal":
-        return [*lines, f"fit <- ordinal::clmm(factor(y) ~ {formula}, data = d)", "b <- coef(fit)", "V <- vcov(fit)", "df <- Inf"]
+        return [
+            *lines,
+            f"fit <- ordinal::clmm(factor(y) ~ {formula}, data = d)",
+            "b <- coef(fit)",
+            "V <- vcov(fit)",
+            "df <- Inf",
+        ]
     if is_mmrm or "cluster_decay" in analysis.random or analysis.family == "negative_binomial":
-        options = "REML = TRUE" if is_linear else f"family = {analysis.family.replace('negative_binomial', 'glmmTMB::nbinom2')}"
-        lines.append(f"fit <- glmmTMB::glmmTMB(y ~ {formula}, d, {options}{', dispformula = ~ 0' if is_mmrm else ''})")
+        options = (
+            "REML = TRUE"
+            if is_linear
+            else f"family = {analysis.family.replace('negative_binomial', 'glmmTMB::nbinom2')}"
+        )
+        lines.append(
+            f"fit <- glmmTMB::glmmTMB(y ~ {formula}, d, {options}{', dispformula = ~ 0' if is_mmrm else ''})"
+        )
         lines.append("b <- glmmTMB::fixef(fit)$cond")
-        return [*lines, _PLUG_IN_COVARIANCE, stated_df] if is_linear else [*lines, "V <- vcov(fit)$cond", "df <- Inf"]
+        return (
+            [*lines, _PLUG_IN_COVARIANCE, stated_df]
+            if is_linear
+            else [*lines, "V <- vcov(fit)$cond", "df <- Inf"]
+        )
     if is_linear:
-        lines.append(f'fit <- lmerTest::lmer(y ~ {formula}, d, control = lme4::lmerControl("bobyqa", check.nobs.vs.nRE = "ignore", check.nobs.vs.nlev = "ignore"))')
-        lines.append("df <- apply(L, 1, function(contrast) lmerTest::contest1D(fit, contrast[names(lme4::fixef(fit))])$df)")
+        lines.append(
+            f'fit <- lmerTest::lmer(y ~ {formula}, d, control = lme4::lmerControl("bobyqa", check.nobs.vs.nRE = "ignore", check.nobs.vs.nlev = "ignore"))'
+        )
+        lines.append(
+            "df <- apply(L, 1, function(contrast) lmerTest::contest1D(fit, contrast[names(lme4::fixef(fit))])$df)"
+        )
     else:
         lines.append("# By default glmer stops early, which changes its standard errors a little.")
-        lines.append(f'fit <- lme4::glmer(y ~ {formula}, d, {analysis.family}, control = lme4::glmerControl("bobyqa", tolPwrss = 1e-12))')
+        lines.append(
+            f'fit <- lme4::glmer(y ~ {formula}, d, {analysis.family}, control = lme4::glmerControl("bobyqa", tolPwrss = 1e-12))'
+        )
         lines.append("df <- Inf")
     return [*lines, "b <- lme4::fixef(fit)", "V <- vcov(fit)"]
 
@@ -213,7 +252,10 @@ def _gee(analysis: Analysis, fixed: str) -> list[str]:
         "alpha <- max(0, fit$geese$alpha)",
     ]
     if test.working != "independence":
-        lines += ["# A negative working correlation is taken as zero.", f"if (alpha == 0) {fit('independence')}"]
+        lines += [
+            "# A negative working correlation is taken as zero.",
+            f"if (alpha == 0) {fit('independence')}",
+        ]
     power = {"none": None, "kauermann_carroll": "-1 / 2"}.get(test.correction or "", "-1")
     sandwich = _SANDWICH.format(unit=unit, power=power) if power else "V <- vcov(fit)"
     return [*lines, "b <- coef(fit)", sandwich, _sandwich_df(analysis, unit)]
@@ -222,7 +264,14 @@ def _gee(analysis: Analysis, fixed: str) -> list[str]:
 def _cox(analysis: Analysis, fixed: str) -> list[str]:
     unit = "cluster" if analysis.layout.has_clusters else "person"
     robust = f", cluster = {unit}" if analysis.is_clustered_cox else ""
-    lines = [f"fit <- survival::coxph(survival::Surv(y, event) ~ {fixed}, d{robust}, timefix = FALSE)", "b <- coef(fit)"]
+    lines = [
+        f"fit <- survival::coxph(survival::Surv(y, event) ~ {fixed}, d{robust}, timefix = FALSE)",
+        "b <- coef(fit)",
+    ]
     if not robust:
         return [*lines, "V <- vcov(fit)", "df <- Inf"]
-    return [*lines, _sandwich_df(analysis, unit), f"V <- vcov(fit) * (df + {sandwich_parameters(analysis)}) / df"]
+    return [
+        *lines,
+        _sandwich_df(analysis, unit),
+        f"V <- vcov(fit) * (df + {sandwich_parameters(analysis)}) / df",
+    ]

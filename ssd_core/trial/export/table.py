@@ -18,7 +18,9 @@ def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:
     person = np.arange(len(row)) if layout.is_cross_sectional else np.unique(row, return_inverse=True)[1]
     columns: dict[str, object] = {"person": person + 1}
     if spec.clusters:
-        levels = {"cluster": people.units} | ({"subcluster": people.subclusters} if spec.clusters.subclusters else {})
+        levels = {"cluster": people.units} | (
+            {"subcluster": people.subclusters} if spec.clusters.subclusters else {}
+        )
         for name, groups in levels.items():
             numbers = np.repeat(np.arange(1, groups.count + 1), groups.sizes[0])[row]
             columns[name] = pd.arrays.IntegerArray(numbers, ~layout.clustering.in_sequence[sequence])
@@ -41,13 +43,17 @@ def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:
         if measured.value.shape[2] == 1:
             seen = seen & (occasion == len(layout.times) - 1)
         parts = {name: measured.value, f"{name}_event": measured.event, f"{name}_exposure": measured.exposure}
-        columns |= {key: np.where(seen, entries(each), np.nan) for key, each in parts.items() if each is not None}
+        columns |= {
+            key: np.where(seen, entries(each), np.nan) for key, each in parts.items() if each is not None
+        }
     return pd.DataFrame(columns)
 
 
 def as_csv(table: pd.DataFrame) -> str:
     table = table.assign(arm=table["arm"].cat.rename_categories(as_cell))
-    return table.to_csv(index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0"))
+    return table.to_csv(
+        index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
+    )
 
 
 def as_cell(text: str) -> str:

@@ -33,7 +33,9 @@ class Correlated(Term):
         self.design, self.width = design, design.shape[1]
         self._lower = np.tril_indices(self.width)
         self.count = len(self._lower[0])
-        self._basis = (design.T[self._lower[0], :, None] * np.eye(self.width)[self._lower[1], None]).reshape(self.count, -1)
+        self._basis = (design.T[self._lower[0], :, None] * np.eye(self.width)[self._lower[1], None]).reshape(
+            self.count, -1
+        )
 
     def factor(self, parameters: np.ndarray) -> np.ndarray:
         return (parameters @ self._basis).reshape(*parameters.shape[:-1], *self.design.shape)
@@ -101,7 +103,9 @@ class Structure:
         self._columns = consecutive([term.width for term in terms])
 
     def factor(self, parameters: np.ndarray) -> np.ndarray:
-        parts = [term.factor(parameters[..., at]) for term, at in zip(self.terms, self._parameters, strict=True)]
+        parts = [
+            term.factor(parameters[..., at]) for term, at in zip(self.terms, self._parameters, strict=True)
+        ]
         return np.concatenate(parts, axis=-1)
 
     def gradient(self, parameters: np.ndarray, by_factor: np.ndarray) -> np.ndarray:
@@ -118,7 +122,9 @@ class Structure:
         identity = np.eye(covariance.shape[1])
         outside = identity - first.design @ np.linalg.pinv(first.design)
         variance = np.maximum((covariance * outside).sum(axis=(1, 2)) / max(outside.trace(), 1), 1e-3)
-        return np.column_stack([first.start(covariance - variance[:, None, None] * identity), np.sqrt(variance)])
+        return np.column_stack(
+            [first.start(covariance - variance[:, None, None] * identity), np.sqrt(variance)]
+        )
 
     def small_start(self, trials: int) -> np.ndarray:
         starts = []

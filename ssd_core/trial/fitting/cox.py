@@ -26,7 +26,9 @@ class _PartialLikelihood(Batch):
 
     def score_residuals(self, coefficients: np.ndarray) -> np.ndarray:
         risk, jumps, mean = self._risk_sets(coefficients)
-        return self.event * (self.x - mean) - risk * (self.x * _from_the_end(jumps) - _from_the_end(jumps * mean))
+        return self.event * (self.x - mean) - risk * (
+            self.x * _from_the_end(jumps) - _from_the_end(jumps * mean)
+        )
 
     def _risk_sets(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         risk = np.exp(coefficients[:, None] @ self.x) * self.observed
@@ -40,7 +42,11 @@ def fit_cox(data: Observations, event: np.ndarray, clusters: Groups | None) -> F
     order = np.argsort(-data.y.reshape(trials, 1, -1), axis=2)
     x, observed, events = (
         np.take_along_axis(each, order, axis=2)
-        for each in (data.flat_x.mT, data.count.reshape(len(data.count), 1, -1), (event * data.count).reshape(trials, 1, -1))
+        for each in (
+            data.flat_x.mT,
+            data.count.reshape(len(data.count), 1, -1),
+            (event * data.count).reshape(trials, 1, -1),
+        )
     )
     likelihood = _PartialLikelihood(x, observed, events)
     left_out = data.left_out() | (np.arange(columns) == 0)

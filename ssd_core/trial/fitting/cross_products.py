@@ -38,7 +38,9 @@ class IndependentSums(Batch):
     def weighted(self, covariance: np.ndarray) -> Weighted:
         weight = 1 / covariance
 
-        def by_covariance(by_dwd: np.ndarray, by_zwz: np.ndarray | None, by_zwd: np.ndarray | None) -> np.ndarray:
+        def by_covariance(
+            by_dwd: np.ndarray, by_zwz: np.ndarray | None, by_zwd: np.ndarray | None
+        ) -> np.ndarray:
             by_weight = (by_dwd * self.dd).sum(axis=(2, 3))
             by_weight += (by_zwz * self.zz).sum(axis=(2, 3, 4)) + (by_zwd * self.zd).sum(axis=(2, 3, 4))
             return self.count[..., None, None] * weight - by_weight[..., None, None] * weight**2
@@ -87,11 +89,15 @@ class PatternSums(Batch):
             assert self.group_count is not None
             z, effects = self.z[0], self.z.shape[2]
             wz = weights @ z
-            zwz = (self.group_count @ (z.T @ wz).reshape(*wz.shape[:3], -1)).reshape(*points, -1, effects, effects)
+            zwz = (self.group_count @ (z.T @ wz).reshape(*wz.shape[:3], -1)).reshape(
+                *points, -1, effects, effects
+            )
             zwd = (wz.reshape(*points, -1, effects).mT @ self.group_d).reshape(*points, effects, -1, width)
             zwd = zwd.swapaxes(2, 3)
 
-        def by_covariance(by_dwd: np.ndarray, by_zwz: np.ndarray | None, by_zwd: np.ndarray | None) -> np.ndarray:
+        def by_covariance(
+            by_dwd: np.ndarray, by_zwz: np.ndarray | None, by_zwd: np.ndarray | None
+        ) -> np.ndarray:
             by_weights = (by_dwd.reshape(*points, -1) @ self.dd.mT).reshape(weights.shape)
             if by_zwz is not None and by_zwd is not None:
                 assert self.group_count is not None
@@ -131,7 +137,11 @@ def pattern_sums(
         return PatternSums(*common)
     cell = groups.spread(np.arange(groups.count)[None]) * len(distinct) + np.searchsorted(distinct, codes)
     columns = [np.ones(features.shape[:2]), *np.moveaxis(features, 2, 0)]
-    totals = np.stack([tally(cell, groups.count * len(distinct), each * (codes > 0)) for each in columns], axis=2)
+    totals = np.stack(
+        [tally(cell, groups.count * len(distinct), each * (codes > 0)) for each in columns], axis=2
+    )
     totals = totals.reshape(trials, groups.count, len(distinct), -1)
     group_d = (totals[..., 1:] @ flat).reshape(trials, groups.count, -1, width).swapaxes(1, 2)
-    return PatternSums(*common, z[None], totals[:, None, ..., 0], group_d.reshape(trials, 1, -1, groups.count * width))
+    return PatternSums(
+        *common, z[None], totals[:, None, ..., 0], group_d.reshape(trials, 1, -1, groups.count * width)
+    )

@@ -33,7 +33,12 @@ def negative_binomial(predictor: np.ndarray, y: np.ndarray, extra: np.ndarray) -
     relative = np.exp(predictor) / size
     share = relative / (1 + relative)
     weight = (y + size) * share * (1 - share)
-    return y * predictor - (y + size) * np.log1p(relative), y - (y + size) * share, weight, weight * (1 - 2 * share)
+    return (
+        y * predictor - (y + size) * np.log1p(relative),
+        y - (y + size) * share,
+        weight,
+        weight * (1 - 2 * share),
+    )
 
 
 def negative_binomial_constant(y: np.ndarray, extra: np.ndarray) -> np.ndarray:
@@ -61,4 +66,9 @@ def ordinal(predictor: np.ndarray, y: np.ndarray, extra: np.ndarray) -> Terms:
     high, low = special.expit(upper - predictor), special.expit(predictor - lower)
     weights = high * (1 - high), low * (1 - low)
     log_likelihood = np.log(-high * low * np.expm1(lower - upper))
-    return log_likelihood, high - low, weights[0] + weights[1], weights[0] * (2 * high - 1) + weights[1] * (1 - 2 * low)
+    return (
+        log_likelihood,
+        high - low,
+        weights[0] + weights[1],
+        weights[0] * (2 * high - 1) + weights[1] * (1 - 2 * low),
+    )

@@ -39,7 +39,9 @@ class _Equations(Batch):
         if self.is_exchangeable:
             pairs = np.maximum((sizes * (sizes - 1)).sum(axis=1, keepdims=True), 1)
             # A negative estimate can make the working correlation matrix of a large cluster impossible.
-            correlation = np.clip((residuals**2 - squares).sum(axis=1, keepdims=True) / pairs / dispersion, 0, 0.999)
+            correlation = np.clip(
+                (residuals**2 - squares).sum(axis=1, keepdims=True) / pairs / dispersion, 0, 0.999
+            )
         precision = 1 / (dispersion * (1 - correlation))
         shared = precision * correlation / (1 + (sizes - 1) * correlation)
         sums = self._by_cluster(data.x * (data.count * slope)[..., None])

@@ -38,11 +38,16 @@ class _Curvature:
         self.pivot = 1 + sd**2 * np.einsum("bmt->bm", weight)
         weighted = factor * weight[..., None]
         self.link = np.einsum("bmte->bme", weighted) * (sd / self.pivot)[..., None]
-        inner = product(weighted.mT, factor) - self.pivot[..., None, None] * self.link[..., :, None] * self.link[..., None, :]
+        inner = (
+            product(weighted.mT, factor)
+            - self.pivot[..., None, None] * self.link[..., :, None] * self.link[..., None, :]
+        )
         self.schur = np.eye(factor.shape[-1]) + clusters.total(inner)
         self.inverse = inverse(self.schur)
 
-    def solve(self, by_occasion: np.ndarray, u: np.ndarray | float, v: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    def solve(
+        self, by_occasion: np.ndarray, u: np.ndarray | float, v: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The inverse Hessian times (Z' by_occasion - (u, v))."""
         for_v = self.sd * np.einsum("bmt->bm", by_occasion) - v
         for_u = np.einsum("bmte,bmt->bme", self.factor, by_occasion) - self.link * for_v[..., None]
@@ -73,12 +78,16 @@ class _Deviance(Batch):
         fixed = data.predicted(coefficients)
 
         def random_part(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-            return members.spread(np.einsum("bmte,bme->bmt", factor, clusters.spread(u)) + (sd * v)[..., None])
+            return members.spread(
+                np.einsum("bmte,bme->bmt", factor, clusters.spread(u)) + (sd * v)[..., None]
+            )
 
         u, v = np.nan_to_num(self.u), np.nan_to_num(self.v)
         for _ in range(_MODE_ITERATIONS):
             predictor = fixed + random_part(u, v)
-            log_likelihood, score, weight, weight_slope = (data.count * each for each in self.family(predictor, data.y, extra))
+            log_likelihood, score, weight, weight_slope = (
+                data.count * each for each in self.family(predictor, data.y, extra)
+            )
             scores, weights = members.total(score), members.total(weight)
             curvature = _Curvature(weights, factor, sd, clusters)
             u_step, v_step = curvature.solve(scores, u, v)
@@ -107,13 +116,20 @@ class _Deviance(Batch):
         gradients = [data.x_total(by_predictor), effects.structure.gradient(parameters, by_factor)]
         if effects.has_member_effect:
             own = own - np.einsum("bmte,bme->bmt", solved, curvature.link)
-            gradients.append(total(by_member * v[..., None] + scores * v_adjoint[..., None] + 2 * weights * own))
+            gradients.append(
+                total(by_member * v[..., None] + scores * v_adjoint[..., None] + 2 * weights * own)
+            )
 
         def with_extra(changed: np.ndarray) -> np.ndarray:
             log_likelihood, score, weight, _ = self.family(predictor, data.y, changed)
-            return total(data.count * (weight * leverage + score * adjoint - 2 * log_likelihood)) + self._constant(changed)
+            return total(
+                data.count * (weight * leverage + score * adjoint - 2 * log_likelihood)
+            ) + self._constant(changed)
 
-        gradients += [(with_extra(extra + step) - with_extra(extra - step)) / 2e-3 for step in 1e-3 * np.eye(self.extras)]
+        gradients += [
+            (with_extra(extra + step) - with_extra(extra - step)) / 2e-3
+            for step in 1e-3 * np.eye(self.extras)
+        ]
         return value + self._constant(extra), np.column_stack(gradients)
 
     def _constant(self, extra: np.ndarray) -> np.ndarray | float:
@@ -133,11 +149,17 @@ def fit_laplace(data: Observations, effects: RandomEffects, family: str) -> Fit:
         start, log_size = fit_negative_binomial(data)
         extra = np.maximum(np.exp(-log_size / 2), 0.1)[:, None]
     else:
-        start, extra = fit_glm(data, family, "logit" if family == "binomial" else "log"), np.zeros((trials, 0))
+        start, extra = (
+            fit_glm(data, family, "logit" if family == "binomial" else "log"),
+            np.zeros((trials, 0)),
+        )
     if start.left_out.any():
         data = replace(data, x=data.x * ~start.left_out[:, None, None])
 
-    modes = np.zeros((trials, effects.clusters.count, effects.structure.width)), np.zeros((trials, effects.members.count))
+    modes = (
+        np.zeros((trials, effects.clusters.count, effects.structure.width)),
+        np.zeros((trials, effects.members.count)),
+    )
     deviance = _Deviance(data, effects, getattr(families, family), extra.shape[1], *modes)
     member_sd = np.full((trials, int(effects.has_member_effect)), 0.7)
     variances = effects.structure.small_start(trials) * (1.5 if family in ("binomial", "ordinal") else 1)

@@ -53,7 +53,9 @@ def aliased(information: np.ndarray) -> np.ndarray:
     for at in range(left.shape[-1]):
         pivot = left[..., at, at]
         found[..., at] = ~(pivot > 1e-9 * information[..., at, at])
-        column = left[..., at:, at] * np.where(found[..., at], 0, 1 / np.sqrt(np.abs(pivot) + 1e-300))[..., None]
+        column = (
+            left[..., at:, at] * np.where(found[..., at], 0, 1 / np.sqrt(np.abs(pivot) + 1e-300))[..., None]
+        )
         left[..., at:, at:] -= column[..., :, None] * column[..., None, :]
     return found
 

@@ -87,7 +87,12 @@ class _Reml(Batch):
         information = identity_for(dwd[..., :-1, :-1], self.left_out[:, None])
         covariance = inverse_without(information, self.left_out[:, None])
         coefficients = times(covariance, dwd[..., :-1, -1])
-        value = value + log_determinant(information) + dwd[..., -1, -1] - (coefficients * dwd[..., :-1, -1]).sum(axis=2)
+        value = (
+            value
+            + log_determinant(information)
+            + dwd[..., -1, -1]
+            - (coefficients * dwd[..., :-1, -1]).sum(axis=2)
+        )
         if not slopes:
             return value, value, coefficients, covariance
 

@@ -70,12 +70,16 @@ def _descend(
         value, new_gradient = _backtrack(deviance, points, step, value, gradient)
         reached[trials] = points = points + step
         inverse, gradient = _updated(inverse, step, new_gradient - gradient), new_gradient
-        left = np.flatnonzero(((gradient * times(inverse, gradient)).sum(axis=1) > _TOLERANCE / 20) & step.any(axis=1))
+        left = np.flatnonzero(
+            ((gradient * times(inverse, gradient)).sum(axis=1) > _TOLERANCE / 20) & step.any(axis=1)
+        )
         if not left.size:
             break
         if left.size < len(trials):
             deviance = deviance.take(left)
-            trials, points, value, gradient, inverse = (each[left] for each in (trials, points, value, gradient, inverse))
+            trials, points, value, gradient, inverse = (
+                each[left] for each in (trials, points, value, gradient, inverse)
+            )
     return reached
 
 

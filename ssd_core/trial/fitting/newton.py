@@ -32,7 +32,10 @@ def solve(
         roots[trials[done]], covariances[trials[done]] = (point + step)[done], covariance[done]
         hopeless = outside[:, 0] & ~(np.abs(point - previous).max(axis=1) > 1e-6)
         step *= np.minimum(1, longest_step / np.abs(step).max(axis=1, keepdims=True))
-        point, previous = np.where(outside, (point + previous) / 2, point + step), np.where(outside, previous, point)
+        point, previous = (
+            np.where(outside, (point + previous) / 2, point + step),
+            np.where(outside, previous, point),
+        )
         left = np.flatnonzero(~done & ~hopeless)
         if not left.size:
             break

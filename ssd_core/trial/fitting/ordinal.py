@@ -36,7 +36,9 @@ class _Likelihood(Batch):
         slopes = below * (1 - below) / probability * np.array([[1], [-1]])
         scores = (self.design * slopes[..., None]).sum(axis=1)
         weighted = scores * self.count[..., None]
-        curvature = (self.design * (self.count[:, None] * slopes * (1 - 2 * below))[..., None]).mT @ self.design
+        curvature = (
+            self.design * (self.count[:, None] * slopes * (1 - 2 * below))[..., None]
+        ).mT @ self.design
         return weighted.sum(axis=1), weighted.mT @ scores - curvature.sum(axis=1)
 
 
@@ -52,7 +54,9 @@ def fit_proportional_odds(data: Observations) -> tuple[Fit, np.ndarray]:
 
     pooled = special.logit(totals.cumsum(axis=1)[:, :-1] / totals.sum(axis=1, keepdims=True))
     unused = np.arange(1, cuts) >= top
-    start = np.column_stack([-pooled[:, 0], np.zeros((trials, columns - 1)), np.where(unused, 0, pooled[:, 1:] - pooled[:, :1])])
+    start = np.column_stack(
+        [-pooled[:, 0], np.zeros((trials, columns - 1)), np.where(unused, 0, pooled[:, 1:] - pooled[:, :1])]
+    )
     left_out = data.left_out()
     likelihood = _Likelihood(design, beyond, data.count.reshape(len(data.count), -1))
     root, covariance = solve(likelihood, start, np.column_stack([left_out, unused]))

@@ -50,7 +50,9 @@ def read_dropout(dropout: Reader, count: int, what: str, times: np.ndarray, is_f
         if len(given) not in (1, count):
             raise dropout.mistake("by_visit", f"Give one list, or one for each {what} ({count}).")
         if is_followed:
-            dropout.checked("by_visit", np.diff(given, prepend=0), NOT_NEGATIVE, "The rise in the share lost so far")
+            dropout.checked(
+                "by_visit", np.diff(given, prepend=0), NOT_NEGATIVE, "The rise in the share lost so far"
+            )
         lost = np.zeros((count, len(times)))
         lost[:, later] = given
         return Dropout(lost, lost[:, -1], last)

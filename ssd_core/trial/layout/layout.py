@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.problem.errors import unknown
-from ssd_core.problem.simulator import Interval
 from ssd_core.trial.layout.accrual import Accrual, Dropout, read_accrual, read_dropout
 from ssd_core.trial.layout.schedule import LEFT_OUT, read_schedule
 from ssd_core.trial.reader import NOT_NEGATIVE, PROBABILITY, SHARE, Reader
@@ -148,7 +148,9 @@ def _clustering(clusters: Reader, spec: TrialSpec, count: int, occasions: int, w
         return Clustering(np.ones(count), np.zeros(count, bool))
     for arm in spec.clusters.arms:
         if spec.schedule:
-            raise clusters.mistake("arms", "Clusters in some arms only need parallel arms. Remove the schedule.")
+            raise clusters.mistake(
+                "arms", "Clusters in some arms only need parallel arms. Remove the schedule."
+            )
         if arm not in spec.arm_names:
             raise clusters.mistake("arms", unknown("arm", arm, spec.arm_names))
     in_sequence = np.isin(spec.arm_names, spec.clusters.arms) if spec.clusters.arms else np.ones(count, bool)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.trial.batch import Batch, Groups, equal_groups
+from ssd_core.trial.batch import Batch, Groups
 from ssd_core.trial.layout.layout import Layout
 
 
@@ -79,7 +79,9 @@ def _turn_over(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The number who ever belong to each group, and the occasions at which each of them does."""
     occasions = np.arange(len(layout.times))
-    joins = (rng.random((trials, groups.rows, len(occasions))) < layout.clustering.turnover) | (occasions == 0)
+    joins = (rng.random((trials, groups.rows, len(occasions))) < layout.clustering.turnover) | (
+        occasions == 0
+    )
     joins &= enrolled[..., None]
     first = np.nonzero(joins)[2]
     successor = np.append(first[1:], 0)  # 0 starts the next place in the cluster
@@ -89,11 +91,18 @@ def _turn_over(
 
 
 def _entry(
-    layout: Layout, rng: np.random.Generator, trials: int, sequences: Groups, units: Groups, enrolled: np.ndarray
+    layout: Layout,
+    rng: np.random.Generator,
+    trials: int,
+    sequences: Groups,
+    units: Groups,
+    enrolled: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     by_sequence = Groups(layout.units[None])
     order = units.spread(by_sequence.ranks() / layout.planned[layout.unit_sequence])
-    together = sequences.spread(layout.clustering.in_sequence[None]) & (layout.clustering.recruit == "together")
+    together = sequences.spread(layout.clustering.in_sequence[None]) & (
+        layout.clustering.recruit == "together"
+    )
     if together.any():
         order = np.where(together, units.ranks() / units.spread(units.total(enrolled)), order)
     if layout.accrual is None:

@@ -13,7 +13,9 @@ _BLANKS = ("", "-", ".", "na", "n/a", "nan", "\N{EN DASH}", "\N{EM DASH}")
 def read_schedule(schedule: Reader, arms: list[str]) -> np.ndarray:
     if schedule.has("stepped_wedge"):
         if len(arms) != 2:
-            raise schedule.mistake("stepped_wedge", "A stepped wedge has two arms. For others, give sequences.")
+            raise schedule.mistake(
+                "stepped_wedge", "A stepped wedge has two arms. For others, give sequences."
+            )
         matrix = _stepped_wedge(schedule["stepped_wedge"])
     else:
         matrix = np.array([[_arm(schedule, cell, arms) for cell in row] for row in schedule.raw("sequences")])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.simulator import Interval
 from ssd_core.trial.layout.layout import Layout
 from ssd_core.trial.reader import ANY, POSITIVE, Reader
 from ssd_core.trial.spec.fields import formulas
@@ -51,7 +51,9 @@ class Cells:
     @cached_property
     def occasions(self) -> slice:
         """Those at which this outcome is measured."""
-        is_single = self.outcome.once or (self.outcome.type == "time_to_event" and not self.layout.has_schedule)
+        is_single = self.outcome.once or (
+            self.outcome.type == "time_to_event" and not self.layout.has_schedule
+        )
         return slice(-1, None) if is_single else slice(None)
 
     @cached_property
@@ -75,7 +77,9 @@ class Cells:
     def effect_key(self) -> str | None:
         return next(iter(self.outcome.given(*EFFECT_KEYS)), None)
 
-    def table(self, key: str, allowed: Interval, default: float = 0, piece: Piece | None = None) -> np.ndarray:
+    def table(
+        self, key: str, allowed: Interval, default: float = 0, piece: Piece | None = None
+    ) -> np.ndarray:
         """From one entry for all arms, or one for each."""
         if not self.reader.has(key):
             return np.full(self.arm.shape, float(default))
@@ -86,7 +90,12 @@ class Cells:
         """For a parameter in which a difference between arms would be a treatment effect."""
         if not (self.null and self.reader.has(key)):
             return self.table(key, allowed, piece=piece)
-        return self._control(key, self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")[0], allowed, piece)
+        return self._control(
+            key,
+            self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")[0],
+            allowed,
+            piece,
+        )
 
     def base(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
         """Each arm's own value; or control's, if the effect is stated apart or there is none."""
@@ -97,7 +106,9 @@ class Cells:
         if isinstance(given, list) and len(given) == 1:
             given = given[0]
         if isinstance(given, list) and (len(given) != inner or isinstance(given[0], list)):
-            raise self.reader.mistake(key, f"With {self.effect_key} given, this is control's alone. Give one value.")
+            raise self.reader.mistake(
+                key, f"With {self.effect_key} given, this is control's alone. Give one value."
+            )
         return self._control(key, given, allowed, piece)
 
     def effect(self, key: str, piece: Piece | None = None) -> np.ndarray:
@@ -117,7 +128,9 @@ class Cells:
         """A mean, probability or rate, with any effect applied."""
         values = self.base(key, allowed)
         if self.null:
-            values = self.at_null(values if self.null.level is None else np.full_like(values, self.null.level))
+            values = self.at_null(
+                values if self.null.level is None else np.full_like(values, self.null.level)
+            )
         elif self.effect_key:
             values = with_effect(values, self.effect_key, self.effect(self.effect_key))
         what = f"The {key} at the margin" if self.null else f"The {key} that this gives"
@@ -161,7 +174,8 @@ class Cells:
             for entry in (entry for entry in entries if isinstance(entry, list)):
                 if not np.isclose(self.reader.evaluate(key, entry[0], ANY, variables), table[0, 0, 0]):
                     raise self.reader.mistake(
-                        key, "The first value is at baseline, before randomisation, so arms cannot differ in it."
+                        key,
+                        "The first value is at baseline, before randomisation, so arms cannot differ in it.",
                     )
 
     @cached_property
@@ -175,5 +189,7 @@ class Cells:
         known = {"time": self.times, "period": self.times, "periods_on_arm": run, "previous_arm": previous}
         known = {name: values for name, values in known.items() if name in spec.variables}
         known |= {name: np.array(spec.factor_levels)[arm, at] for at, name in enumerate(spec.factors)}
-        known |= {name: (np.arange(arm.shape[1])[:, None] >> at) & 1 for at, name in enumerate(self.subgroups)}
+        known |= {
+            name: (np.arange(arm.shape[1])[:, None] >> at) & 1 for at, name in enumerate(self.subgroups)
+        }
         return {name: np.broadcast_to(values, arm.shape) for name, values in known.items()}

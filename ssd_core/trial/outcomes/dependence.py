@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.outcomes.cells import Cells
 from ssd_core.trial.outcomes.copula import latent_correlations
 from ssd_core.trial.outcomes.distribution import Distribution
@@ -30,16 +30,23 @@ def read_dependence(cells: Cells, distribution: Distribution) -> dict[str, Compo
     cluster_pattern = _pattern(reader["cluster_correlation"], count, np.ones((count, count)))
     person_pattern = _pattern(reader["person_correlation"], count, np.eye(count))
     icc, inner_icc = (_in_clusters(cells, key, SHARE) for key in ("icc", "subcluster_icc"))
-    rest = reader.checked("subcluster_icc", 1 - icc - inner_icc, Interval(1e-6), "The share left after both ICCs")
+    rest = reader.checked(
+        "subcluster_icc", 1 - icc - inner_icc, Interval(1e-6), "The share left after both ICCs"
+    )
     cluster_sd, inner_sd = (_in_clusters(cells, key, NOT_NEGATIVE) for key in ("cluster_sd", "subcluster_sd"))
     person = np.broadcast_to(_person_effects(cells), (len(icc), count, count))
 
     if outcome.correlation_scale == "latent_logistic":
         if outcome.person_correlation and outcome.person_correlation.constant is None:
-            raise reader.mistake("person_correlation", "On this scale it is constant. Use latent_normal or observed.")
+            raise reader.mistake(
+                "person_correlation", "On this scale it is constant. Use latent_normal or observed."
+            )
         shared = reader["person_correlation"].number("constant", SHARE) if outcome.person_correlation else 0
         own = np.pi**2 / 3 / (1 - shared)
-        cluster_sd, inner_sd = cluster_sd + np.sqrt(own * icc / rest), inner_sd + np.sqrt(own * inner_icc / rest)
+        cluster_sd, inner_sd = (
+            cluster_sd + np.sqrt(own * icc / rest),
+            inner_sd + np.sqrt(own * inner_icc / rest),
+        )
         person, person_pattern = person + own * shared, np.eye(count)
         icc, inner_icc, rest = np.zeros_like(icc), np.zeros_like(icc), np.ones_like(icc)
 
@@ -98,17 +105,27 @@ def _pattern(correlation: Reader, count: int, default: np.ndarray) -> np.ndarray
         pattern = floor + (1 - floor) * correlation.number("decay", CORRELATION) ** apart
     else:
         pattern = correlation.rows("matrix", count, "visit or period", CORRELATION)
-        if len(pattern) != count or not np.allclose(pattern, pattern.T) or not np.allclose(pattern.diagonal(), 1):
+        if (
+            len(pattern) != count
+            or not np.allclose(pattern, pattern.T)
+            or not np.allclose(pattern.diagonal(), 1)
+        ):
             raise correlation.mistake("", f"Give a symmetric matrix of {count} rows, with 1 on its diagonal.")
     if not is_possible(pattern):
-        raise correlation.mistake("", "No data can have these correlations together. Make them more alike, or higher.")
+        raise correlation.mistake(
+            "", "No data can have these correlations together. Make them more alike, or higher."
+        )
     return pattern
 
 
 def _in_clusters(cells: Cells, key: str, allowed: Interval) -> np.ndarray:
     """By sequence and occasion. Clusters that only some arms have are formed after baseline."""
     values = cells.table(key, allowed)[:, 0] * cells.layout.clustering.in_sequence[:, None]
-    return values * (cells.times > 0) if cells.layout.is_partly_clustered and cells.layout.has_baseline else values
+    return (
+        values * (cells.times > 0)
+        if cells.layout.is_partly_clustered and cells.layout.has_baseline
+        else values
+    )
 
 
 def _person_effects(cells: Cells) -> np.ndarray:

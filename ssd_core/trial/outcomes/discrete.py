@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.simulator import Interval
+from ssd_core.problem.code.simulator import Interval
 from ssd_core.trial.outcomes.cells import Cells
 from ssd_core.trial.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.reader import NOT_NEGATIVE, POSITIVE, PROBABILITY, SHARE
@@ -32,10 +32,14 @@ class Ordinal(Distribution):
         reader, given = cells.reader, cells.reader.raw("probabilities")
         first = given[0] if isinstance(given, list) and isinstance(given[0], list) else given
         if not isinstance(first, list) or not 2 <= len(first) <= MAX_CATEGORIES:
-            raise reader.mistake("probabilities", f"Give a list, for between 2 and {MAX_CATEGORIES} categories.")
+            raise reader.mistake(
+                "probabilities", f"Give a list, for between 2 and {MAX_CATEGORIES} categories."
+            )
         rows = reader.rows("probabilities", len(first), "category", PROBABILITY)
         if len(rows) not in ((1,) if cells.effect_key else (1, len(cells.layout.arms))):
-            raise reader.mistake("probabilities", "Give control's list and odds_ratio, or a list for each arm.")
+            raise reader.mistake(
+                "probabilities", "Give control's list and odds_ratio, or a list for each arm."
+            )
         for total in rows.sum(axis=1):
             if abs(total - 1) > 0.0051:
                 raise reader.mistake("probabilities", f"They must add up to 1, not {total:.4g}.")
@@ -45,7 +49,9 @@ class Ordinal(Distribution):
         if cells.null and cells.null.scale == "odds_ratio":
             odds_ratio = np.where(cells.is_shifted, cells.null.effect, 1)
         elif cells.null and (cells.null.shifted or cells.null.level is not None):
-            raise reader.mistake("", "Its null hypothesis is known only for an odds ratio. State the null yourself.")
+            raise reader.mistake(
+                "", "Its null hypothesis is known only for an odds ratio. State the null yourself."
+            )
         self.cuts = special.logit(below)[row] - np.log(odds_ratio)[..., None]
         self.location = 1 + special.expit(-self.cuts).sum(axis=-1)
 
@@ -66,7 +72,9 @@ class Count(Distribution):
     def __init__(self, cells: Cells) -> None:
         self.location = cells.location("rate", POSITIVE)
         self.follow_up = cells.reader.number("follow_up", POSITIVE, default=1)
-        cells.reader.checked("rate", self.location * self.follow_up, Interval(0, MAX_MEAN_COUNT), "The mean count")
+        cells.reader.checked(
+            "rate", self.location * self.follow_up, Interval(0, MAX_MEAN_COUNT), "The mean count"
+        )
         if not cells.outcome.given("dispersion", "variance_ratio"):
             raise cells.reader.mistake(
                 "dispersion",

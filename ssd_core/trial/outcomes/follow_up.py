@@ -62,12 +62,19 @@ def read_follow_up(cells: Cells, end_time: float) -> FollowUp:
     if outcome.partial_follow_up and (layout.has_schedule or len(cells.times) > 1):
         raise cells.reader.mistake("partial_follow_up", "This is for a count that is made once. Remove it.")
     if is_timed and layout.has_schedule and np.isinf(length):
-        raise cells.reader.mistake("follow_up", "In a schedule, say for how long each period's people are followed.")
+        raise cells.reader.mistake(
+            "follow_up", "In a schedule, say for how long each period's people are followed."
+        )
     if (is_timed and not layout.has_schedule) or outcome.partial_follow_up:
         by = length if np.isnan(dropout.by) else dropout.by
         if dropout.share.any() and np.isinf(by):
             raise ProblemError(
-                {("trial", "dropout"): "Say by what time this share is lost, as in { share = 0.05, by = 12 }."}
+                {
+                    (
+                        "trial",
+                        "dropout",
+                    ): "Say by what time this share is lost, as in { share = 0.05, by = 12 }."
+                }
             )
         lost, hazard = np.zeros_like(lost), -np.log1p(-dropout.share) / by
         known_after = np.array([0 if is_timed else length], float)

@@ -48,7 +48,9 @@ class Generator:
             name: _read_outcome(Cells(trial["outcomes"][name], layout, nulls.get(name)), end_time)
             for name in layout.spec.outcomes
         }
-        self.shares = {name: trial["covariates"][name].number("share", OPEN_UNIT) for name in layout.spec.subgroups}
+        self.shares = {
+            name: trial["covariates"][name].number("share", OPEN_UNIT) for name in layout.spec.subgroups
+        }
         correlations = read_correlations(trial)
         self._levels: dict[str, JointNormal] = {}
         for level in LEVELS:
@@ -65,8 +67,12 @@ class Generator:
         covariates = {}
         for name in self.layout.spec.covariates:
             latent = next(drawn[name] for drawn in effects.values() if name in drawn)
-            covariates[name] = 1.0 * (latent > -special.ndtri(self.shares[name])) if name in self.shares else latent
-        outcomes = {name: self._measure(name, rng, trials, people, covariates, effects) for name in self.outcomes}
+            covariates[name] = (
+                1.0 * (latent > -special.ndtri(self.shares[name])) if name in self.shares else latent
+            )
+        outcomes = {
+            name: self._measure(name, rng, trials, people, covariates, effects) for name in self.outcomes
+        }
         return Data(people, covariates, outcomes)
 
     def _effects(self, rng: np.random.Generator, trials: int, people: People) -> Effects:
@@ -114,7 +120,9 @@ class Generator:
 def _read_outcome(cells: Cells, end_time: float) -> OutcomeModel:
     reader, layout = cells.reader, cells.layout
     if cells.outcome.once and layout.spec.visits is None:
-        raise reader.mistake("once", "This is for an outcome of the last visit, and there are no visits. Remove it.")
+        raise reader.mistake(
+            "once", "This is for an outcome of the last visit, and there are no visits. Remove it."
+        )
     for name in cells.outcome.coefficients:
         if name not in layout.spec.covariates:
             raise reader["coefficients"].mistake(name, unknown("covariate", name, layout.spec.covariates))
@@ -133,7 +141,9 @@ def _covariates_at(level: str, trial: Reader, layout: Layout) -> dict[str, np.nd
     covariances = {}
     for name, covariate in layout.spec.covariates.items():
         if covariate.level == "cluster" and (not layout.has_clusters or layout.is_partly_clustered):
-            raise trial["covariates"][name].mistake("level", 'Not every arm has clusters. Use level = "person".')
+            raise trial["covariates"][name].mistake(
+                "level", 'Not every arm has clusters. Use level = "person".'
+            )
         if covariate.level == "cluster" and level == "cluster":
             covariances[name] = np.ones((1, 1, 1))
         elif covariate.level == "person" and level == "measurement":

@@ -33,7 +33,9 @@ class TimeToEvent(Distribution):
         if self.cure.any():
             cure = draw.pick(self.cure)
             surviving = np.maximum(surviving - cure, 0) / (1 - cure)
-        return self._time(-np.log(surviving) * np.exp(-draw.shift), [draw.pick(each) for each in self.hazards])
+        return self._time(
+            -np.log(surviving) * np.exp(-draw.shift), [draw.pick(each) for each in self.hazards]
+        )
 
     def survival(self, times: np.ndarray, hazard_ratio: float = 1) -> np.ndarray:
         """In each cell, with time as a last axis."""
@@ -71,8 +73,12 @@ class TimeToEvent(Distribution):
 
         def ratio_for(target: np.ndarray) -> float:
             if not summary(20) < target < summary(-20):
-                raise cells.reader.mistake("", "No hazard puts this outcome at its test's null value. Check the margin.")
+                raise cells.reader.mistake(
+                    "", "No hazard puts this outcome at its test's null value. Check the margin."
+                )
             return np.exp(optimize.brentq(lambda log_ratio: summary(log_ratio) - target, -20, 20))
 
         control = np.array(summary(0) if null.level is None else null.level)
-        return np.where(cells.is_shifted, ratio_for(with_effect(control, null.scale, null.effect)), ratio_for(control))
+        return np.where(
+            cells.is_shifted, ratio_for(with_effect(control, null.scale, null.effect)), ratio_for(control)
+        )

@@ -22,7 +22,15 @@ ANALYSES = (
     *("proportional_odds", "mmrm", "mixed", "cluster_means", "gee", "mann_whitney"),
     *("log_rank", "cox", "restricted_mean", "milestone"),
 )
-RANDOM_EFFECTS = ("cluster", "cluster_period", "cluster_decay", "cluster_slope", "subcluster", "person", "slope")
+RANDOM_EFFECTS = (
+    "cluster",
+    "cluster_period",
+    "cluster_decay",
+    "cluster_slope",
+    "subcluster",
+    "person",
+    "slope",
+)
 SPENDING = ("obrien_fleming", "pocock", "power", "hwang_shih_decani")
 EFFICACY_KEYS = ("spending", "boundary", "efficacy", "efficacy_p", "efficacy_posterior")
 FUTILITY_KEYS = (
@@ -103,7 +111,9 @@ class Test(Part):
     weighted: bool | None = None
     random: Annotated[list[Annotated[str, option(*RANDOM_EFFECTS)]], LISTED] | None = None
     covariance: Annotated[str | None, option("unstructured", "ar1")] = None
-    family: Annotated[str | None, option("gaussian", "binomial", "poisson", "negative_binomial", "ordinal")] = None
+    family: Annotated[
+        str | None, option("gaussian", "binomial", "poisson", "negative_binomial", "ordinal")
+    ] = None
     working: Annotated[str | None, option("exchangeable", "independence")] = None
     correction: Annotated[str | None, option("mancl_derouen", "kauermann_carroll", "none")] = None
     rho: Number = None
@@ -130,9 +140,13 @@ class Test(Part):
                 "For a time to event, it refers to the hazard ratio, the restricted mean or the survival."
             )
         if self.compare == "overall" and self.given("margin", "better", "sides", "posterior", "prior"):
-            raise ValueError("An overall test has no direction, margin or prior. Remove them, or compare arms.")
+            raise ValueError(
+                "An overall test has no direction, margin or prior. Remove them, or compare arms."
+            )
         if self.prior and self.posterior is None:
-            raise ValueError("A prior needs the posterior probability that is success: add posterior = 0.975.")
+            raise ValueError(
+                "A prior needs the posterior probability that is success: add posterior = 0.975."
+            )
         return self
 
     @property

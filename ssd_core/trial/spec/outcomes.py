@@ -91,7 +91,9 @@ class Outcome(Part):
     hazard: NumberRows = None
     survival: NumberRows = None
     at: Number = None
-    values: Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], Field(max_length=MAX_PILOT_VALUES)] = []
+    values: Annotated[
+        list[Annotated[float, Field(allow_inf_nan=False)]], Field(max_length=MAX_PILOT_VALUES)
+    ] = []
     source: Label = ""  # the file that the values were read from
 
     difference: NumberRows = None

@@ -69,7 +69,9 @@ class TrialSpec(Part):
         names = [*self.factors, *self.covariates, *self.outcomes]
         for name in names:
             if names.count(name) > 1 or name in _COLUMNS or name.endswith(("_event", "_exposure")):
-                raise ValueError(f"The name '{name}' is in use for another column of the data. Choose another.")
+                raise ValueError(
+                    f"The name '{name}' is in use for another column of the data. Choose another."
+                )
         return self
 
     @cached_property
@@ -81,7 +83,10 @@ class TrialSpec(Part):
     def arm_names(self) -> list[str]:
         if not self.factors:
             return self.arms or ["control", "treatment"]
-        given = [[name for name, on in zip(self.factors, levels, strict=True) if on] for levels in self.factor_levels]
+        given = [
+            [name for name, on in zip(self.factors, levels, strict=True) if on]
+            for levels in self.factor_levels
+        ]
         return [" + ".join(names) or "control" for names in given]
 
     @cached_property
@@ -111,6 +116,10 @@ def read_trial(table: Mapping[str, Any]) -> TrialSpec:
     except ValidationError as error:
         mistakes: dict[Place, str] = {}
         for detail in error.errors():
-            keys = [part for part in detail["loc"] if isinstance(part, str) and part not in ("[key]", "int", "str")]
+            keys = [
+                part
+                for part in detail["loc"]
+                if isinstance(part, str) and part not in ("[key]", "int", "str")
+            ]
             mistakes.setdefault(("trial", *keys), _plain_words(detail))
         raise ProblemError(mistakes) from None
