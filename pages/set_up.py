@@ -47,7 +47,7 @@ with run_column:
                 ":red[:material/error: Correct what is marked, and you can start: "
                 f"{plain(', '.join(places))}.]"
             )
-        if is_valid and not form.editor.source:
+        if is_valid and not form.editor.simulator.source:
             navigation.next_step("Suggest and import", "search")
         elif is_valid and not access.may_run(store.problem.simulator):
             st.info(plain(access.CODE_IS_OFF))

@@ -1,6 +1,7 @@
 """Trialfront: sample size by simulation.
 
-The public interface is `solve`, `Study`, the three errors, and `ssd_core.mixed`. The rest is private.
+The public interface is `solve`, `Study`, `Trial`, the three errors, and `ssd_core.mixed`.
+The rest is private.
 """
 
 from importlib import import_module
@@ -10,8 +11,9 @@ from ssd_core.problem.errors import InputError, SimulatorError, TrialfrontError
 
 if TYPE_CHECKING:
     from ssd_core.study.study import Study, solve
+    from ssd_core.study.trial import Trial
 
-__all__ = ["InputError", "SimulatorError", "Study", "TrialfrontError", "solve"]
+__all__ = ["InputError", "SimulatorError", "Study", "Trial", "TrialfrontError", "solve"]
 __version__ = "0.1.0"
 
 
@@ -19,4 +21,6 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command's help and each worker start quickly.
     if name in ("Study", "solve"):
         return getattr(import_module("ssd_core.study.study"), name)
+    if name == "Trial":
+        return import_module("ssd_core.study.trial").Trial
     raise AttributeError(f"module 'ssd_core' has no attribute {name!r}")

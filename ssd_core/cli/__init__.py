@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from ssd_core import __version__
-from ssd_core.cli import check, external, report, search
+from ssd_core.cli import check, external, report, sample, search
 from ssd_core.cli.common import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -39,11 +39,12 @@ def list_simulators() -> None:
     from ssd_core.problem.code.sources import library
 
     for name, simulator in library().items():
-        typer.echo(f"{name:<22}{simulator.description.title}")
+        typer.echo(f"{name:<24}{simulator.description.title}")
 
 
 app.command()(search.run)
 app.command()(check.check)
+app.command()(sample.sample)
 app.command()(search.diagnose)
 app.command()(report.report)
 app.command()(report.reproduce)

@@ -61,9 +61,10 @@ def reproduce(
     from ssd_core.study.study import machine_for
 
     opened = read_bundle(read_bytes(bundle, MAX_BUNDLE_BYTES), bundle.name)
-    say(f"This bundle holds code ({opened.problem.simulator.filename}), which will run with your rights.")
-    if not yes and not agrees("Run it? [y/N] "):
-        raise InputError("Nothing was run. Read the code first; then answer y, or pass --yes.")
+    if not opened.problem.simulator.trial:
+        say(f"This bundle holds code ({opened.problem.simulator.filename}), which will run with your rights.")
+        if not yes and not agrees("Run it? [y/N] "):
+            raise InputError("Nothing was run. Read the code first; then answer y, or pass --yes.")
     result = rerun(opened, machine_for(workers, None))
     typer.echo("\n".join([*result.lines, f"Result: {result.verdict}."]))
     raise typer.Exit(int(result.verdict == "different"))

@@ -11,6 +11,7 @@ from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Constraint, Measure, read_spec
 from ssd_core.problem.text import parse_number
+from ssd_core.problem.trial_checks import checked_trial, unused_name
 
 Mistakes = Iterator[tuple[Place, str]]
 _RESERVED_COLUMNS = ("simulations", "failures", "confirmation_simulations", "status")
@@ -36,7 +37,7 @@ def build_problem(table: Mapping[str, Any], simulator: Simulator, folder: Path |
             mistakes.setdefault(place, message)
     if mistakes:
         raise ProblemError(mistakes)
-    return problem
+    return checked_trial(problem) if simulator.trial else problem
 
 
 def check_outputs(problem: Problem, returned: Collection[str]) -> None:
@@ -93,6 +94,8 @@ def _unknown_argument(problem: Problem, name: str) -> str | None:
     simulator = problem.simulator
     if simulator.takes_any_name or name in simulator.arguments:
         return None
+    if simulator.trial:
+        return unused_name(problem, name)
     return unknown(f"argument of {simulator.function}():", name, simulator.arguments)
 
 
@@ -129,6 +132,8 @@ def _missing_arguments(problem: Problem) -> Mistakes:
         lacking = [hypothesis for hypothesis in problem.hypotheses if name not in problem.given(hypothesis)]
         if lacking and name not in problem.parameters:
             message = f"{name} has no value under the hypothesis '{lacking[0]}'."
+            if trial := problem.simulator.trial:
+                message += f" It is used in {'.'.join(trial.spec.arguments[name])}."
             yield ("assumptions", name), f"{message} Give it one, or make it a design parameter."
 
 

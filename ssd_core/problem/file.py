@@ -14,6 +14,8 @@ from ssd_core.problem.code.simulator import EXTERNAL
 from ssd_core.problem.code.sources import (
     LIBRARY_FOLDER,
     built_in_name,
+    built_in_table,
+    files_in,
     library,
     load_simulator,
     read_simulator,
@@ -22,14 +24,21 @@ from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import read_spec
 from ssd_core.problem.text import MEGABYTE, decode, read_bytes
+from ssd_core.trial.composed import composed_simulator, for_saving
+from ssd_core.trial.files.embed import ReadFile, with_files_read
 
 MAX_PROBLEM_BYTES = MEGABYTE
 _WORD_PROCESSOR_MARKS = str.maketrans("\u201c\u201d\u2018\u2019\u00a0\u2212", "\"\"'' -")
-_WINDOWS_PATH = re.compile(r'(?im)^([ \t]*simulator[ \t]*=[ \t]*)("[^"\n]*")')
+_WINDOWS_PATH = re.compile(r'(?im)((?:^[ \t]*simulator|\bfile)[ \t]*=[ \t]*)("[^"\n]*")')
 
 
 def load_problem(problem: str | PathLike[str]) -> Problem:
     """The problem in a file, or the default problem of the built-in with this name."""
+    path = problem_path(problem)
+    return problem_from_table(parse_problem(read_bytes(path, MAX_PROBLEM_BYTES), path.name), path.parent)
+
+
+def problem_path(problem: str | PathLike[str]) -> Path:
     path = Path(problem)
     if str(problem).lower() in library() and not path.is_file():
         path = LIBRARY_FOLDER / f"{str(problem).lower()}.toml"
@@ -41,11 +50,13 @@ def load_problem(problem: str | PathLike[str]) -> Problem:
         raise InputError(f"'{path.name}' is a simulator. Give a problem file (.toml) that names it.")
     if path.suffix.lower() == ".trialfront":
         raise InputError(f"'{path.name}' is a study. Give its problem file, and the study after --study.")
-    return problem_from_table(parse_problem(read_bytes(path, MAX_PROBLEM_BYTES), path.name), path.parent)
+    return path
 
 
 def problem_from_table(table: Mapping[str, Any], folder: Path) -> Problem:
     spec = read_spec(table)
+    if composed := composed_table(table, files_in(folder)):
+        return build_problem(composed, composed_simulator(composed["trial"]))
     name = spec.simulator
     if name.lower() == EXTERNAL:
         return build_problem(table, read_simulator(EXTERNAL, ""))
@@ -58,6 +69,25 @@ def problem_from_table(table: Mapping[str, Any], folder: Path) -> Problem:
     return build_problem(table, load_simulator(path, spec.function), path.resolve().parent)
 
 
+def composed_table(table: Mapping[str, Any], read: ReadFile) -> dict[str, Any] | None:
+    """If the problem is of a composed trial, its table with all of that trial in it, data included."""
+    spec = read_spec(table)
+    rest = {key.strip().lower(): value for key, value in table.items()}
+    if spec.trial is not None:
+        return rest | {"trial": with_files_read(spec.trial, read)}
+    ours = library().get(spec.simulator.lower())
+    if ours is None or ours.trial is None:
+        return None
+    # As with a built-in's code, what the problem does not give has the built-in's own value.
+    own = built_in_table(spec.simulator.lower())
+    defaults = own.get("assumptions", {}) | next(iter(own["hypotheses"].values()))
+    hypotheses = list(spec.hypotheses.values()) or [{}]
+    given = [*spec.design, *(name for name in defaults if all(name in values for values in hypotheses))]
+    assumptions = {name: value for name, value in defaults.items() if name not in given} | spec.assumptions
+    del rest["simulator"]
+    return {"title": own["title"]} | rest | {"trial": ours.trial.table, "assumptions": assumptions}
+
+
 def parse_problem(content: bytes, filename: str) -> dict[str, Any]:
     # Backslashes in a path typed on Windows are folders, not escapes.
     text = _WINDOWS_PATH.sub(lambda line: line[1] + re.sub(r"\\+", "/", line[2]), decode(content, filename))
@@ -68,7 +98,7 @@ def parse_problem(content: bytes, filename: str) -> dict[str, Any]:
             table = tomllib.loads(_as_strict_toml(text))
         return _with_dotted_names(table)
     except RecursionError:
-        raise InputError(f"{filename} nests too deeply. A problem file needs only three levels.") from None
+        raise InputError(f"{filename} nests too deeply. A problem file needs only a few levels.") from None
     except ValueError as error:
         raise InputError(_syntax_message(filename, text, str(error))) from None
 
@@ -122,12 +152,15 @@ def _syntax_message(filename: str, text: str, reason: str) -> str:
 def dump_problem(problem: Problem) -> str:
     """The problem as a file that loads from the folder that holds its simulator."""
     table = problem.spec.as_table()
-    table["simulator"] = built_in_name(problem.simulator) or problem.simulator.filename
+    if not problem.simulator.trial:
+        table["simulator"] = built_in_name(problem.simulator) or problem.simulator.filename
     return dump_table(table)
 
 
 def dump_table(table: Mapping[str, Any]) -> str:
     document = dict(table)
+    if "trial" in document:
+        document["trial"] = for_saving(document["trial"])
     for section in ("design", "objectives", "constraints"):
         if section in document:
             document[section] = {name: _inline(entry) for name, entry in document[section].items()}

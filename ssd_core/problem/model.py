@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssd_core.problem.code.comments import same_code
-from ssd_core.problem.code.simulator import Simulator
+from ssd_core.problem.code.simulator import UNDER_NULL, Simulator
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.formula import NAME, parse_formula
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
@@ -55,9 +55,13 @@ class Problem:
     def objectives(self) -> dict[str, Objective]:
         return self.spec.objectives
 
-    @property
+    @cached_property
     def hypotheses(self) -> dict[str, dict[str, Any]]:
-        return self.spec.hypotheses or {DEFAULT_HYPOTHESIS: {}}
+        stated = self.spec.hypotheses or {DEFAULT_HYPOTHESIS: {}}
+        if not self.simulator.trial:
+            return stated
+        first = next(iter(stated.values()))  # a trial's own null keeps its values, but for the effects
+        return {name: first | values if values.get(UNDER_NULL) else values for name, values in stated.items()}
 
     @property
     def default_budget(self) -> int:

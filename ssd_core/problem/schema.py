@@ -62,7 +62,7 @@ FormulaText = Annotated[str, AfterValidator(_formula)]
 Values = Annotated[dict[Name, Value], Field(max_length=MAX_ENTRIES)]
 
 
-class _Table(BaseModel):
+class Table(BaseModel):
     model_config = ConfigDict(frozen=True, str_strip_whitespace=True)
 
     @model_validator(mode="before")
@@ -79,7 +79,7 @@ class _Table(BaseModel):
         return {key: value for key, value in folded.items() if value is not None}
 
 
-class Parameter(_Table):
+class Parameter(Table):
     type: Annotated[Literal["integer", "real"], BeforeValidator(lambda text: str(text).strip().lower())]
     low: Number
     high: Number
@@ -100,7 +100,7 @@ class Parameter(_Table):
         return self
 
 
-class Measure(_Table):
+class Measure(Table):
     """A formula of the design, or the mean of a simulated output under a hypothesis."""
 
     formula: FormulaText | None = None
@@ -149,13 +149,14 @@ class Constraint(Measure):
         return 1 if self.at_least is not None else -1
 
 
-class SearchDefaults(_Table):
+class SearchDefaults(Table):
     budget: Annotated[int, Field(ge=1, le=MAX_BUDGET)] | None = None
 
 
-class Spec(_Table):
+class Spec(Table):
     title: Label = ""
-    simulator: Annotated[str, Field(min_length=1, max_length=1000)]
+    simulator: Annotated[str, Field(min_length=1, max_length=1000)] = ""
+    trial: dict[str, Any] | None = None  # checked by `ssd_core.trial.spec`
     function: Label | None = None
     design: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=MAX_PARAMETERS)]
     assumptions: Values = {}
@@ -170,17 +171,29 @@ class Spec(_Table):
 
 
 def read_spec(table: Mapping[str, Any]) -> Spec:
+    mistakes = _what_is_simulated(table)
     try:
-        return Spec.model_validate(table)
+        spec = Spec.model_validate(table)
     except ValidationError as error:
-        mistakes: dict[Place, str] = {}
         for detail in error.errors():
             place = tuple(str(part) for part in detail["loc"] if part != "[key]")
-            mistakes.setdefault(place, _plain_words(detail))
-        raise ProblemError(mistakes) from None
+            mistakes.setdefault(place, plain_words(detail))
+    if mistakes:
+        raise ProblemError(mistakes)
+    return spec
 
 
-def _plain_words(detail: Mapping[str, Any]) -> str:
+def _what_is_simulated(table: Mapping[str, Any]) -> dict[Place, str]:
+    keys = {str(key).strip().lower() for key, value in table.items() if value is not None}
+    if "trial" in keys:
+        return {
+            (key,): "A [trial] needs no code. Remove one of the two."
+            for key in keys & {"simulator", "function"}
+        }
+    return {} if "simulator" in keys else {("simulator",): "This is missing. Add it, or a [trial] table."}
+
+
+def plain_words(detail: Mapping[str, Any]) -> str:
     context = detail.get("ctx", {})
     match detail["type"]:
         case "value_error":

@@ -40,6 +40,18 @@ def folded(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def readings_of(content: bytes, filename: str) -> list[Rows]:
+    """Each sheet of a workbook, or a text file as each separator would split it."""
+    check_size(content, filename, MAX_TABLE_BYTES)
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"'{filename}' is an old or protected Excel file. Save it as .xlsx or as CSV.")
+    return _worksheets(content, filename) if is_workbook(content) else _splittings(content, filename)
+
+
 def read_sheet(
     content: bytes,
     filename: str,
@@ -47,11 +59,7 @@ def read_sheet(
     is_whole_header: Callable[[list[str]], bool] = lambda row: False,
 ) -> Sheet:
     """The table under the row that has the most known column names."""
-    check_size(content, filename, MAX_TABLE_BYTES)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"'{filename}' is an old or protected Excel file. Save it as .xlsx or as CSV.")
-    is_workbook = content.startswith(b"PK\x03\x04")
-    readings = _worksheets(content, filename) if is_workbook else _splittings(content, filename)
+    readings = readings_of(content, filename)
     headers = [
         (sum(map(is_known, row[: MAX_COLUMNS + 1])), reading, number)
         for reading, rows in enumerate(readings)
@@ -60,7 +68,9 @@ def read_sheet(
     known, reading, number = max(headers, key=lambda header: header[0], default=(0, 0, 0))
     if not known:
         return Sheet([], {})
-    if not is_workbook:
+    if not is_workbook(content):
+        if reading == 0 and len(readings[1].get(number, ())) == len(readings[0][number]) == 1:
+            reading = 1  # in a single column, commas can only be decimal ones
         _check_quotes(readings[reading], _SEPARATORS[reading], known, filename)
     elif any(
         other != reading and (count == known or is_whole_header(readings[other][at]))

@@ -21,7 +21,15 @@ from ssd_core.study.external.bundle import (
 )
 from ssd_core.study.results import Results
 
-_READ_ME = """This bundle holds a simulator, which is code. Read it before you run it.
+_OF_CODE = (
+    "This bundle holds a simulator, which is code. Read it before you run it.",
+    "Packages and data files that the simulator needs are not included.",
+)
+_OF_COMPOSED = (
+    "This bundle holds no code. The trial is described under [trial] in problem.toml.",
+    "To check its analysis in R, run: trialfront sample problem.toml --at DESIGN",
+)
+_READ_ME = """{}
 
 To rerun the confirmation, install Trialfront and run: trialfront reproduce BUNDLE.zip
 
@@ -31,19 +39,23 @@ front.csv       the whole front
 estimates.csv   every estimate
 manifest.json   versions, seeds, and the sums from each confirmation
 
-Packages and data files that the simulator needs are not included.
+{}
 """
 
 
 def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
     simulator = results.problem.simulator
-    name = simulator.filename
-    if simulator.source and not (is_safe_path(name) and name not in dict(simulator.helpers)):
-        name = "simulator" + PurePath(name).suffix
-    files = {name: simulator.source.encode()} if simulator.source else {}
+    name, table = PROBLEM, results.problem.spec.as_table()
+    files: dict[str, bytes] = {}
+    if not simulator.trial:
+        name = simulator.filename
+        if simulator.source and not (is_safe_path(name) and name not in dict(simulator.helpers)):
+            name = "simulator" + PurePath(name).suffix
+        table["simulator"] = name
+        files = {name: simulator.source.encode()} if simulator.source else {}
     files |= {helper: source.encode() for helper, source in simulator.helpers}
     files |= {
-        PROBLEM: dump_table(results.problem.spec.as_table() | {"simulator": name}).encode(),
+        PROBLEM: dump_table(table).encode(),
         "designs.csv": csv_bytes(results.table(chosen)),
         "front.csv": csv_bytes(results.table(results.front)),
         "estimates.csv": csv_bytes(estimates_table(results)),
@@ -57,7 +69,8 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         digests={name: digest_of(content) for name, content in files.items()},
         confirmations=_confirmations(results, chosen or list(results.confirmations)),
     )
-    files |= {MANIFEST: manifest.model_dump_json(indent=1).encode(), "README.txt": _READ_ME.encode()}
+    read_me = _READ_ME.format(*(_OF_COMPOSED if simulator.trial else _OF_CODE))
+    files |= {MANIFEST: manifest.model_dump_json(indent=1).encode(), "README.txt": read_me.encode()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for member, data in files.items():

@@ -17,7 +17,7 @@ RSCRIPT_VARIABLE = "TRIALFRONT_RSCRIPT"
 
 
 def host_command(problem: Problem, rscript: str) -> list[str]:
-    if problem.simulator.language == "python":
+    if problem.simulator.language != "r":
         return python_command("ssd_core.simulation.python_host")
     return [find_rscript(rscript), str(Path(__file__).with_name("r_host.R"))]
 
@@ -41,13 +41,15 @@ def load_request(problem: Problem, path: Path, folder: Path) -> str:
     simulator = problem.simulator
     if simulator.language == "r":
         return _as_r({"path": path.as_posix(), "function": simulator.function, "style": simulator.style})
+    if simulator.trial:
+        return json.dumps({"path": str(path)})
     function = f"{simulator.function}_batch" if simulator.batched else simulator.function
     return json.dumps({"path": str(path), "function": function, "folder": str(folder)})
 
 
 def run_request(task: Task, seeds: list[int]) -> str:
     simulator = task.problem.simulator
-    if simulator.language == "python":
+    if simulator.language != "r":
         size = task.size if simulator.batched else None
         return json.dumps({"seeds": seeds, "arguments": dict(task.arguments), "size": size})
     if simulator.style == "named":

@@ -1,4 +1,4 @@
-"""The process in which a Python simulator runs. `host` describes the exchange."""
+"""The process in which a Python simulator or a composed trial runs. `host` describes the exchange."""
 
 import inspect
 import json
@@ -6,6 +6,7 @@ import logging
 import os
 import random
 import sys
+import tomllib
 import traceback
 import types
 import warnings
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from ssd_core.problem.errors import InputError
 from ssd_core.simulation.returned import UnusableResult, batch_outputs, single_outputs
 
 Reply = dict[str, Any]
@@ -54,6 +56,20 @@ class _Loaded:
                 generator.seed([seed % 2**32, seed >> 32, index])
             else:
                 generator.seed(f"{index} {seed}")
+
+
+class _LoadedTrial:
+    def __init__(self, path: str) -> None:
+        from ssd_core.trial.composed import ComposedTrial  # a simulator of code need not wait for this
+
+        self._trial = ComposedTrial(tomllib.loads(Path(path).read_text(encoding="utf-8"))["trial"])
+
+    def call(self, seed: int, arguments: dict[str, Any], size: int) -> Reply:
+        try:
+            outputs = self._trial.plan(arguments).simulate(np.random.default_rng(seed), size)
+        except InputError as error:
+            raise UnusableResult(str(error)) from None
+        return {"outputs": {name: values.tolist() for name, values in outputs.items()}}
 
 
 class _Watcher:
@@ -104,11 +120,11 @@ def serve(replies_path: str, token: str) -> None:
             replies.write(json.dumps(reply).encode() + b"\n")
 
         def load(request: Reply) -> Reply:
-            loaded.append(_Loaded(**request))
+            loaded.append(_Loaded(**request) if "function" in request else _LoadedTrial(**request))
             return {}
 
         logging.getLogger("ssd_core.mixed").addHandler(_Notices(send))
-        loaded: list[_Loaded] = []
+        loaded: list[_Loaded | _LoadedTrial] = []
         first = json.loads(requests.readline() or sys.exit())
         watcher = _Watcher(first["path"])
         send(watcher.attempt(load, first))

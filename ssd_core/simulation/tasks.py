@@ -14,7 +14,7 @@ from ssd_core.simulation.batches import Fault
 LARGEST_BATCH = 1000
 # Studies hold these words, and are read back by them.
 _OVERRUN = re.compile(r"It ran past the time limit of (\S+) seconds|It used over (\S+) MB of memory")
-_SEED_BITS = {"python": 53, "r": 31}  # R's set.seed takes no more
+_SEED_BITS = {"python": 53, "composed": 53, "r": 31}  # R's set.seed takes no more
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ssd_core.problem.model import DEFAULT_HYPOTHESIS
 from ssd_core.problem.schema import MAX_OBJECTIVES
 from ssd_core.study.storage.records import Draft
 from ssd_core.study.storage.store import Store, problem_of
+from ssd_core.trial.composed import composed_simulator
 
 Meaning = Literal["significant", "not significant", "p-value"]
 SIMULATOR: Place = ("simulator",)
@@ -42,18 +43,25 @@ class Editor:
 
     @property
     def simulator(self) -> Simulator:
+        if "trial" in self.table:
+            return composed_simulator(self.table["trial"])
         return read_simulator(self.filename, self.source, self.table.get("function"), self.helpers)
 
     @cached_property
     def mistakes(self) -> dict[Place, str]:
         try:
             self.functions = self.simulator.functions
-            problem_of(self.draft)
-        except ProblemError as error:
-            return error.mistakes
+        except ProblemError as error:  # in a [trial] table
+            return {SIMULATOR: str(error)}
         except FunctionChoiceError as error:
             self.functions = error.functions
             return {SIMULATOR: "This file has several functions. Choose the one that simulates a trial."}
+        except TrialfrontError as error:
+            return {SIMULATOR: str(error)}
+        try:
+            problem_of(self.draft)
+        except ProblemError as error:
+            return error.mistakes
         except TrialfrontError as error:
             return {SIMULATOR: str(error)}
         return {}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.problem.code.simulator import UNDER_NULL, Interval
 from ssd_core.trial.analyses.analysis import read_analysis
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.calendar import read_calendar, read_end_time
@@ -21,7 +21,7 @@ from ssd_core.trial.decisions.reestimation import read_largest, read_reestimatio
 from ssd_core.trial.layout.layout import MAX_PEOPLE, read_layout
 from ssd_core.trial.outcomes.generator import Generator
 from ssd_core.trial.reader import Reader
-from ssd_core.trial.spec.trial import UNDER_NULL, TrialSpec
+from ssd_core.trial.spec.trial import TrialSpec
 from ssd_core.trial.workload import trials_at_once
 
 
@@ -62,10 +62,15 @@ class Plan:
             self._rules = Rules(family, looks, self.calendar, reestimation)
         self._at_once = trials_at_once(trial, self.layout, self.criteria)
 
-    @property
-    def rules(self) -> Rules:
+    def require_tests(self) -> None:
+        """A trial with none can still be drawn."""
         if self._rules is None:
             raise self.reader.mistake("tests", "Add a test, such as [trial.tests.primary] with an analysis.")
+
+    @property
+    def rules(self) -> Rules:
+        self.require_tests()
+        assert self._rules is not None
         return self._rules
 
     def simulate(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:

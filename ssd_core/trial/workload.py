@@ -50,7 +50,9 @@ def _largest_array(criterion: Criterion, measurements: float) -> float:
             occasions**2 / 2 if analysis.name == "mmrm" and analysis.test.covariance != "ar1" else 2
         )
         groups = units * layout.clustering.subclusters if layout.has_clusters else 1
-        patterns = occasions if layout.dropout.lost.any() else len({tuple(row) for row in layout.measured})
+        patterns: float = (
+            occasions if layout.dropout.lost.any() else len({tuple(row) for row in layout.measured})
+        )
         if layout.clustering.turnover:
             patterns = occasions**2 / 2 if not layout.dropout.lost.any() else min(2**occasions, measurements)
         if is_linear:

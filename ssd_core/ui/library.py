@@ -6,6 +6,7 @@ import streamlit as st
 
 from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.code.sources import library
+from ssd_core.problem.file import dump_problem, load_problem
 from ssd_core.study.storage.records import Draft
 from ssd_core.study.uploads import built_in_draft, draft_from, external_draft
 from ssd_core.ui import session
@@ -81,10 +82,19 @@ def _card(name: str, simulator: Simulator) -> None:
 def _details(name: str, simulator: Simulator) -> None:
     describe(simulator)
     with st.container(horizontal=True):
-        if access.accepts_code() and st.button("Start from a copy that I can edit", type="primary"):
+        if (
+            access.accepts_code()
+            and not simulator.trial
+            and st.button("Start from a copy that I can edit", type="primary")
+        ):
             _begin(f"{simulator.description.title} (my copy)", built_in_draft(name, as_copy=True))
-        st.download_button("Download the code", simulator.source, simulator.filename, on_click="ignore")
-    st.code(simulator.source, simulator.language, line_numbers=True)
+        if simulator.trial:
+            st.download_button(
+                "Download the problem", dump_problem(load_problem(name)), f"{name}.toml", on_click="ignore"
+            )
+        else:
+            st.download_button("Download the code", simulator.source, simulator.filename, on_click="ignore")
+    st.code(simulator.source, "toml" if simulator.trial else simulator.language, line_numbers=True)
 
 
 def _begin(name: str, draft: Draft) -> None:

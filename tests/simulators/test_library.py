@@ -9,7 +9,7 @@ from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import load_problem
 from tests.simulators.checking import run
 
-NAMES = [name for name in library() if not name.startswith("pace_")]
+NAMES = [name for name in library() if not name.startswith("pace_") and not library()[name].trial]
 IN_PYTHON = [name for name in NAMES if library()[name].language == "python"]
 UNBOUNDED = {"effect", "futility"}
 

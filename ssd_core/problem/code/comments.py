@@ -11,7 +11,9 @@ def same_code(first: Simulator, second: Simulator) -> bool:
     """Compared afresh each time and never stored, since syntax trees differ between Python versions."""
     if (first.language, first.function) != (second.language, second.function):
         return False
-    return first.digest == second.digest or _statements(first) == _statements(second)
+    if first.trial or first.digest == second.digest:
+        return first.digest == second.digest
+    return _statements(first) == _statements(second)
 
 
 def _statements(simulator: Simulator) -> list[tuple[str, str]]:

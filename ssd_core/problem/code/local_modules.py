@@ -1,4 +1,4 @@
-"""The user's other code files that a simulator imports or sources. They are part of its code."""
+"""The user's files that a simulator imports, sources or draws a trial from. They are part of its code."""
 
 import re
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ from ssd_core.problem.text import MEGABYTE, decode, read_bytes
 
 LocalModules = tuple[tuple[str, str], ...]  # each one's path from the simulator's folder, and its source
 MAX_HELPERS = 200
-_SAFE_PATH = re.compile(r"(?!\.)[^/\\:\0]+(/(?!\.)[^/\\:\0]+)*\.(py|[rR])")
+_SAFE_PATH = re.compile(r"(?!\.)[^/\\:\0]+(/(?!\.)[^/\\:\0]+)*\.(py|[rR]|toml)")
 _PYTHON_IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.MULTILINE)
+_TRIAL_FILE = re.compile(r"""\bTrial\(\s*["'](?:\./)?([^"'\n]+\.toml)["']""")
 _R_FILE = re.compile(r"""^[^#\n]*?["'](?:\./)?([^"'\n]+\.[rR])["']""", re.MULTILINE)
 
 
@@ -41,6 +42,7 @@ def is_safe_path(name: str) -> bool:
 
 
 def _imported(folder: Path, source: str) -> Iterator[str]:
+    yield from _TRIAL_FILE.findall(source)
     for module, several in _PYTHON_IMPORT.findall(source):
         for name in [module] if module else re.findall(r"(?:^|,)\s*(\w+)", several):
             yield f"{name}.py"

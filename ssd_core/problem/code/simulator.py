@@ -4,13 +4,17 @@ import hashlib
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ssd_core.problem.code.local_modules import LocalModules
 from ssd_core.problem.errors import InputError, SimulatorError, unknown
 
+if TYPE_CHECKING:
+    from ssd_core.trial.composed import ComposedTrial
+
 EXTERNAL = "external"
-Language = Literal["python", "r", "external"]
+UNDER_NULL = "under_null"  # the argument of a composed trial that puts every tested effect at its null value
+Language = Literal["python", "r", "composed", "external"]
 # How arguments are passed: by name, as two named lists, or as two bare vectors.
 Style = Literal["named", "lists", "vectors"]
 
@@ -97,10 +101,13 @@ class Simulator:
     batched: bool = False
     description: Description = Description()
     helpers: LocalModules = field(default=(), repr=False)
+    trial: "ComposedTrial | None" = field(default=None, repr=False, compare=False)  # `source` is its table
 
     @cached_property
     def digest(self) -> str:
         """Identifies the code, whatever the file's name and its blank lines or trailing spaces."""
+        if self.trial:
+            return self.trial.digest
         code = "\n".join([self.source, *(part for helper in self.helpers for part in helper)])
         lines = (line.rstrip() for line in code.splitlines() if line.strip())
         return hashlib.sha256("\n".join([self.language, *lines]).encode()).hexdigest()

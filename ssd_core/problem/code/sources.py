@@ -1,15 +1,20 @@
 """Where simulators come from: a user's file, or the built-in library."""
 
+import tomllib
 from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path, PurePath
+from typing import Any
 
 from ssd_core.problem.code.local_modules import LocalModules, find_local_modules, is_safe_path
 from ssd_core.problem.code.python_source import read_python
 from ssd_core.problem.code.r_source import read_r
 from ssd_core.problem.code.simulator import EXTERNAL, Simulator
 from ssd_core.problem.errors import InputError
+from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
 from ssd_core.problem.text import MEGABYTE, decode, read_bytes
+from ssd_core.trial.composed import composed_simulator
+from ssd_core.trial.files.embed import ReadFile, with_files_read
 
 MAX_SOURCE_BYTES = MEGABYTE
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -42,8 +47,24 @@ def load_simulator(path: Path, function: str | None = None) -> Simulator:
 
 @cache
 def library() -> dict[str, Simulator]:
-    paths = sorted(path for path in LIBRARY_FOLDER.iterdir() if path.suffix in (".py", ".R"))
-    return {path.stem: load_simulator(path) for path in paths}
+    """Each built-in has a problem file, and beside it either code or nothing, if it is a composed trial."""
+    code = {path.stem: path for path in LIBRARY_FOLDER.iterdir() if path.suffix in (".py", ".R")}
+    names = sorted(path.stem for path in LIBRARY_FOLDER.glob("*.toml"))
+    return {name: load_simulator(code[name]) if name in code else _composed_built_in(name) for name in names}
+
+
+def built_in_table(name: str) -> dict[str, Any]:
+    return tomllib.loads((LIBRARY_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def files_in(folder: Path) -> ReadFile:
+    return lambda name: read_bytes(folder / name.replace("\\", "/"), MAX_TABLE_BYTES)
+
+
+def _composed_built_in(name: str) -> Simulator:
+    table = built_in_table(name)
+    simulator = composed_simulator(with_files_read(table["trial"], files_in(LIBRARY_FOLDER)))
+    return replace(simulator, description=replace(simulator.description, title=table["title"]))
 
 
 def built_in_name(simulator: Simulator) -> str | None:

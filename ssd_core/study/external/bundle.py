@@ -77,7 +77,8 @@ def read_bundle(content: bytes, filename: str) -> Bundle:
             raise InputError(
                 f"'{filename}' holds no confirmation to rerun. Confirm a design, and export it again."
             )
-        source = decode(files[manifest.simulator], manifest.simulator)
+        is_composed = manifest.simulator == PROBLEM
+        source = "" if is_composed else decode(files[manifest.simulator], manifest.simulator)
         draft = Draft(
             filename=manifest.simulator,
             source=source,

@@ -183,5 +183,5 @@ class Search:
 
 def _plan_key(problem: Problem, settings: dict[str, object]) -> str:
     planning = [settings[name] for name in ("seed", "method", "designs_per_round")]
-    spec = problem.spec.model_dump(exclude={"title", "simulator", "search"})
+    spec = problem.spec.model_dump(exclude={"title", "simulator", "trial", "search"})
     return hashlib.sha256(json.dumps([problem.code_key, spec, planning]).encode()).hexdigest()[:16]

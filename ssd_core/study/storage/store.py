@@ -20,6 +20,7 @@ from ssd_core.study.settings import Settings
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.database import Database, Note, read_note, write_note
 from ssd_core.study.storage.records import Choices, Draft, Import, Revision, Round
+from ssd_core.trial.composed import composed_simulator
 
 _BATCH_FIELDS = "code_key, arguments, stream, position, size, seed, round, names, outputs, faults, seconds"
 # Enough to tell a batch from the one with its id in a restored backup: no two take the same seconds.
@@ -184,8 +185,12 @@ class Store:
 
 
 def problem_of(draft: Draft) -> Problem:
-    function = read_spec(draft.table).function
-    return build_problem(draft.table, read_simulator(draft.filename, draft.source, function, draft.helpers))
+    spec = read_spec(draft.table)
+    if spec.trial is not None:
+        return build_problem(draft.table, composed_simulator(spec.trial))
+    return build_problem(
+        draft.table, read_simulator(draft.filename, draft.source, spec.function, draft.helpers)
+    )
 
 
 @lru_cache(maxsize=64)
@@ -195,6 +200,8 @@ def _stored_problem(record: str) -> Problem:
 
 def _draft_of(problem: Problem) -> Draft:
     simulator, table = problem.simulator, problem.spec.as_table()
+    if simulator.trial:
+        return Draft(filename=simulator.filename, table=table)
     return Draft(filename=simulator.filename, source=simulator.source, helpers=simulator.helpers, table=table)
 
 

@@ -116,9 +116,8 @@ def _family(reader: Reader, outcome: Outcome) -> str:
         raise reader.mistake(
             "analysis", 'gee has no ordinal model. Use mixed, or family = "gaussian" for the scores.'
         )
-    if test.family == "ordinal" or (test.family is None and families[0] == "ordinal"):
-        if test.against is not None:
-            raise reader.mistake("against", 'An ordinal model has no mean to test. Use family = "gaussian".')
+    if (test.family or families[0]) == "ordinal" and test.against is not None:
+        raise reader.mistake("against", 'An ordinal model has no mean to test. Use family = "gaussian".')
     return test.family or families[0]
 
 
@@ -170,11 +169,11 @@ def _check_covariates(reader: Reader, layout: Layout) -> None:
         raise reader.mistake(
             "against", 'A test against a fixed value takes no covariates. Use baseline = "change".'
         )
-    if test.analysis == "cluster_means" and test.interaction_with:
-        if spec.covariates[test.interaction_with].level == "person":
-            raise reader.mistake(
-                "analysis", "cluster_means does not support subgroups of people. Use mixed or gee."
-            )
+    is_of_people = test.interaction_with and spec.covariates[test.interaction_with].level == "person"
+    if test.analysis == "cluster_means" and is_of_people:
+        raise reader.mistake(
+            "analysis", "cluster_means does not support subgroups of people. Use mixed or gee."
+        )
 
 
 def _beta_prior(reader: Reader, arms: int) -> np.ndarray:
@@ -199,7 +198,8 @@ def _check_options(reader: Reader, analysis: Analysis, outcome: OutcomeModel) ->
     if analysis.variance == "unequal" and not is_plain:
         raise reader.mistake(
             "variance",
-            "Unequal variances (which clusters in one arm imply) do not combine with covariates, weights, periods "
+            "Unequal variances (which clusters in one arm imply) do not combine with covariates, weights, "
+            "periods "
             'or an overall test. Use baseline = "change" or "ignore", or the mixed analysis.',
         )
     if layout.is_partly_clustered and test.analysis == "cluster_means" and analysis.variance != "unequal":

@@ -64,7 +64,8 @@ def read_random_effects(
     ):
         raise reader.mistake(
             "random",
-            f"Within clusters, a {family} mixed model supports an intercept for person or for subcluster, but not "
+            f"Within clusters, a {family} mixed model supports an intercept for person or for subcluster, "
+            "but not "
             "both, and no slope. List fewer under random, or use gee or cluster_means.",
         )
     return tuple(dict.fromkeys(random))

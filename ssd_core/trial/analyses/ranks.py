@@ -10,7 +10,7 @@ from ssd_core.trial.analyses.sample import Sample
 
 
 def mann_whitney(design: Design, sample: Sample) -> Estimate:
-    """The estimate is the chance that a treated value is the higher, less a half. A margin shifts the values."""
+    """Estimates the chance that a treated value is the higher, less a half. A margin shifts the values."""
     analysis = design.analysis
 
     @cache

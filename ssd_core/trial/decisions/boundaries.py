@@ -102,7 +102,7 @@ def classical_boundaries(shape: str, fractions: Fractions, level: float) -> Frac
 def futility_boundaries(
     function: str, parameter: float, fractions: Fractions, efficacy: Fractions, power: float
 ) -> Fractions:
-    """Non-binding bounds that spend one minus the power, at the effect where they meet the last of `efficacy`."""
+    """Non-binding bounds that spend one minus the power, at the effect where they end at `efficacy`."""
     errors = _spent(function, parameter, fractions, 1 - power)
 
     def at_drift(drift: float) -> tuple[list[float], float]:

@@ -22,7 +22,7 @@ class Calendar:
     has_accrual: bool
 
     def when(self, data: Data, fraction: np.ndarray, largest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The date of a look at `fraction` of the planned size or events, and the share that may have entered.
+        """The date of a look at `fraction` of the planned size or events, and the share that may be in.
 
         Recruitment goes on, up to the share `largest`, while those who count are followed up.
         """

@@ -91,8 +91,7 @@ def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
         raise reader.mistake(
             "analysis", f"In this schedule, {analysis.name} cannot tell the arms from the periods. {remedy}"
         )
-    default = 0.025 if test.tails == 1 and test.aim != "equivalence" else 0.05
-    level = reader.number("level", _LEVEL, default)
+    level = reader.number("level", _LEVEL, test.default_level)
     if test.posterior is not None:
         level = 1 - reader.number("posterior", OPEN_UNIT)
     signs = {"higher": (1,), "lower": (-1,), None: (1, -1)}[test.better]
@@ -144,13 +143,14 @@ def _margins(reader: Reader, analysis: Analysis, signs: tuple[int, ...]) -> tupl
         wanted = f"{'above' if side > 0 else 'below'} {none}"
         raise reader.mistake(
             "margin",
-            f"With {test.better} better, a margin for {test.aim} lies {wanted}, not at {given[0]:g}. Check both.",
+            f"With {test.better} better, a margin for {test.aim} lies {wanted}, not at {given[0]:g}. "
+            "Check both.",
         )
     return (side * abs(margins[0]),)
 
 
 def _overall(estimate: Estimate) -> np.ndarray:
-    """Wald's test that all contrasts are zero: F, on the least of their degrees of freedom, or chi-squared."""
+    """Wald's test that all contrasts are zero: chi-squared, or F on their least degrees of freedom."""
     assert estimate.covariance is not None
     count, df = estimate.value.shape[1], np.broadcast_to(estimate.df, estimate.value.shape).min(axis=1)
     wald = (estimate.value * times(inverse(estimate.covariance), estimate.value)).sum(axis=1)

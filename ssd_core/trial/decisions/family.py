@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -44,8 +45,8 @@ class Family:
         )
 
     def named(self, rejected: np.ndarray) -> dict[str, np.ndarray]:
-        """Whether each test rejects any of its comparisons, and then each comparison of those with several."""
-        results = {}
+        """By test, whether it rejects any of its comparisons; and by comparison, where a test has several."""
+        results: dict[str, Any] = {}
         for criterion, columns in zip(self.criteria, self.columns, strict=True):
             results[criterion.name] = rejected[:, columns].any(axis=1)
             if criterion.count > 1:
@@ -54,7 +55,7 @@ class Family:
 
     def succeeds(self, rejected: np.ndarray) -> np.ndarray:
         if self.success in ("all", "any"):
-            return rejected.all(axis=1) if self.success == "all" else rejected.any(axis=1)
+            return rejected.sum(axis=1) >= (self.count if self.success == "all" else 1)
         return parse_formula(self.success).evaluate(self.named(rejected)) > 0
 
     def strictest_tail(self, criterion: Criterion) -> float:
@@ -114,7 +115,8 @@ def read_family(decision: Reader, criteria: list[Criterion]) -> Family:
     if family.count > 1 and stated.success is None:
         raise decision.mistake(
             "success",
-            f'There are several comparisons. Say which must succeed: "all", "any", or a rule such as "{names[0]} or {names[1]}".',
+            'There are several comparisons. Say which must succeed: "all", "any", '
+            f'or a rule such as "{names[0]} or {names[1]}".',
         )
     if family.count > 1 and stated.multiplicity is None and family.success != "all":
         raise decision.mistake(
@@ -137,7 +139,8 @@ def read_family(decision: Reader, criteria: list[Criterion]) -> Family:
         if not (is_plain and analysis.contrasts.share_a_control):
             raise decision.mistake(
                 "multiplicity",
-                "dunnett is for superiority or non-inferiority of parallel arms, alike in clustering, against one "
+                "dunnett is for superiority or non-inferiority of parallel arms, alike in clustering, "
+                "against one "
                 "control. Use holm.",
             )
     return family

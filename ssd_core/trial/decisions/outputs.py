@@ -19,7 +19,7 @@ def outputs_at(look: Look, rules: Rules) -> dict[str, np.ndarray]:
     observed = tested.observed[..., first.timing.occasions[0] : first.timing.occasions[-1] + 1]
     if layout.has_baseline and first.timing.times[0] == 0:
         observed = observed[..., 1:]
-    outputs["analysed"] = _count(observed if layout.is_cross_sectional else observed.any(axis=2))
+    outputs["analysed"] = _count(observed if layout.is_cross_sectional else np.asarray(observed.any(axis=2)))
     if calendar.timed_outcome:
         timed = data.outcomes[calendar.timed_outcome]
         assert timed.event is not None
@@ -42,7 +42,7 @@ def outputs_at(look: Look, rules: Rules) -> dict[str, np.ndarray]:
         }
     if family.count > 1:
         outputs |= {f"reject_{name}": rejected for name, rejected in family.named(look.rejected).items()}
-        outputs |= {"any_rejected": look.rejected.any(axis=1)}
+        outputs |= {"any_rejected": look.rejected.sum(axis=1) > 0}
     outputs["analysis_failed"] = look.failed
     for criterion, estimate in zip(family.criteria, look.estimates, strict=True):
         if criterion.analysis.test.keep_estimates:

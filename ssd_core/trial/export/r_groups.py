@@ -32,10 +32,10 @@ def welch_lines(analysis: Analysis) -> list[str]:
         and analysis.contrasts.is_two_groups
         and analysis.test.against is None
     ):
-        test = "with(t.test(d$y[side(i) == 1], d$y[side(i) == -1]), c(estimate[1] - estimate[2], stderr, parameter))"
+        test = "fit <- t.test(d$y[side(i) == 1], d$y[side(i) == -1])"
         return [
             _SIDES,
-            *_for_each("fits <-", test),
+            *_for_each("fits <-", test, "with(fit, c(estimate[1] - estimate[2], stderr, parameter))"),
             "estimate <- fits[1, ]",
             "se <- fits[2, ]",
             "df <- fits[3, ]",
@@ -109,8 +109,10 @@ def _restricted_score(analysis: Analysis) -> list[str]:
     return [
         f"pair <- function(control) c({inverse}({link}(control) + null), control)",
         "likelihood <- function(control) sum(dbinom(events(i), sizes(i), pair(control), log = TRUE))",
-        f"p <- pair(optimize(likelihood, {limits.get(analysis.scale, 'c(0, 1)')}, maximum = TRUE, tol = 1e-12)$maximum)",
-        f"z <- sum(c(1, -1) * (events(i) / sizes(i) - p) / {slope}) / sqrt(sum(p * (1 - p) / sizes(i) / {slope}^2))",
+        f"p <- pair(optimize(likelihood, {limits.get(analysis.scale, 'c(0, 1)')}, maximum = TRUE, "
+        "tol = 1e-12)$maximum)",
+        f"z <- sum(c(1, -1) * (events(i) / sizes(i) - p) / {slope}) / sqrt(sum(p * (1 - p) / sizes(i) / "
+        f"{slope}^2))",
         'pnorm(z, lower.tail = alternative == "less")',
     ]
 

@@ -16,8 +16,8 @@ _PLUG_IN_COVARIANCE = """\
 # As in lme4 and mmrm, the variances are taken as known. vcov(fit) would add a little for their uncertainty.
 precision <- TMB::sdreport(fit$obj, getJointPrecision = TRUE)$jointPrecision
 effects <- c(which(rownames(precision) == "beta"), which(rownames(precision) == "b"))
-V <- as.matrix(Matrix::solve(precision[effects, effects], diag(1, length(effects), length(b))))[seq_along(b), ]
-V <- matrix(V, length(b), dimnames = list(names(b), names(b)))"""
+V <- as.matrix(Matrix::solve(precision[effects, effects], diag(1, length(effects), length(b))))
+V <- matrix(V[seq_along(b), ], length(b), dimnames = list(names(b), names(b)))"""
 _SANDWICH = """\
 # geepack has no small-sample correction, so the sandwich is built from each cluster's score and leverage.
 X <- model.matrix(fit)
@@ -26,7 +26,8 @@ sd <- sqrt(family$variance(mu))
 D <- X * family$mu.eta(family$linkfun(mu)) / sd
 parts <- lapply(split(seq_len(nrow(d)), d${unit}), function(i) {{
   weighted <- solve(diag(1 - alpha, length(i)) + alpha, D[i, , drop = FALSE])
-  list(information = crossprod(weighted, D[i, , drop = FALSE]), score = crossprod(weighted, (d$y - mu)[i] / sd[i]))
+  list(information = crossprod(weighted, D[i, , drop = FALSE]),
+       score = crossprod(weighted, (d$y - mu)[i] / sd[i]))
 }})
 to_power <- function(m, k) with(eigen(m, symmetric = TRUE), vectors %*% (pmax(values, 1e-12)^k * t(vectors)))
 root <- to_power(Reduce(`+`, lapply(parts, `[[`, "information")), -1 / 2)
@@ -52,10 +53,12 @@ def regression_lines(analysis: Analysis, our_df: np.ndarray) -> list[str]:
         return [*lines, *_least_squares(analysis, fixed)]
     start = ", start = c(family$linkfun(mean(d$y)), rep(0, ncol(L) - 1))" if analysis.link != "logit" else ""
     calls = {
-        "logistic": f'family <- binomial("{analysis.link}")\nfit <- glm(y ~ {fixed}, family, d{start}, maxit = 100)',
+        "logistic": f'family <- binomial("{analysis.link}")\n'
+        f"fit <- glm(y ~ {fixed}, family, d{start}, maxit = 100)",
         "poisson": f"fit <- glm(y ~ {fixed}, poisson, d)",
         "negative_binomial": f"fit <- MASS::glm.nb(y ~ {fixed}, d)",
-        "proportional_odds": f"fit <- MASS::polr(factor(y) ~ {fixed}, d, Hess = TRUE, control = list(reltol = 1e-12))",
+        "proportional_odds": f"fit <- MASS::polr(factor(y) ~ {fixed}, d, Hess = TRUE, "
+        "control = list(reltol = 1e-12))",
     }
     return [*lines, calls[analysis.name], "b <- coef(fit)", "V <- vcov(fit)", "df <- Inf", _CONTRASTS]
 
@@ -181,7 +184,8 @@ def _mixed(analysis: Analysis, fixed: str, our_df: np.ndarray) -> list[str]:
             *lines,
             'if (requireNamespace("mmrm", quietly = TRUE)) {',
             f"  fit <- mmrm::mmrm(y ~ {fixed} + {structure}(visit | person), d)",
-            "  df <- apply(L, 1, function(contrast) mmrm::df_1d(fit, contrast[names(na.omit(coef(fit)))])$df)",
+            "  df <- apply(L, 1, function(contrast) mmrm::df_1d(fit, "
+            "contrast[names(na.omit(coef(fit)))])$df)",
             "} else {",
             f"  fit <- nlme::gls(y ~ {fixed}, d, correlation = {errors})",
             f"  {stated_df}",
@@ -216,15 +220,18 @@ def _mixed(analysis: Analysis, fixed: str, our_df: np.ndarray) -> list[str]:
         )
     if is_linear:
         lines.append(
-            f'fit <- lmerTest::lmer(y ~ {formula}, d, control = lme4::lmerControl("bobyqa", check.nobs.vs.nRE = "ignore", check.nobs.vs.nlev = "ignore"))'
+            f'fit <- lmerTest::lmer(y ~ {formula}, d, control = lme4::lmerControl("bobyqa", '
+            'check.nobs.vs.nRE = "ignore", check.nobs.vs.nlev = "ignore"))'
         )
         lines.append(
-            "df <- apply(L, 1, function(contrast) lmerTest::contest1D(fit, contrast[names(lme4::fixef(fit))])$df)"
+            "df <- apply(L, 1, function(contrast) lmerTest::contest1D(fit, "
+            "contrast[names(lme4::fixef(fit))])$df)"
         )
     else:
         lines.append("# By default glmer stops early, which changes its standard errors a little.")
         lines.append(
-            f'fit <- lme4::glmer(y ~ {formula}, d, {analysis.family}, control = lme4::glmerControl("bobyqa", tolPwrss = 1e-12))'
+            f"fit <- lme4::glmer(y ~ {formula}, d, {analysis.family}, "
+            'control = lme4::glmerControl("bobyqa", tolPwrss = 1e-12))'
         )
         lines.append("df <- Inf")
     return [*lines, "b <- lme4::fixef(fit)", "V <- vcov(fit)"]
@@ -242,7 +249,8 @@ def _gee(analysis: Analysis, fixed: str) -> list[str]:
         start = ", mustart = rep(mean(y), length(y))"
 
     def fit(working: str) -> str:
-        return f'fit <- geepack::geeglm(y ~ {fixed}, family, d, id = {unit}, corstr = "{working}"{start}, control = control)'
+        options = f'id = {unit}, corstr = "{working}"{start}, control = control'
+        return f"fit <- geepack::geeglm(y ~ {fixed}, family, d, {options})"
 
     lines = [
         f"d <- d[order(d${unit}), ]",

@@ -10,7 +10,7 @@ from ssd_core.trial.export import r_groups
 from ssd_core.trial.export import r_text as r
 from ssd_core.trial.export.r_data import data_lines
 from ssd_core.trial.export.r_regression import regression_lines
-from ssd_core.trial.export.table import as_cell
+from ssd_core.trial.export.table import as_cell, as_csv, as_table
 from ssd_core.trial.plan import Plan, quietly
 
 _WITHOUT_REGRESSION = {
@@ -21,10 +21,20 @@ _WITHOUT_REGRESSION = {
     "restricted_mean": r_groups.kaplan_meier_lines,
     "milestone": r_groups.kaplan_meier_lines,
 }
-_WALD = 'one_sided <- function(null, alternative) pt((estimate - null) / se, df, lower.tail = alternative == "less")'
+_WALD = """\
+one_sided <- function(null, alternative)
+  pt((estimate - null) / se, df, lower.tail = alternative == "less")"""
+DATA_FILE, SCRIPT_FILE = "data.csv", "analysis.R"
 
 
-def r_script(plan: Plan, look: Look, data_file: str) -> str:
+def sample_files(plan: Plan, rng: np.random.Generator) -> dict[str, bytes]:
+    """One trial's data as they stood when it stopped, and the script."""
+    look = plan.last_look(rng)
+    table = as_table(plan.layout, look.data, look.date[0])
+    return {DATA_FILE: as_csv(table).encode("utf-8-sig"), SCRIPT_FILE: _script(plan, look).encode()}
+
+
+def _script(plan: Plan, look: Look) -> str:
     layout, looks = plan.layout, plan.rules.looks.count
     lines = [
         "# Analyses one trial simulated by Trialfront, and prints R's results beside Trialfront's.",
@@ -35,7 +45,7 @@ def r_script(plan: Plan, look: Look, data_file: str) -> str:
         lines.append(f"# The data are those at look {look.number} of {looks}, where this trial stopped.")
     lines += [
         "",
-        f'data <- read.csv({r.text(data_file)}, check.names = FALSE, colClasses = c(arm = "character"),',
+        f'data <- read.csv({r.text(DATA_FILE)}, check.names = FALSE, colClasses = c(arm = "character"),',
         '                 na.strings = "", fileEncoding = "UTF-8-BOM")',
         f"arms <- {r.vector(map(as_cell, layout.arms))}",
         "data$arm <- factor(data$arm, arms)",
@@ -71,7 +81,8 @@ def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
         lines += [
             f"precision <- 1 / se^2 + 1 / {sd}^2  # of the posterior",
             f"centre <- (estimate / se^2 + {mean} / {sd}^2) / precision",
-            'one_sided <- function(null, alternative) pnorm(null, centre, precision^-0.5, alternative == "greater")',
+            "one_sided <- function(null, alternative) pnorm(null, centre, precision^-0.5, "
+            'alternative == "greater")',
         ]
     elif not criterion.is_overall and not any(line.startswith("one_sided") for line in lines):
         lines.append(_WALD)
@@ -80,7 +91,8 @@ def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
         *lines,
         f"p <- {_p_value(criterion)}",
         "results <- rbind(results, data.frame(",
-        f"  test = {r.text(criterion.name)}, comparison = {r.vector(analysis.contrasts.names)}, estimate, se, df, p,",
+        f"  test = {r.text(criterion.name)}, comparison = {r.vector(analysis.contrasts.names)}, estimate, "
+        "se, df, p,",
         f"  trialfront_estimate = {r.vector(ours.value[0])},",
         f"  trialfront_se = {r.vector(ours.se[0])},",
         f"  trialfront_p = {r.vector(our_p)},",

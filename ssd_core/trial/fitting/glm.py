@@ -81,9 +81,8 @@ class _NegativeBinomial(Batch):
         slope = np.where((log_size >= self.largest) & (slope > 0), 0, slope)
         information = np.zeros((*parameters.shape, parameters.shape[1]))
         information[:, :-1, :-1] = data.x_products(weight * mean)
-        information[:, -1, -1] = np.maximum(
-            curvature, np.abs(slope) / 2 + 1e-12
-        )  # far out, it is not concave
+        # Far out, the likelihood is not concave.
+        information[:, -1, -1] = np.maximum(curvature, np.abs(slope) / 2 + 1e-12)
         return np.column_stack([data.x_total(weight * (data.y - mean)), slope]), information
 
     def _by_log_size(self, mean: np.ndarray, log_size: np.ndarray) -> np.ndarray:

@@ -67,7 +67,8 @@ class _Reml(Batch):
     grouped: np.ndarray  # 1, group: whether the top level's group has effects
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.evaluate(points)[:2]
+        value, gradient, *_ = self.evaluate(points)
+        return value, gradient
 
     def evaluate(self, points: np.ndarray, slopes: bool = True) -> tuple[np.ndarray, ...]:
         """The deviance, its gradient, the coefficients and their covariance."""

@@ -13,7 +13,7 @@ _TOLERANCE = 1e-10  # the squared length of a step, in standard errors
 class Equations(Protocol):
     def take(self, trials: np.ndarray) -> Self: ...
 
-    def __call__(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, parameters: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
         """The score and the information; NaN outside the parameters' range."""
 
 

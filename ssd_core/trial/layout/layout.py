@@ -77,7 +77,7 @@ class Layout:
         return np.repeat(np.arange(len(self.units)), self.units)
 
     def rows(self, units: np.ndarray) -> np.ndarray:
-        """The mean number of rows of data in each sequence. A cross-section reuses its rows in each period."""
+        """The mean number of rows in each sequence. A cross-section reuses its rows in each period."""
         joiners = self.clustering.turnover * (len(self.times) - 1)
         return units * self.clustering.subclusters * self.clustering.size * (1 + joiners)
 

@@ -1,5 +1,7 @@
 """The arm that each sequence is on at each occasion."""
 
+import re
+
 import numpy as np
 
 from ssd_core.problem.errors import unknown
@@ -40,16 +42,22 @@ def _stepped_wedge(wedge: Reader) -> np.ndarray:
     return np.select([since < 0, since < transition], [0, LEFT_OUT], 1)
 
 
-def _arm(schedule: Reader, cell: int | str, arms: list[str]) -> int:
-    text, names = str(cell).strip().lower(), [arm.lower() for arm in arms]
+def arm_in(cell: int | str, arms: list[str]) -> int | None:
+    """The arm that a cell of a schedule names, or LEFT_OUT. None if it is neither."""
+    text, names = " ".join(str(cell).lower().split()), [arm.lower() for arm in arms]
     if isinstance(cell, str) and text in names:
         return names.index(text)
     if text in _BLANKS:
         return LEFT_OUT
-    if text in map(str, range(len(arms))):
-        return int(text)
-    raise schedule.mistake(
-        "sequences",
-        f"{unknown('arm', str(cell), arms)} Write an arm's name, its number from 0 to {len(arms) - 1}, "
-        'or "-" for a period that is left out.',
-    )
+    number = re.fullmatch(r"([0-9]{1,2})([.,]0+)?", text)
+    return int(number[1]) if number and int(number[1]) < len(arms) else None
+
+
+def _arm(schedule: Reader, cell: int | str, arms: list[str]) -> int:
+    if (arm := arm_in(cell, arms)) is None:
+        raise schedule.mistake(
+            "sequences",
+            f"{unknown('arm', str(cell), arms)} Write an arm's name, its number from 0 to {len(arms) - 1}, "
+            'or "-" for a period that is left out.',
+        )
+    return arm

@@ -140,7 +140,7 @@ def _scaled(pattern: np.ndarray | float, variances: np.ndarray) -> np.ndarray:
 
 
 def _as_observed(cells: Cells, distribution: Distribution, stated: list[np.ndarray]) -> list[np.ndarray]:
-    """Match the correlations of two people in a cluster, two in a subcluster, and one person with themselves."""
+    """Match the correlations within a cluster, within a subcluster and within a person."""
     is_same = np.eye(len(cells.times), dtype=bool)
     targets = np.cumsum(stated, axis=0)
     targets[2] = np.where(is_same | (not cells.layout.repeats_people), 0, targets[2])
@@ -150,7 +150,8 @@ def _as_observed(cells: Cells, distribution: Distribution, stated: list[np.ndarr
     if np.isnan(parts).any() or not all(is_possible(part, 0.02) for part in parts):
         raise cells.reader.mistake(
             cells.outcome.given("person_correlation", "icc")[0],
-            "Values with these distributions cannot be so highly correlated. Lower it, or use a latent scale.",
+            "Values with these distributions cannot be so highly correlated. Lower it, "
+            "or use a latent scale.",
         )
     # Where distributions differ between occasions, an exact match can fall just outside what is possible.
     possible = [root @ root for root in map(symmetric_root, parts)]

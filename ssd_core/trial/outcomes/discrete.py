@@ -79,7 +79,8 @@ class Count(Distribution):
             raise cells.reader.mistake(
                 "dispersion",
                 "Say how much counts vary: dispersion, for a variance of mean + dispersion * mean^2 "
-                "(0 is Poisson, and R's theta is its reciprocal), or variance_ratio, the variance over the mean.",
+                "(0 is Poisson, and R's theta is its reciprocal), or variance_ratio, "
+                "the variance over the mean.",
             )
         self.dispersion = cells.table("dispersion", NOT_NEGATIVE)
         self.excess = cells.table("variance_ratio", Interval(1), default=1) - 1

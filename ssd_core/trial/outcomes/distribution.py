@@ -34,5 +34,5 @@ class Distribution(ABC):
         """Values that rise with the latent normal."""
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        """For a discrete outcome: each cell's distribution function at its values, and the gaps between them."""
+        """If discrete: each cell's distribution function at its values, and the gaps between those."""
         raise NotImplementedError

@@ -132,7 +132,7 @@ def _read_outcome(cells: Cells, end_time: float) -> OutcomeModel:
         distribution,
         read_dependence(cells, distribution),
         reader.number("trend", default=0),
-        {name: reader["coefficients"].number(name) for name in cells.outcome.coefficients},
+        {name: reader["coefficients"].number(name) for name in sorted(cells.outcome.coefficients)},
         read_follow_up(cells, end_time),
     )
 

@@ -17,11 +17,25 @@ from ssd_core.trial.spec.fields import (
 )
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
 
-ANALYSES = (
-    *("t_test", "ancova", "proportions", "beta_binomial", "logistic", "poisson", "negative_binomial"),
-    *("proportional_odds", "mmrm", "mixed", "cluster_means", "gee", "mann_whitney"),
-    *("log_rank", "cox", "restricted_mean", "milestone"),
-)
+ANALYSES = {
+    "t_test": "t test",
+    "ancova": "analysis of covariance",
+    "proportions": "test of proportions",
+    "beta_binomial": "beta-binomial posterior probability",
+    "logistic": "logistic regression",
+    "poisson": "Poisson regression",
+    "negative_binomial": "negative binomial regression",
+    "proportional_odds": "proportional-odds regression",
+    "mmrm": "mixed model for repeated measures (MMRM)",
+    "mixed": "mixed model",
+    "cluster_means": "cluster-level analysis",
+    "gee": "generalised estimating equations (GEE)",
+    "mann_whitney": "Mann-Whitney test",
+    "log_rank": "log-rank test",
+    "cox": "Cox regression",
+    "restricted_mean": "comparison of restricted mean survival",
+    "milestone": "comparison of survival at a milestone",
+}
 RANDOM_EFFECTS = (
     "cluster",
     "cluster_period",
@@ -153,6 +167,10 @@ class Test(Part):
     def tails(self) -> int:
         one_sided = self.margin or self.posterior is not None
         return self.sides or (1 if one_sided else 2)
+
+    @property
+    def default_level(self) -> float:
+        return 0.025 if self.tails == 1 and self.aim != "equivalence" else 0.05
 
 
 class Decision(Part):

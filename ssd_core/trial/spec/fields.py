@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.schema import MAX_MAGNITUDE, _Table
+from ssd_core.problem.schema import MAX_MAGNITUDE, Table
 from ssd_core.problem.text import parse_number
 
 MAX_ARMS = 32
@@ -72,7 +72,7 @@ def or_just(key: str) -> BeforeValidator:
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
-class Part(_Table):
+class Part(Table):
     def given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key, None) not in (None, [], {})]
 

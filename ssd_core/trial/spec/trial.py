@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from itertools import product
+from itertools import compress, product
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from ssd_core.problem.errors import Place, ProblemError
 from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.schema import Label, Name, _plain_words
+from ssd_core.problem.schema import Label, Name, plain_words
 from ssd_core.trial.spec.decisions import Decision, Looks, Reestimation, Test
 from ssd_core.trial.spec.fields import (
     LISTED,
@@ -27,7 +27,6 @@ from ssd_core.trial.spec.fields import (
 from ssd_core.trial.spec.layout import Accrual, Clusters, Dropout, End, Schedule
 from ssd_core.trial.spec.outcomes import Covariate, Outcome
 
-UNDER_NULL = "under_null"  # the argument that puts every tested effect at its null value
 MAX_FACTORS = 5
 _COLUMNS = (
     *("person", "cluster", "subcluster", "sequence", "arm", "visit", "period", "time", "entry", "baseline"),
@@ -74,20 +73,20 @@ class TrialSpec(Part):
                 )
         return self
 
+    @field_validator("outcomes", "covariates")
+    @classmethod
+    def _by_name(cls, parts: dict[str, Any]) -> dict[str, Any]:
+        """So that a seed gives the same data in whichever order they are written."""
+        return dict(sorted(parts.items()))
+
     @cached_property
     def factor_levels(self) -> list[tuple[int, ...]]:
         """Whether each arm has each factor. The first factor changes fastest."""
-        return [levels[::-1] for levels in product((0, 1), repeat=len(self.factors))]
+        return _factor_levels(self.factors)
 
     @cached_property
     def arm_names(self) -> list[str]:
-        if not self.factors:
-            return self.arms or ["control", "treatment"]
-        given = [
-            [name for name, on in zip(self.factors, levels, strict=True) if on]
-            for levels in self.factor_levels
-        ]
-        return [" + ".join(names) or "control" for names in given]
+        return arm_names_in(self.arms, self.factors)
 
     @cached_property
     def subgroups(self) -> list[str]:
@@ -110,6 +109,20 @@ class TrialSpec(Part):
         return found
 
 
+def arm_names_in(arms: Any, factors: Any) -> list[str]:
+    """From the two keys as they were typed, since a design matrix is read before they are checked."""
+    if isinstance(factors, list) and factors:
+        names = [str(name) for name in factors[:MAX_FACTORS]]
+        return [" + ".join(compress(names, levels)) or "control" for levels in _factor_levels(names)]
+    if not arms:
+        return ["control", "treatment"]
+    return [str(arm).strip() for arm in (arms[:MAX_ARMS] if isinstance(arms, list) else [arms])]
+
+
+def _factor_levels(factors: list[str]) -> list[tuple[int, ...]]:
+    return [levels[::-1] for levels in product((0, 1), repeat=len(factors))]
+
+
 def read_trial(table: Mapping[str, Any]) -> TrialSpec:
     try:
         return TrialSpec.model_validate(table)
@@ -121,5 +134,5 @@ def read_trial(table: Mapping[str, Any]) -> TrialSpec:
                 for part in detail["loc"]
                 if isinstance(part, str) and part not in ("[key]", "int", "str")
             ]
-            mistakes.setdefault(("trial", *keys), _plain_words(detail))
+            mistakes.setdefault(("trial", *keys), plain_words(detail))
         raise ProblemError(mistakes) from None

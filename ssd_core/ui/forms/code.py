@@ -11,7 +11,7 @@ from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import dump_problem
 from ssd_core.problem.text import check_size, decode
 from ssd_core.study.drafts import SIMULATOR, Editor
-from ssd_core.study.uploads import draft_from
+from ssd_core.study.uploads import DATA_SUFFIXES, draft_from
 from ssd_core.ui import session
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.server import access
@@ -30,6 +30,14 @@ def describe(simulator: Simulator) -> None:
 def simulator_form(form: Form, expanded: bool) -> None:
     editor = form.editor
     is_readable = SIMULATOR not in editor.mistakes
+    if "trial" in editor.table:
+        form.mistakes(*SIMULATOR)
+        with st.expander("The trial", expanded=expanded or not is_readable):
+            if is_readable:
+                describe(editor.simulator)
+                st.code(editor.simulator.source, "toml", wrap_lines=True)
+            st.caption("To change it, save the problem file under Files, edit it and load it again.")
+        return
     if not editor.source and is_readable:
         st.caption("The simulations for this study are made elsewhere, and imported on the Search page.")
         return
@@ -74,11 +82,13 @@ def files_form(form: Form) -> None:
 
 
 def upload_types() -> list[str]:
-    return ["py", "r", "toml"] if access.accepts_code() else ["toml"]
+    without_code = ["toml", *(suffix[1:] for suffix in DATA_SUFFIXES)]
+    return ["py", "r", *without_code] if access.accepts_code() else without_code
 
 
 def uploaded_files(uploads: Sequence[Any]) -> dict[str, bytes]:
-    if not access.accepts_code() and not all(upload.name.lower().endswith(".toml") for upload in uploads):
+    is_data = all(upload.name.lower().endswith((".toml", *DATA_SUFFIXES)) for upload in uploads)
+    if not (is_data or access.accepts_code()):
         raise InputError(access.CODE_IS_OFF)
     return {upload.name: upload.getvalue() for upload in uploads}
 

@@ -62,4 +62,6 @@ def accepts_code() -> bool:
 
 
 def may_run(simulator: Simulator) -> bool:
+    if simulator.trial:  # it is not code
+        return True
     return accepts_code() or built_in_name(simulator) is not None or was_built_in(simulator)

@@ -1,0 +1,33 @@
+"""Export one simulated data set of a composed trial, with an R script that analyses it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ssd_core.cli.common import Problem, say
+from ssd_core.problem.errors import InputError, unknown
+
+
+def sample(
+    problem: Problem,
+    at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
+    hypothesis: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
+    seed: Annotated[int, Option(min=0, help="The same seed gives the same data.")] = 1,
+    out: Annotated[Path, Option(metavar="FOLDER", help="For data.csv and analysis.R.")] = Path("sample"),
+) -> None:
+    """Write one simulated data set of a composed trial as CSV, with an R script that analyses it."""
+    from ssd_core.problem.file import load_problem
+    from ssd_core.study.trial import NOT_COMPOSED, write_sample
+
+    loaded = load_problem(problem)
+    if loaded.simulator.trial is None:
+        raise InputError(f"The data of '{problem}' stay inside its simulator. {NOT_COMPOSED}")
+    if hypothesis is not None and hypothesis not in loaded.hypotheses:
+        raise InputError(unknown("hypothesis", hypothesis, loaded.hypotheses))
+    arguments = loaded.arguments(loaded.read_design(at), hypothesis or next(iter(loaded.hypotheses)))
+    data, script = write_sample(loaded.simulator.trial.plan(arguments), out, seed)
+    say(
+        f"Wrote {data} and {script}.",
+        f"To compare R's results with ours, run in that folder: Rscript {script.name}",
+    )

@@ -1,0 +1,79 @@
+"""A composed trial from Python: draw its data for an analysis of one's own, or export them for R."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssd_core.problem.code.sources import LIBRARY_FOLDER, files_in
+from ssd_core.problem.errors import InputError, unknown
+from ssd_core.problem.file import MAX_PROBLEM_BYTES, composed_table, parse_problem, problem_path
+from ssd_core.problem.text import read_bytes
+from ssd_core.trial.composed import composed_simulator
+from ssd_core.trial.export.table import as_table
+from ssd_core.trial.files.embed import with_files_read
+from ssd_core.trial.plan import Plan
+
+PathLike = str | os.PathLike[str]
+NOT_COMPOSED = "Give a problem file with a [trial] table, or a composed built-in such as repeated_mmrm."
+
+
+class Trial:
+    """From a built-in's name, a file with a [trial] table, or that table as a dict.
+
+    Values that are not given to a method are those of the file's assumptions and first hypothesis.
+    """
+
+    def __init__(self, trial: PathLike | Mapping[str, Any]) -> None:
+        if isinstance(trial, Mapping):
+            table, folder = {"trial": dict(trial)}, Path()
+        else:
+            table, folder = _read(trial)
+        self._simulator = composed_simulator(with_files_read(table["trial"], files_in(folder)))
+        hypotheses = list(table.get("hypotheses", {}).values())
+        self._defaults = table.get("assumptions", {}) | (hypotheses[0] if hypotheses else {})
+
+    def draw(self, rng: np.random.Generator, /, **values: Any) -> pd.DataFrame:
+        """One trial run to its planned end, with a row for each person and visit or period."""
+        plan = self._plan(values)
+        return as_table(plan.layout, plan.draw(np.random.default_rng(rng), 1))
+
+    def export(self, folder: PathLike, seed: int = 1, /, **values: Any) -> list[Path]:
+        """Write data.csv, of one trial as it stopped, and analysis.R, which repeats its analysis."""
+        return write_sample(self._plan(values), Path(folder), seed)
+
+    def _plan(self, values: Mapping[str, Any]) -> Plan:
+        arguments, trial = self._simulator.arguments, self._simulator.trial
+        assert trial is not None
+        for name in values:
+            if name not in arguments:
+                raise InputError(unknown("argument", name, arguments))
+        given = self._defaults | {name: np.asarray(value).tolist() for name, value in values.items()}
+        if missing := [name for name, each in arguments.items() if each.required and name not in given]:
+            raise InputError(f"The trial needs a value for {', '.join(missing)}. Give each by its name.")
+        return trial.plan({name: given[name] for name in arguments if name in given})
+
+
+def write_sample(plan: Plan, folder: Path, seed: int) -> list[Path]:
+    from ssd_core.study.storage.home import write_file  # a simulator that only draws need not wait for these
+    from ssd_core.trial.export.r_script import sample_files
+
+    files = sample_files(plan, np.random.default_rng(seed))
+    for name, content in files.items():
+        write_file(folder / name, content)
+    return [folder / name for name in files]
+
+
+def _read(name: PathLike) -> tuple[dict[str, Any], Path]:
+    path = problem_path(name)
+    typed = parse_problem(read_bytes(path, MAX_PROBLEM_BYTES), path.name)
+    table = {key.strip().lower(): value for key, value in typed.items()}
+    if "simulator" in table:
+        table = composed_table(table, files_in(LIBRARY_FOLDER)) or {}
+    sections = [table.get("trial"), table.get("assumptions", {}), table.get("hypotheses", {})]
+    if not all(isinstance(each, dict) for each in sections):
+        raise InputError(f"'{name}' is not a composed trial. {NOT_COMPOSED}")
+    return table, path.parent

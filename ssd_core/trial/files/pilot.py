@@ -1,0 +1,83 @@
+"""One column of pilot data, from a CSV or Excel file."""
+
+import re
+from contextlib import suppress
+
+from ssd_core.problem.errors import InputError, unknown
+from ssd_core.problem.spreadsheet import Rows, folded, read_sheet, readings_of
+from ssd_core.problem.text import parse_number
+from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
+
+_MISSING = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "\N{EN DASH}", "\N{EM DASH}")
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median", "sd")
+_DECIMAL_COMMA = re.compile(r"[-+]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))")  # cannot be a separator of thousands
+_GROUPED = re.compile(r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(\.\d{3})+,\d+")
+
+
+def read_pilot(content: bytes, filename: str, column: str) -> list[float]:
+    """Missing values are left out. `column` may be empty if the file has only one."""
+    cells = _named_column(content, filename, column) if column else _only_column(content, filename)
+    cells = {row: cell for row, cell in cells.items() if cell.lower() not in _MISSING}
+    if len(cells) > MAX_PILOT_VALUES:
+        raise InputError(f"'{filename}' has over {MAX_PILOT_VALUES:,} values. Use a random sample of them.")
+    has_decimal_commas = any(map(_DECIMAL_COMMA.fullmatch, cells.values()))
+    values = []
+    for row, cell in cells.items():
+        try:
+            values.append(_number(cell, has_decimal_commas))
+        except InputError as error:
+            raise InputError(
+                f"{filename}, row {row}: {error} Leave the cell empty if it is missing."
+            ) from None
+    if len(set(values)) < 2:
+        raise InputError(f"That column of '{filename}' has fewer than two different values. Check the file.")
+    return values
+
+
+def _number(cell: str, has_decimal_commas: bool) -> float:
+    if _GROUPED.fullmatch(cell):
+        cell = cell.replace(min(",.", key=cell.index), "").replace(",", ".")
+    elif has_decimal_commas and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell):
+        raise InputError(f"'{cell}' has a point, and other values a decimal comma. Write them all one way.")
+    return float(parse_number(cell.replace(",", ".") if has_decimal_commas else cell))
+
+
+def _named_column(content: bytes, filename: str, column: str) -> dict[int, str]:
+    def is_wanted(cell: str) -> bool:
+        return folded(cell) == folded(column)
+
+    sheet = read_sheet(content, filename, is_wanted)
+    places = [at for at, cell in enumerate(sheet.header) if is_wanted(cell)]
+    if not places:
+        names = [cell for cell in max(map(_first_row, readings_of(content, filename)), key=len) if cell]
+        raise InputError(f"{filename}: {unknown('column', column, names[:20])}")
+    if len(places) > 1:
+        raise InputError(f"'{filename}' has several columns named '{column}'. Rename all but one.")
+    for number, row in sheet.rows.items():
+        if folded(row[0]) in _SUMMARIES and row[places[0]]:
+            raise InputError(
+                f"{filename}, row {number} is a summary ({row[0]}), not a participant. Remove it."
+            )
+    return {number: row[places[0]] for number, row in sheet.rows.items()}
+
+
+def _only_column(content: bytes, filename: str) -> dict[int, str]:
+    readings = [rows for rows in readings_of(content, filename) if rows]
+    single = [rows for rows in readings if all(sum(map(bool, row)) == 1 for row in rows.values())]
+    cells = {number: max(row) for number, row in single[0].items()} if single else {}
+    first = next((number for number, cell in cells.items() if _is_number(cell)), None)
+    # Without a header, 1,5 could be one number or two.
+    if first is None or (first == min(cells) and single[0] is not readings[0]):
+        raise InputError(f"Say which column of '{filename}' holds the values, with column = \"NAME\".")
+    return {number: cell for number, cell in cells.items() if number >= first}
+
+
+def _is_number(cell: str) -> bool:
+    with suppress(InputError):
+        _number(cell, "," in cell)
+        return True
+    return False
+
+
+def _first_row(rows: Rows) -> list[str]:
+    return next(iter(rows.values()), [])
