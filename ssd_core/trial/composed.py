@@ -17,6 +17,7 @@ from ssd_core.trial.spec.fields import FormulaText
 from ssd_core.trial.spec.trial import read_trial
 
 if TYPE_CHECKING:
+    from ssd_core.trial.approximation.power import Approximation
     from ssd_core.trial.plan import Plan
 
 FILENAME = "trial.toml"
@@ -37,6 +38,12 @@ class ComposedTrial:
     def plan(self, arguments: Mapping[str, Any]) -> "Plan":
         """The trial in numbers. It raises a ProblemError if these values will not do."""
         return _plan(self, json.dumps({name: arguments[name] for name in sorted(arguments)}))
+
+    def approximate_power(self, arguments: Mapping[str, Any]) -> "Approximation | None":
+        """By a large-sample formula, if there is one. It raises a ProblemError as `plan` does."""
+        from ssd_core.trial.approximation.power import approximate_power
+
+        return approximate_power(self.plan(arguments))
 
     def mistakes(self, arguments: Mapping[str, Any]) -> dict[Place, str]:
         try:

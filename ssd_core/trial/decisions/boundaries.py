@@ -79,12 +79,15 @@ def _lower(continuing: _Continuing, fraction: float, error: float, upper: float)
     return _root(lambda z: error - continuing.below(fraction, z), -NEVER, upper)
 
 
-def crossing_probability(fractions: Fractions, bounds: Fractions | np.ndarray) -> float:
-    """With no effect, and no stopping for futility."""
-    continuing, total = _start(), 0.0
-    for fraction, bound in zip(fractions, bounds, strict=True):
-        total += continuing.above(fraction, bound)
-        continuing = continuing.between(fraction, -NEVER, bound)
+def crossing_probability(
+    fractions: Fractions, bounds: np.ndarray, futility: np.ndarray | None = None, drift: float = 0
+) -> float:
+    """`futility` is for the interim looks, and `drift` is the mean of the last z."""
+    continuing, total = _start(drift), 0.0
+    lower = [-NEVER] * len(fractions) if futility is None else [*futility, -NEVER]
+    for fraction, low, high in zip(fractions, lower, bounds, strict=True):
+        total += continuing.above(fraction, high)
+        continuing = continuing.between(fraction, low, high)
     return total
 
 
