@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from ssd_core.ui.server.routes import SHELL, middleware, routes, show_error
+from ssd_core.ui.server.routes import SHELL, lifespan, middleware, routes, show_error
 
 # The script is elsewhere: beside pages/, Streamlit would let a deep link skip it, and its login.
-app = st.App(SHELL, routes=routes(), middleware=middleware(), on_script_error=show_error)
+app = st.App(SHELL, lifespan=lifespan, routes=routes(), middleware=middleware(), on_script_error=show_error)

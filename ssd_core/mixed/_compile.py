@@ -1,18 +1,24 @@
 """How the kernels are compiled, and where the machine code is kept between runs."""
 
+import contextlib
+import gc
 import hashlib
 import logging
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import filelock
 import numba
 import numpy as np
 import platformdirs
 from numba.core import event
 from numpy.typing import NDArray
+
+from ssd_core.mixed._linking import INNER_COMPILER
 
 Floats = NDArray[np.float64]
 # Unsigned, so that numba leaves out its check for negative indices in the inner loops.
@@ -25,7 +31,10 @@ _njit: Any = numba.njit  # its type stubs leave out the options used here
 _ARITHMETIC: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 # Wrappers are slow to compile. C calls no kernel, and Python calls no inner one.
 _OUTER: dict[str, Any] = {"no_cfunc_wrapper": True, **_ARITHMETIC}
-_INNER: dict[str, Any] = {"no_cpython_wrapper": True, **_OUTER}
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": INNER_COMPILER, **_OUTER}
+# Numba's folder, file and temporary suffix add up to 96 characters. Windows allows 260 in all.
+_LONGEST_NAME = 105
+_SECONDS_TO_WAIT = 120  # for another process to compile; one that is suspended must not hold up the rest
 
 
 def kernel(function: Function) -> Function:
@@ -38,14 +47,18 @@ def allocating_kernel(function: Function) -> Function:
     return _njit(_nrt=True, **_INNER)(function)
 
 
-def entry_point(signature: str) -> Callable[[Function], Function]:
-    """Mark a kernel that Python calls. It is loaded from the cache, or compiled, at once."""
+def entry_point(signature: str) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
+    """Mark a kernel that Python calls. The result returns that kernel, compiled when first asked for."""
+    return lambda function: cache(lambda: _load_or_compile(function, signature))
 
-    def load_or_compile(function: Function) -> Function:
-        if getattr(numba.config, "DISABLE_JIT", False):
-            return function
-        with event.install_listener("numba:compile", _NOTICE):
-            for folder in _writable_cache_folders():
+
+def _load_or_compile(function: Function, signature: str) -> Function:
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return function
+    _NOTICE.given = False
+    with event.install_listener("numba:compile", _NOTICE), _without_collecting_garbage():
+        for folder in _writable_cache_folders():
+            with _one_process_at_a_time(folder.with_suffix(f".{function.__name__}.lock")):
                 # A damaged cache file can raise nearly anything, so try again from an empty folder. A fault
                 # in the kernel itself is not hidden: the last attempt below raises it again.
                 for _ in range(2):
@@ -53,9 +66,35 @@ def entry_point(signature: str) -> Callable[[Function], Function]:
                         return _compile_with_cache(function, signature, folder)
                     except Exception:
                         shutil.rmtree(folder, ignore_errors=True)
-            return _njit(signature, **_OUTER)(function)
+        return _njit(signature, **_OUTER)(function)
 
-    return load_or_compile
+
+@contextlib.contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """Compiling makes millions of objects and frees few."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextlib.contextmanager
+def _one_process_at_a_time(path: Path) -> Iterator[None]:
+    """The first process compiles, and the others then find its work. Without a lock, each compiles."""
+    lock = filelock.FileLock(path)
+    with contextlib.suppress(OSError, NotImplementedError):
+        try:
+            lock.acquire(timeout=3)  # long enough for another to load what is already compiled
+        except filelock.Timeout:
+            _NOTICE.give()
+            lock.acquire(timeout=_SECONDS_TO_WAIT)
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 class _CompilationNotice(event.Listener):
@@ -63,12 +102,15 @@ class _CompilationNotice(event.Listener):
 
     given = False
 
-    def on_start(self, event: event.Event) -> None:
+    def give(self) -> None:
         if not self.given:
             self.given = True
             logging.getLogger("ssd_core.mixed").warning(
-                "Compiling the mixed-model routines. This happens once and takes up to a minute."
+                "Compiling the mixed-model routines. This happens once and takes about 15 seconds."
             )
+
+    def on_start(self, event: event.Event) -> None:
+        self.give()
 
     def on_end(self, event: event.Event) -> None:
         pass
@@ -107,7 +149,7 @@ def _writable_cache_folders() -> Iterator[Path]:
 
 def _write_probe(folder: Path) -> None:
     # On Windows, tempfile retries almost for ever in a folder that an access rule makes read-only.
-    probe = folder / f"probe-{uuid.uuid4().hex}"
+    probe = folder / f"probe-{uuid.uuid4().hex}".ljust(_LONGEST_NAME, "0")
     probe.touch()
     probe.unlink()
 

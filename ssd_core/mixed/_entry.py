@@ -1,4 +1,6 @@
-"""The two compiled functions that Python calls. Symbols are those of `_cells` and `_model`.
+"""The two compiled functions that Python calls, each compiled when first needed.
+
+Symbols are those of `_cells` and `_model`.
 
 summary   one vector, because every further array handed to Python costs time: the status, the
           log-likelihood, the residual SD, the coefficients, the factors' SDs, and the best point

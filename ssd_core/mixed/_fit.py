@@ -107,7 +107,7 @@ def fit_mixed(
     binomial = _inputs.is_binomial(family, reml)
     table, columns = _inputs.build_table(y, x, groups)
     data = (table, columns, binomial, bool(reml))
-    summary = _entry.fit(*data)
+    summary = _entry.fit()(*data)
     if summary.item(_entry.STATUS) == _entry.BAD_INPUT:
         raise ValueError(_inputs.describe_bad_values(table, columns, binomial))
     return MixedFit(data, summary)

@@ -71,7 +71,7 @@ def _measure_curvature(data: Data, point: Floats) -> _Curvature:
         points[1 + 2 * position, index] += step
         points[2 + 2 * position, index] -= step
         widths[position] = 2 * step
-    gradients, variances, recipe = _entry.survey(*data, points)
+    gradients, variances, recipe = _entry.survey()(*data, points)
     hessian = (gradients[1::2] - gradients[2::2])[:, free] / widths
     if not np.isfinite(hessian).all():
         hessian[:] = 0.0

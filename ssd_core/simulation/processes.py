@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import threading
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -22,10 +23,10 @@ def python_command(module: str) -> list[str]:
     return [sys.executable, "-P", "-m", module]
 
 
-def start(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+def start(command: list[str], variables: Mapping[str, str] = {}, **options: Any) -> subprocess.Popen[bytes]:
     """Start a process that Ctrl-C does not reach, and that opens no window."""
     environment = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | dict(os.environ)
-    environment |= {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8", "MPLBACKEND": "Agg"}
+    environment |= {"PYTHONHASHSEED": "0", "PYTHONIOENCODING": "utf-8", "MPLBACKEND": "Agg", **variables}
     if (_ROOT / "pyproject.toml").is_file():  # a checkout, which may not be installed
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")]))
     if sys.platform == "win32":
@@ -34,6 +35,15 @@ def start(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
         options["process_group"] = 0  # not a new session, which Linux would exempt from our low priority
         environment.setdefault("LANG", "C.UTF-8")
     return subprocess.Popen(command, env=environment, **options)
+
+
+def start_in_background(module: str) -> None:
+    """Run a module quietly and at low priority, if that is possible. It ends by itself."""
+    quiet = subprocess.DEVNULL
+    with contextlib.suppress(OSError, psutil.Error):
+        child = start(python_command(module), stdin=quiet, stdout=quiet, stderr=quiet)
+        threading.Thread(target=child.wait, daemon=True).start()
+        yield_to_pages(psutil.Process(child.pid))
 
 
 def family(process: psutil.Process) -> list[psutil.Process]:

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
@@ -24,8 +26,7 @@ def compiles(tmp_path, monkeypatch, caplog):
 
     def load():
         caplog.clear()
-        monkeypatch.setattr(_compile._NOTICE, "given", False)
-        assert _compile.entry_point("(float64,)")(double)(2.0) == 4.0
+        assert _compile.entry_point("(float64,)")(double)()(2.0) == 4.0
         return "Compiling" in caplog.text
 
     return load
@@ -74,8 +75,43 @@ def test_turning_numba_off_leaves_the_cache_alone(compiles, monkeypatch):
     assert not compiles()
 
 
-def test_a_new_process_starts_quietly_and_without_heavy_imports():
+def test_a_folder_too_deep_for_windows_is_passed_over(compiles, tmp_path, monkeypatch):
+    compiles()
+    longest = max(len(str(path)) for path in tmp_path.rglob("*.nbc")) + len(".tmp.0123456789abcdef")
+    touch = Path.touch
+
+    def touch_within_limit(path):
+        if len(str(path)) >= longest:
+            raise FileNotFoundError(path)
+        touch(path)
+
+    monkeypatch.setattr(Path, "touch", touch_within_limit)
+    assert [compiles(), compiles()] == [True, False]
+    assert list((tmp_path / "user").rglob("*.nbc"))
+
+
+def test_of_two_that_start_together_the_second_waits_for_the_first(compiles, monkeypatch):
+    compile_with_cache, inside, most = _compile._compile_with_cache, [], []
+
+    def slowly(*arguments):
+        inside.append(True)
+        time.sleep(0.2)
+        most.append(len(inside))
+        dispatcher = compile_with_cache(*arguments)
+        inside.pop()
+        return dispatcher
+
+    monkeypatch.setattr(_compile, "_compile_with_cache", slowly)
+    with ThreadPoolExecutor(2) as pool:
+        loaded = list(pool.map(lambda _: _compile.entry_point("(float64,)")(double)(), range(2)))
+    assert most == [1, 1]
+    assert sorted(len(each.stats.cache_hits) for each in loaded) == [0, 1]
+
+
+def test_importing_compiles_nothing_and_needs_no_heavy_package(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = "import sys, ssd_core.mixed; print({'scipy.stats', 'pandas'} & set(sys.modules))"
     root = Path(_compile.__file__).parents[2]
     result = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)
     assert (result.stdout.strip(), result.stderr) == ("set()", "")
+    assert not list(tmp_path.iterdir())

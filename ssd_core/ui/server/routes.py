@@ -1,5 +1,7 @@
 """What the web server adds to Streamlit's own."""
 
+import contextlib
+from collections.abc import AsyncIterator
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,10 +11,17 @@ from starlette.requests import Request
 from starlette.responses import FileResponse
 from starlette.routing import Route
 
+from ssd_core.simulation.processes import start_in_background
 from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.server.link import base_path
 
 SHELL = Path(__file__).parents[1] / "shell" / "main.py"
+
+
+@contextlib.asynccontextmanager
+async def lifespan(app: object) -> AsyncIterator[None]:
+    start_in_background("ssd_core.mixed")  # compiles while the user is still describing the trial
+    yield
 
 
 def plotly_address() -> str:
