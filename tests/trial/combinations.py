@@ -35,11 +35,12 @@ def plan_of(table, **arguments):
     return Plan(read_trial(table), arguments)
 
 
-def random_trial(analysis, seed, scale=1):
+def random_trial(analysis, seed, scale=1, adaptive=False):
     """The first table that is accepted, with this analysis. `scale` multiplies its size."""
     rng = np.random.default_rng([seed, *analysis.encode()])
     for _ in range(2000):
-        table = _Drawer(rng, analysis, scale).table
+        drawer = _Drawer(rng, analysis, scale)
+        table = drawer.table | (drawer.adaptation() if adaptive else {})
         try:
             plan_of(table)
         except ProblemError:
@@ -184,3 +185,21 @@ class _Drawer:
             self.test |= {"aim": aim, "margin": {scale: MARGINS[scale]}}
         if aim in ("two", "one") and self.chance(0.7):
             self.test["scale"] = scale
+
+    def adaptation(self):
+        size = np.ravel(self.table.get("end", {}).get("events", self.table["size"]))[0].item()
+        efficacy = self.pick(
+            {"spending": "obrien_fleming"}, {"spending": "pocock"}, {"boundary": "haybittle_peto"}
+        )
+        futility = self.pick({}, {}, {"futility": -0.5}, {"futility_conditional_power": 0.02})
+        timing = self.pick({"count": 2}, {"fractions": [0.5, 0.75]}, {"times": [3], "fractions": [0.6]})
+        growing = {"after": size // 2, "largest": 2 * size, "power": 0.8}
+        planned = self.pick({"difference": 0.4}, {"ratio": 1.3})
+        looks = {"looks": efficacy | futility | timing}
+        accrual = {} if "accrual" in self.table else self.pick({}, {"accrual": {"duration": 10}})
+        return accrual | self.pick(
+            looks,
+            looks,
+            {"reestimation": {"method": "conditional_power", **growing}},
+            {"reestimation": {"method": "blinded", **growing, **planned}},
+        )

@@ -23,14 +23,21 @@ class Observations(Batch):
         return self.x.reshape(len(self.x), -1, self.x.shape[-1])
 
     def predicted(self, coefficients: np.ndarray) -> np.ndarray:
+        if len(self.x) == 1:  # one product for all trials is far quicker than one for each
+            return (coefficients @ self.flat_x[0].T).reshape(self.y.shape) + self.offset
         return (self.flat_x @ coefficients[..., None]).reshape(self.y.shape) + self.offset
 
     def x_total(self, values: np.ndarray) -> np.ndarray:
         """X'v"""
+        if len(self.x) == 1:
+            return values.reshape(len(values), -1) @ self.flat_x[0]
         return (values.reshape(len(values), 1, -1) @ self.flat_x)[:, 0]
 
     def x_products(self, weights: np.ndarray) -> np.ndarray:
         """X'WX"""
+        if len(self.x) == 1 and len(weights) >= self.x.shape[-1]:
+            x = self.flat_x[0]
+            return np.tensordot(weights.reshape(len(weights), -1), x[:, :, None] * x[:, None], axes=1)
         return (self.flat_x * weights.reshape(len(weights), -1, 1)).mT @ self.flat_x
 
     def left_out(self) -> np.ndarray:

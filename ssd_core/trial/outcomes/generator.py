@@ -11,8 +11,9 @@ from ssd_core.trial.layout.layout import Layout
 from ssd_core.trial.layout.people import People, draw_people
 from ssd_core.trial.outcomes.cells import Cells, NullEffect
 from ssd_core.trial.outcomes.continuous import LogNormal, Normal, Resampled
+from ssd_core.trial.outcomes.counts import Count
 from ssd_core.trial.outcomes.dependence import LEVELS, Component, read_dependence
-from ssd_core.trial.outcomes.discrete import Binary, Count, Ordinal
+from ssd_core.trial.outcomes.discrete import Binary, Ordinal
 from ssd_core.trial.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.outcomes.follow_up import FollowUp, read_follow_up
 from ssd_core.trial.outcomes.joint import JointNormal, join, read_correlations
