@@ -161,6 +161,9 @@ class Problem:
             if objection := self.simulator.argument(name).objection(value):
                 raise InputError(f"{name}: {objection}")
             design.append(float(value))
+        if trial := self.simulator.trial:
+            for hypothesis in self.hypotheses:
+                trial.plan(self.arguments(tuple(design), hypothesis))  # names any mistake
         return tuple(design)
 
     def read_design(self, text: str) -> Design:

@@ -48,6 +48,14 @@ class Data(Batch):
         }
         return Data(replace(self.people, enrolled=enrolled), self.covariates, outcomes)
 
+    def of_first(self, share: np.ndarray) -> "Data":
+        """With outcomes only for this share of the planned size. The others still count as recruited."""
+        counted = self.within(share)[..., None]
+        outcomes = {
+            name: replace(each, observed=each.observed & counted) for name, each in self.outcomes.items()
+        }
+        return replace(self, outcomes=outcomes)
+
     def within(self, share: np.ndarray) -> np.ndarray:
         """Who belongs to the first `share` of the planned size."""
         return self.people.order < share[:, None] - _ROUNDING

@@ -24,6 +24,13 @@ from ssd_core.trial.reader import Reader
 from ssd_core.trial.spec.trial import TrialSpec
 from ssd_core.trial.workload import trials_at_once
 
+_FEWEST_TO_JUDGE = 50
+_MANY_FAILURES = 0.2
+_FAILURE_ADVICE = (
+    "Advice: At some designs, over a fifth of the analyses could not be done, for want of events, data or "
+    "follow-up. They count as no success. The output analysis_failed gives their share."
+)
+
 
 class Plan:
     def __init__(self, spec: TrialSpec, arguments: Mapping[str, Any]) -> None:
@@ -77,14 +84,14 @@ class Plan:
         outputs: dict[str, np.ndarray] = {}
         with quietly():
             for first in range(0, size, self._at_once):
-                for look in Monitor(
-                    self.rules, self.generator.draw(rng, min(self._at_once, size - first))
-                ).looks():
-                    if look.stops.any():
-                        for name, values in outputs_at(look, self.rules).items():
-                            outputs.setdefault(name, np.zeros(size))[first + look.trials[look.stops]] = (
-                                values[look.stops]
-                            )
+                data = self.generator.draw(rng, min(self._at_once, size - first))
+                for look in Monitor(self.rules, data).looks():
+                    stopped = first + look.trials[look.stops]
+                    for name, values in outputs_at(look, self.rules).items() if stopped.size else ():
+                        outputs.setdefault(name, np.zeros(size))[stopped] = values[look.stops]
+        failed = outputs["analysis_failed"]
+        if size >= _FEWEST_TO_JUDGE and failed.mean() > _MANY_FAILURES:
+            warnings.warn(_FAILURE_ADVICE, stacklevel=1)
         return outputs
 
     def last_look(self, rng: np.random.Generator) -> Look:

@@ -79,7 +79,7 @@ def read_analysis(reader: Reader, layout: Layout, outcomes: dict[str, OutcomeMod
     outcome, contrasts = layout.spec.outcomes[name], read_contrasts(reader, layout.spec)
     check_combination(reader, Needs(outcome.type, layout, test, contrasts.is_two_groups))
     _check_covariates(reader, layout)
-    family = _family(reader, outcome)
+    family = _family(reader, layout, outcome)
     timing = read_timing(reader, layout, outcomes[name].cells.times, family)
     allowed = {"df": POSITIVE, "at": POSITIVE, "rho": NOT_NEGATIVE, "gamma": NOT_NEGATIVE}
     analysis = Analysis(
@@ -100,12 +100,25 @@ def read_analysis(reader: Reader, layout: Layout, outcomes: dict[str, OutcomeMod
     return analysis
 
 
-def _family(reader: Reader, outcome: Outcome) -> str:
+def _family(reader: Reader, layout: Layout, outcome: Outcome) -> str:
     test = reader.table
+    # A straight line in a normal covariate soon leaves the range of a probability, and the fit fails.
+    scale = test.margin.scale if test.margin else test.scale
+    is_unbounded = scale in ("difference", "ratio") and bool(set(test.adjust) - set(layout.spec.subgroups))
+    if test.analysis == "logistic" and is_unbounded:
+        raise reader.mistake(
+            "analysis",
+            f"With a normal covariate, binomial regression for a {scale} seldom converges. Use gee, "
+            "which fits "
+            "a linear or Poisson model with a robust variance.",
+        )
     if test.analysis not in ("mixed", "gee"):
         return _OWN_FAMILY.get(test.analysis, "gaussian")
     families = _FAMILIES.get(outcome.type, ("gaussian",))
-    if test.analysis == "gee":
+    if (test.analysis, outcome.type) == ("gee", "binary"):
+        unbounded = ("poisson", "gaussian") if scale == "ratio" else ("gaussian", "poisson")
+        families = unbounded if is_unbounded else ("binomial", *unbounded)
+    elif test.analysis == "gee":
         families = tuple(each for each in families if each not in ("ordinal", "negative_binomial"))
     elif outcome.dispersion == 0 or outcome.variance_ratio == 1:
         families = ("poisson", *families)

@@ -48,9 +48,12 @@ def log_rank(design: Design, sample: Sample) -> Estimate:
 
 
 def kaplan_meier(design: Design, sample: Sample) -> Estimate:
-    """Survival at a milestone, or its restricted mean. NaN if an arm is not followed so far."""
+    """Survival at a milestone, or its restricted mean.
+
+    As in R's survfit, a curve that ends early is carried forward. If every curve does, the result is NaN.
+    """
     analysis, at = design.analysis, design.analysis.numbers["at"]
-    values, variances = [], []
+    values, variances, reach = [], [], []
     for arm in np.eye(sample.sequences.count, dtype=bool):
         keys = _sorted_keys(sample, arm, np.zeros(1, bool))
         time = (keys & ~(_EVENT | _TREATED)).view(float)
@@ -64,10 +67,11 @@ def kaplan_meier(design: Design, sample: Sample) -> Estimate:
             time = np.minimum(time, at)
             influence = (survival * np.diff(time, append=at))[:, ::-1].cumsum(axis=1)[:, ::-1]
             value = time[:, 0] + influence[:, 0]
-        reaches = (time[:, -1] >= at * (1 - 1e-12)) | (survival[:, -1] == 0)
-        values.append(np.where(reaches, value, np.nan))
+        reach.append((time[:, -1] >= at * (1 - 1e-12)) | (survival[:, -1] == 0))
+        values.append(np.where(time[:, -1] > 0, value, np.nan))
         variances.append((influence**2 * greenwood).sum(axis=1))
-    value, variance = np.column_stack(values), np.column_stack(variances)
+    value = np.where(np.any(reach, axis=0), values, np.nan).T
+    variance = np.column_stack(variances)
     if analysis.scale == "ratio":
         value, variance = np.log(value), variance / value**2
     return of_independent_arms(analysis.contrasts.weights, value, variance)

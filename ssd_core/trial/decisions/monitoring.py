@@ -52,9 +52,8 @@ class Monitor:
     def looks(self) -> Iterator[Look]:
         plan = self.rules.reestimation
         if plan and plan.is_blinded:
-            pilot = self.data.at(
-                *self.rules.calendar.when(self.data, np.full(1, plan.after), np.full(1, plan.smallest))
-            )
+            share = np.full(1, plan.after)
+            pilot = self.data.at(*self.rules.calendar.when(self.data, share, share))
             self.size = plan.blinded_size(self.rules.family.criteria[0], pilot, self._final_bound())
         for index in range(self.rules.looks.count):
             look = self._look(index)
@@ -116,7 +115,11 @@ class Monitor:
         if index < len(looks.times):
             date, share = np.full(len(self.size), looks.times[index]), self.size
         elif index < looks.count - 1 or calendar.events:
-            date, share = calendar.when(self.data, looks.fractions[index] * self.size, self.size)
+            fraction = looks.fractions[index] * self.size
+            date, share = calendar.when(self.data, fraction, self.size)
+            if calendar.has_accrual and not calendar.events:
+                # Later entrants' early data would raise the information above what the boundaries assume.
+                return date, self.data.at(date, share).of_first(fraction)
         else:
             date, share = np.full(len(self.size), calendar.end_time), self.size
             if looks.count == 1 and not self.rules.reestimation and np.isinf(calendar.end_time):

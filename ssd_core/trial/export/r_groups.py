@@ -164,7 +164,7 @@ def log_rank_lines(analysis: Analysis) -> list[str]:
 
 def kaplan_meier_lines(analysis: Analysis) -> list[str]:
     at = r.number(analysis.numbers["at"])
-    summary = f"with(summary(curve, times = {at}), c(surv, std.err))"
+    summary = f"with(summary(curve, times = {at}, extend = TRUE), c(surv, std.err))"
     if analysis.name == "restricted_mean":
         summary = f'summary(curve, rmean = {at})$table[c("rmean", "se(rmean)")]'
     lines = [

@@ -41,7 +41,7 @@ dimnames(V) <- list(names(b), names(b))"""
 def regression_lines(analysis: Analysis, our_df: np.ndarray) -> list[str]:
     fixed, coding = _fixed_effects(analysis)
     lines = [*_contrast_lines(analysis, fixed, coding)]
-    if analysis.family in ("poisson", "negative_binomial"):
+    if analysis.outcome_type == "count" and analysis.family != "gaussian":
         fixed += " + offset(log(exposure))"
     if analysis.name in ("mixed", "mmrm") and (analysis.random or analysis.timing.count > 1):
         return [*lines, *_mixed(analysis, fixed, our_df), _CONTRASTS]

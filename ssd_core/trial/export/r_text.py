@@ -5,23 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_RESERVED = (
-    "if",
-    "else",
-    "repeat",
-    "while",
-    "function",
-    "for",
-    "next",
-    "break",
-    "in",
-    "TRUE",
-    "FALSE",
-    "NULL",
-    "Inf",
-    "NaN",
-    "NA",
-)
+_RESERVED = re.compile("if|else|repeat|while|function|for|next|break|in|TRUE|FALSE|NULL|Inf|NaN|NA|NA_.*")
 
 
 def text(value: str) -> str:
@@ -31,8 +15,8 @@ def text(value: str) -> str:
 
 def name(value: str) -> str:
     """For a column in a formula. Names hold only letters, digits, dots and underscores."""
-    is_plain = re.fullmatch(r"[A-Za-z][\w.]*", value, re.ASCII) and value not in _RESERVED
-    return value if is_plain and not value.startswith("NA_") else f"`{value}`"
+    is_plain = re.fullmatch(r"[A-Za-z][\w.]*", value, re.ASCII) and not _RESERVED.fullmatch(value)
+    return value if is_plain else f"`{value}`"
 
 
 def number(value: float) -> str:

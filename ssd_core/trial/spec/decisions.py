@@ -13,6 +13,7 @@ from ssd_core.trial.spec.fields import (
     Numbers,
     Part,
     Text,
+    about,
     option,
 )
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
@@ -53,10 +54,10 @@ FUTILITY_KEYS = (
 
 
 class Margin(Part):
-    difference: Numbers = None
-    ratio: Numbers = None
-    odds_ratio: Numbers = None
-    hazard_ratio: Numbers = None
+    difference: Numbers = about("Treatment minus control")
+    ratio: Numbers = about("Treatment over control")
+    odds_ratio: Numbers = about("Treatment's odds over control's")
+    hazard_ratio: Numbers = about("Treatment's hazard over control's")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -78,61 +79,89 @@ def _with_scale(margin: Any) -> Any:
 
 
 class Prior(Part):
-    mean: Number = None
-    sd: Number = None
-    a: Numbers = None
-    b: Numbers = None
+    mean: Number = about("Of a normal prior for the effect; for a ratio, its median")
+    sd: Number = about("Of that prior; for a ratio, of the log")
+    a: Numbers = about("First shape of a beta prior, for all or for each arm")
+    b: Numbers = about("Second shape of that prior")
 
 
 Pair = Annotated[list[Text], Field(min_length=2, max_length=2)]
 
 
 class Test(Part):
-    analysis: Annotated[str, option(*ANALYSES)]
-    outcome: Name | None = None
-    label: Label = ""
+    analysis: Annotated[str, option(*ANALYSES)] = about("The method", ...)
+    outcome: Name | None = about("Its name, if there are several")
+    label: Label = about("What to call the test", "")
 
-    compare: Annotated[str | None, option("with_control", "all_pairs", "overall")] = None
-    pairs: Annotated[list[Pair], Field(max_length=MAX_ARMS)] = []
-    effects: Annotated[list[Text], LISTED, Field(max_length=MAX_ARMS)] = []
-    contrast: NumberRows = None
-    against: Number = None
-    interaction_with: Name | None = None
-    within: Name | None = None
-    visit: Number = None
-    over_visits: Annotated[str | None, option("average", "slope")] = None
+    compare: Annotated[str | None, option("with_control", "all_pairs", "overall")] = about(
+        "Which arms are compared. By default each with control, or each factor's main effect"
+    )
+    pairs: Annotated[list[Pair], Field(max_length=MAX_ARMS)] = about(
+        "In place of compare: pairs of arms, treatment first", []
+    )
+    effects: Annotated[list[Text], LISTED, Field(max_length=MAX_ARMS)] = about(
+        'In a factorial: effects such as "A" and "A:B"', []
+    )
+    contrast: NumberRows = about("A weight for each arm, or several such lists")
+    against: Number = about("A fixed value to test each arm against")
+    interaction_with: Name | None = about("A subgroup: tests whether the effect differs in it")
+    within: Name | None = about("A subgroup: tests the effect in it alone")
+    visit: Number = about("The time of the visit that is tested. By default the last")
+    over_visits: Annotated[str | None, option("average", "slope")] = about("In place of visit")
 
-    aim: Annotated[str, option("superiority", "non_inferiority", "equivalence")] = "superiority"
-    better: Annotated[str | None, option("higher", "lower")] = None
-    margin: Annotated[Margin | None, BeforeValidator(_with_scale)] = None
-    scale: Annotated[str | None, option(*EFFECT_KEYS)] = None
-    level: Number = None
-    sides: Annotated[int, Field(ge=1, le=2)] | None = None
-    posterior: Number = None
-    prior: Prior | None = None
-    keep_estimates: bool = False
+    aim: Annotated[str, option("superiority", "non_inferiority", "equivalence")] = about(
+        "What is to be shown", "superiority"
+    )
+    better: Annotated[str | None, option("higher", "lower")] = about(
+        "The direction of the estimate that counts as success. Without it, either does"
+    )
+    margin: Annotated[Margin | None, BeforeValidator(_with_scale)] = about(
+        "With its scale, as in { ratio = 0.8 }; two values for unequal equivalence limits"
+    )
+    scale: Annotated[str | None, option(*EFFECT_KEYS)] = about(
+        "Of the estimate, where there is a choice and no margin"
+    )
+    level: Number = about("By default 0.05 two-sided, 0.025 one-sided, and 0.05 for each test of equivalence")
+    sides: Annotated[int, Field(ge=1, le=2)] | None = about("By default 2, or 1 with a margin")
+    posterior: Number = about("In place of level: the posterior probability that is success")
+    prior: Prior | None = about("By default flat")
+    keep_estimates: bool = about(
+        "Adds the estimate, its standard error and its interval's width to the outputs", False
+    )
 
-    adjust: Annotated[list[Name], LISTED] = []
+    adjust: Annotated[list[Name], LISTED] = about("Covariates in the model", [])
     baseline: Annotated[
         str | None, option("covariate", "covariate_and_cluster_mean", "change", "outcome", "ignore")
-    ] = None
-    period_effects: Annotated[str, option("factor", "linear", "none")] = "factor"
-    factor_interactions: bool = True
-    df: Number = None
+    ] = about("Its use. By default a covariate if the analysis takes one, and an outcome for a slope")
+    period_effects: Annotated[str, option("factor", "linear", "none")] = about(
+        "How a schedule's periods enter the model", "factor"
+    )
+    factor_interactions: bool = about("Whether a factorial's model has them", True)
+    df: Number = about("Degrees of freedom, in place of the analysis's own")
 
-    variance: Annotated[str | None, option("pooled", "pair", "unequal")] = None
-    method: Annotated[str | None, option("score", "corrected", "wald", "exact")] = None
-    weighted: bool | None = None
-    random: Annotated[list[Annotated[str, option(*RANDOM_EFFECTS)]], LISTED] | None = None
-    covariance: Annotated[str | None, option("unstructured", "ar1")] = None
+    variance: Annotated[str | None, option("pooled", "pair", "unequal")] = about(
+        "Pooled over all arms, or over the two compared, or Welch's"
+    )
+    method: Annotated[str | None, option("score", "corrected", "wald", "exact")] = about(
+        "Pearson's or Farrington and Manning's; with Yates's correction; Wald's; Fisher's or binomial"
+    )
+    weighted: bool | None = about("Weights each cluster by its size")
+    random: Annotated[list[Annotated[str, option(*RANDOM_EFFECTS)]], LISTED] | None = about(
+        "The random effects. By default those that the data are drawn with"
+    )
+    covariance: Annotated[str | None, option("unstructured", "ar1")] = about("Of an MMRM")
     family: Annotated[
         str | None, option("gaussian", "binomial", "poisson", "negative_binomial", "ordinal")
-    ] = None
-    working: Annotated[str | None, option("exchangeable", "independence")] = None
-    correction: Annotated[str | None, option("mancl_derouen", "kauermann_carroll", "none")] = None
-    rho: Number = None
-    gamma: Number = None
-    at: Number = None
+    ] = about("Of a mixed model or GEE, in place of the outcome's own")
+    working: Annotated[str | None, option("exchangeable", "independence")] = about(
+        "The working correlation of GEE"
+    )
+    correction: Annotated[str | None, option("mancl_derouen", "kauermann_carroll", "none")] = about(
+        "Of GEE's sandwich variance"
+    )
+    rho: Number = about("Fleming and Harrington's weight on early events")
+    gamma: Number = about("Their weight on late events")
+    at: Number = about("The time of a milestone, or the end of a restricted mean")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -174,34 +203,42 @@ class Test(Part):
 
 
 class Decision(Part):
-    success: Annotated[str, Field(min_length=1, max_length=1000)] | None = None
+    success: Annotated[str, Field(min_length=1, max_length=1000)] | None = about(
+        '"all", "any", or a rule of the tests\' names such as "pain and (sleep or mood)"'
+    )
     multiplicity: Annotated[
         str | None, option("none", "bonferroni", "holm", "hochberg", "fixed_order", "dunnett")
-    ] = None
+    ] = about("How the level is shared. A fixed order is that of the tests and arms")
 
 
 class Looks(Part):
-    count: Number = None
-    fractions: Numbers = None
-    times: Numbers = None
+    count: Number = about("Equally spaced analyses, the final one included")
+    fractions: Numbers = about("Of the planned size or events, at each interim look")
+    times: Numbers = about("The dates of the interim looks; in a schedule, the periods")
 
-    spending: Annotated[str | None, option(*SPENDING)] = None
-    spending_parameter: Number = None
-    boundary: Annotated[str | None, option("obrien_fleming", "pocock", "haybittle_peto")] = None
-    efficacy: Numbers = None
-    efficacy_p: Numbers = None
-    efficacy_posterior: Numbers = None
+    spending: Annotated[str | None, option(*SPENDING)] = about(
+        "A Lan-DeMets function that spends the test's level"
+    )
+    spending_parameter: Number = about("The power, or Hwang, Shih and DeCani's gamma")
+    boundary: Annotated[str | None, option("obrien_fleming", "pocock", "haybittle_peto")] = about(
+        "A classical boundary"
+    )
+    efficacy: Numbers = about("The test statistic that is success, at each look")
+    efficacy_p: Numbers = about("The same as p-values, with the test's own sides")
+    efficacy_posterior: Numbers = about("The same as posterior probabilities")
 
-    futility: Numbers = None
-    futility_p: Numbers = None
-    futility_posterior: Numbers = None
-    futility_conditional_power: Numbers = None
-    futility_spending: Annotated[str | None, option(*SPENDING)] = None
-    futility_spending_parameter: Number = None
-    power: Number = None
+    futility: Numbers = about("The statistic below which a comparison is dropped, at each interim look")
+    futility_p: Numbers = about("The same as one-sided p-values")
+    futility_posterior: Numbers = about("The same as posterior probabilities")
+    futility_conditional_power: Numbers = about("The same as conditional power at the current trend")
+    futility_spending: Annotated[str | None, option(*SPENDING)] = about(
+        "A function that spends the type II error"
+    )
+    futility_spending_parameter: Number = about("As spending_parameter")
+    power: Number = about("One minus the type II error that is spent")
 
-    keep_best: Numbers = None
-    continue_after_success: bool = False
+    keep_best: Numbers = about("How many treatment arms go on after each interim look")
+    continue_after_success: bool = about("Other comparisons go on once the trial has succeeded", False)
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -222,15 +259,21 @@ class Looks(Part):
 
 
 class Reestimation(Part):
-    method: Annotated[str, option("blinded", "conditional_power")]
-    after: Number = None
-    smallest: Number = None
-    largest: Number
-    power: Number
-    difference: Number = None
-    ratio: Number = None
-    promising_from: Number = None
-    final_test: Annotated[str | None, option("weighted", "conventional")] = None
+    method: Annotated[str, option("blinded", "conditional_power")] = about(
+        "From the variance with arm ignored, or from the interim effect", ...
+    )
+    after: Number = about("The size of the first arm, or the events, at which it is done")
+    smallest: Number = about("The least final size. By default the planned one")
+    largest: Number = about("The greatest final size", ...)
+    power: Number = about("The power, or conditional power, that is aimed for", ...)
+    difference: Number = about(
+        "The effect planned for. Conditional power uses the interim estimate without it"
+    )
+    ratio: Number = about("The same, as a ratio")
+    promising_from: Number = about("The least conditional power at which the size is raised")
+    final_test: Annotated[str | None, option("weighted", "conventional")] = about(
+        "Cui, Hung and Wang's weighted test, or the usual one"
+    )
 
     @model_validator(mode="after")
     def _sound(self) -> Self:

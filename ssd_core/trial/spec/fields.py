@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, Field
@@ -51,17 +52,34 @@ NumberRows = Annotated[Any, BeforeValidator(lambda value: _nested(value, 2))]  #
 Text = Annotated[str, Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f]*$")]
 
 
-def option(*options: str) -> BeforeValidator:
-    """Accepts one of the options, in any letter case and with spaces or hyphens for underscores."""
+@dataclass(frozen=True)
+class _Options:
+    names: tuple[str, ...]
 
-    def chosen(value: Any) -> str:
+    def __call__(self, value: Any) -> str:
         text = re.sub(r"[\s-]+", "_", str(value).strip().lower()).replace("'", "")
-        if text not in options:
-            message = unknown("option", str(value), options)
-            raise ValueError(message if "Choose" in message else f"{message} All are: {', '.join(options)}.")
+        if text not in self.names:
+            message = unknown("option", str(value), self.names)
+            raise ValueError(
+                message if "Choose" in message else f"{message} All are: {', '.join(self.names)}."
+            )
         return text
 
-    return BeforeValidator(chosen)
+
+def option(*options: str) -> BeforeValidator:
+    """Accepts one of the options, in any letter case and with spaces or hyphens for underscores."""
+    return BeforeValidator(_Options(options))
+
+
+def options_of(part: type[BaseModel], key: str) -> tuple[str, ...]:
+    """Empty unless the key is a choice of words."""
+    validators = [getattr(each, "func", None) for each in part.model_fields[key].metadata]
+    return next((each.names for each in validators if isinstance(each, _Options)), ())
+
+
+def about(description: str, default: Any = None) -> Any:
+    """A key's meaning, for forms and the manual. The default of one that must be given is `...`."""
+    return Field(default, description=description)
 
 
 def or_just(key: str) -> BeforeValidator:

@@ -13,6 +13,7 @@ from ssd_core.trial.spec.fields import (
     Numbers,
     Part,
     Text,
+    about,
     option,
 )
 
@@ -20,14 +21,22 @@ Sequence = Annotated[list[int | str], Field(min_length=1, max_length=MAX_OCCASIO
 
 
 class Clusters(Part):
-    size: Numbers
-    size_cv: Number = 0
-    subclusters: Number = None
-    arms: Annotated[list[Text], LISTED] = []
-    sampling: Annotated[str | None, option("cross_sectional", "closed_cohort", "open_cohort")] = None
-    turnover: Number = None
-    dropout: Number = 0
-    recruit: Annotated[str, option("in_turn", "together")] = "in_turn"
+    size: Numbers = about(
+        "Mean people in a cluster (in a subcluster, if any; in each period, if they change)", ...
+    )
+    size_cv: Number = about("Coefficient of variation of that size", 0)
+    subclusters: Number = about("Subclusters in each cluster, for three levels")
+    arms: Annotated[list[Text], LISTED] = about(
+        "The arms that have clusters, if not all do. The size of the others counts people", []
+    )
+    sampling: Annotated[str | None, option("cross_sectional", "closed_cohort", "open_cohort")] = about(
+        "Who is measured on each occasion"
+    )
+    turnover: Number = about("Share of an open cohort replaced between occasions")
+    dropout: Number = about("Share of whole clusters lost", 0)
+    recruit: Annotated[str, option("in_turn", "together")] = about(
+        "At a look, whether some clusters are complete or all are partly so", "in_turn"
+    )
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -39,17 +48,19 @@ class Clusters(Part):
 
 
 class SteppedWedge(Part):
-    steps: Number
-    periods_before: Number = 1
-    periods_per_step: Number = 1
-    transition: Number = 0
-    periods_after: Number = 1
+    steps: Number = about("Sequences, which cross over in turn", ...)
+    periods_before: Number = about("Periods with all in control", 1)
+    periods_per_step: Number = about("Periods between steps", 1)
+    transition: Number = about("Periods left out as a sequence crosses", 0)
+    periods_after: Number = about("Periods with all on treatment", 1)
 
 
 class Schedule(Part):
-    sequences: Annotated[list[Sequence], Field(max_length=MAX_SEQUENCES)] = []
-    stepped_wedge: SteppedWedge | None = None
-    source: Annotated[str, Field(max_length=300)] = ""  # the file that the sequences were read from
+    sequences: Annotated[list[Sequence], Field(max_length=MAX_SEQUENCES)] = about(
+        'For each sequence, the arm in each period: a name, a number from 0, or "-" for none', []
+    )
+    stepped_wedge: SteppedWedge | None = about("In place of sequences")
+    source: Annotated[str, Field(max_length=300)] = about("The file that the sequences were read from", "")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -62,9 +73,9 @@ class Schedule(Part):
 
 
 class Accrual(Part):
-    rate: Numbers = None
-    duration: Number = None
-    change_times: Numbers = None
+    rate: Numbers = about("People entering in a unit of time, in all arms; a list if it changes")
+    duration: Number = about("The time that accrual takes. Any rates are then relative")
+    change_times: Numbers = about("When the rate changes")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -76,9 +87,11 @@ class Accrual(Part):
 
 
 class Dropout(Part):
-    share: Numbers = None
-    by: Number = None
-    by_visit: NumberRows = None
+    share: Numbers = about("The share lost by the end, for all or for each arm, at a constant hazard")
+    by: Number = about("The time by which that share is lost")
+    by_visit: NumberRows = about(
+        "The share lost so far at each visit after baseline; or such a list for each arm"
+    )
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -88,10 +101,10 @@ class Dropout(Part):
 
 
 class End(Part):
-    time: Number = None
-    after_accrual: Number = None
-    events: Number = None
-    events_in: Annotated[str, option("all_arms", "control")] = "all_arms"
+    time: Number = about("The date of the final analysis; with events, the latest date")
+    after_accrual: Number = about("That date, counted from the end of accrual")
+    events: Number = about("The number of events that ends the trial")
+    events_in: Annotated[str, option("all_arms", "control")] = about("Whose events count", "all_arms")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:

@@ -11,6 +11,7 @@ from ssd_core.trial.spec.fields import (
     NumberRows,
     Numbers,
     Part,
+    about,
     option,
 )
 
@@ -48,10 +49,10 @@ EFFECT_KEYS = ("difference", "ratio", "odds_ratio", "hazard_ratio")
 class Correlation(Part):
     """Between the occasions on which a person, or a cluster, is measured."""
 
-    constant: Number = None
-    decay: Number = None
-    floor: Number = None
-    matrix: NumberRows = None
+    constant: Number = about("The same for every two occasions")
+    decay: Number = about("Between neighbours; raised to the number of occasions apart")
+    floor: Number = about("The level towards which it decays")
+    matrix: NumberRows = about("A row and a column for each occasion")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -66,10 +67,10 @@ def _as_correlation(value: Any) -> Any:
 
 
 class Covariate(Part):
-    type: Annotated[str, option("normal", "binary")] = "normal"
-    share: Number = None
-    level: Annotated[str, option("person", "cluster")] = "person"
-    label: Label = ""
+    type: Annotated[str, option("normal", "binary")] = about("A standard normal, or a subgroup", "normal")
+    share: Number = about("The share in the subgroup")
+    level: Annotated[str, option("person", "cluster")] = about("What it is a property of", "person")
+    label: Label = about("What to call it", "")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
@@ -79,57 +80,67 @@ class Covariate(Part):
 
 
 class Outcome(Part):
-    type: Annotated[str, option(*KEYS)]
-    label: Label = ""
-    once: bool = False
+    type: Annotated[str, option(*KEYS)] = about("The distribution", ...)
+    label: Label = about("What to call it", "")
+    once: bool = about("Measured only at the last visit", False)
 
-    mean: NumberRows = None
-    median: NumberRows = None
-    probability: NumberRows = None
-    probabilities: NumberRows = None
-    rate: NumberRows = None
-    hazard: NumberRows = None
-    survival: NumberRows = None
-    at: Number = None
+    mean: NumberRows = about("Of a normal or log-normal outcome")
+    median: NumberRows = about("Of a log-normal outcome or a time to event")
+    probability: NumberRows = about("Of the event")
+    probabilities: NumberRows = about("Of each category, lowest first")
+    rate: NumberRows = about("Events in a unit of time")
+    hazard: NumberRows = about("Of a time to event; a list within a list if it changes")
+    survival: NumberRows = about("The share with no event by the time `at`")
+    at: Number = about("The time that survival refers to")
     values: Annotated[
         list[Annotated[float, Field(allow_inf_nan=False)]], Field(max_length=MAX_PILOT_VALUES)
-    ] = []
-    source: Label = ""  # the file that the values were read from
+    ] = about("The pilot values to resample", [])
+    source: Label = about("The file that the values were read from", "")
 
-    difference: NumberRows = None
-    ratio: NumberRows = None
-    odds_ratio: NumberRows = None
-    hazard_ratio: NumberRows = None
-    trend: Number = None
+    difference: NumberRows = about("Treatment minus control")
+    ratio: NumberRows = about("Treatment over control: of means, medians, risks or rates")
+    odds_ratio: NumberRows = about("Of the event, or of being above each cut")
+    hazard_ratio: NumberRows = about("Treatment over control, among the uncured")
+    trend: Number = about("Added in all arms for each period or unit of time, on the link scale")
 
-    sd: NumberRows = None
-    residual_sd: NumberRows = None
-    cv: NumberRows = None
-    residual_cv: NumberRows = None
-    log_sd: NumberRows = None
-    dispersion: NumberRows = None
-    variance_ratio: NumberRows = None
-    zeros: NumberRows = None
-    follow_up: Number = None
-    partial_follow_up: bool = False
-    change_times: Numbers = None
-    delay: Number = None
-    cure: Numbers = None
-    shape: Number = None
+    sd: NumberRows = about("The whole standard deviation")
+    residual_sd: NumberRows = about("That of the error alone, where random effects are added")
+    cv: NumberRows = about("The whole coefficient of variation")
+    residual_cv: NumberRows = about("That of the error alone, where random effects are added")
+    log_sd: NumberRows = about("The standard deviation of the log")
+    dispersion: NumberRows = about(
+        "The variance is mean + dispersion * mean^2; 0 is Poisson, and R's theta is its reciprocal"
+    )
+    variance_ratio: NumberRows = about("In place of dispersion: the variance over the mean")
+    zeros: NumberRows = about("The share of extra zeros")
+    follow_up: Number = about("How long each person is followed for events")
+    partial_follow_up: bool = about("Those who are lost give their count so far, with its exposure", False)
+    change_times: Numbers = about("When the hazard or its ratio changes")
+    delay: Number = about("The time from entry until the hazard ratio applies")
+    cure: Numbers = about("The share who never have the event")
+    shape: Number = about("Of a Weibull distribution; 1 is exponential")
 
-    icc: Numbers = None
-    subcluster_icc: Numbers = None
-    person_correlation: Annotated[Correlation | None, BeforeValidator(_as_correlation)] = None
-    cluster_correlation: Annotated[Correlation | None, BeforeValidator(_as_correlation)] = None
-    correlation_scale: Annotated[str | None, option("observed", "latent_normal", "latent_logistic")] = None
-    correlations: dict[Name, Number] = {}
+    icc: Numbers = about("The cluster's share of the variance")
+    subcluster_icc: Numbers = about("The subcluster's share of the variance")
+    person_correlation: Annotated[Correlation | None, BeforeValidator(_as_correlation)] = about(
+        "Between occasions, of the part that is not the cluster's"
+    )
+    cluster_correlation: Annotated[Correlation | None, BeforeValidator(_as_correlation)] = about(
+        "Between occasions, of the cluster's part; 1 if it does not change"
+    )
+    correlation_scale: Annotated[str | None, option("observed", "latent_normal", "latent_logistic")] = about(
+        "The scale of the ICCs and person_correlation, if the outcome is not normal or log-normal"
+    )
+    correlations: dict[Name, Number] = about(
+        "With other outcomes and covariates, by name, between their latent normals", {}
+    )
 
-    cluster_sd: Numbers = None
-    subcluster_sd: Numbers = None
-    person_sd: Number = None
-    slope_sd: Number = None
-    slope_correlation: Number = None
-    coefficients: dict[Name, Number] = {}
+    cluster_sd: Numbers = about("Of a cluster effect added on the link scale")
+    subcluster_sd: Numbers = about("Of a subcluster effect added on the link scale")
+    person_sd: Number = about("Of a person effect added on the link scale")
+    slope_sd: Number = about("Of a person's slope over time")
+    slope_correlation: Number = about("Between the person effect and the slope")
+    coefficients: dict[Name, Number] = about("Each covariate's effect on the link scale, by name", {})
 
     @model_validator(mode="after")
     def _keys_suit_the_type(self) -> Self:

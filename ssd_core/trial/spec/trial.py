@@ -21,6 +21,7 @@ from ssd_core.trial.spec.fields import (
     Numbers,
     Part,
     Text,
+    about,
     formulas,
     or_just,
 )
@@ -35,17 +36,23 @@ _COLUMNS = (
 
 
 class TrialSpec(Part):
-    summary: Annotated[str, Field(max_length=2000)] = ""
-    arms: Annotated[list[Text], LISTED, Field(max_length=MAX_ARMS)] = []
-    factors: Annotated[list[Name], Field(max_length=MAX_FACTORS)] = []
-    size: Numbers = None
-    total: Number = None
-    allocation: Numbers = None
+    summary: Annotated[str, Field(max_length=2000)] = about(
+        "A sentence or two on the trial, for the library and the report", ""
+    )
+    arms: Annotated[list[Text], LISTED, Field(max_length=MAX_ARMS)] = about(
+        "The arms' names, control first. By default control and treatment", []
+    )
+    factors: Annotated[list[Name], Field(max_length=MAX_FACTORS)] = about(
+        "In place of arms: the treatments of a full factorial", []
+    )
+    size: Numbers = about("People, or clusters, randomised to each arm or sequence: one number or a list")
+    total: Number = about("In place of size: the number in all arms")
+    allocation: Numbers = about("Each arm's or sequence's multiple of size, or its share of total")
     clusters: Clusters | None = None
     schedule: Schedule | None = None
-    visits: Numbers = None
+    visits: Numbers = about("The times of measurement. Time 0 is a baseline")
     accrual: Accrual | None = None
-    dropout: Annotated[Dropout | None, or_just("share")] = None
+    dropout: Annotated[Dropout | None, or_just("share")] = about("The share lost, or a table")
     end: End | None = None
     covariates: Annotated[dict[Name, Covariate], Field(max_length=MAX_COVARIATES)] = {}
     outcomes: Annotated[dict[Name, Outcome], Field(min_length=1, max_length=MAX_OUTCOMES)]
@@ -53,7 +60,9 @@ class TrialSpec(Part):
     decision: Decision = Decision()
     looks: Looks | None = None
     reestimation: Reestimation | None = None
-    labels: Annotated[dict[Name, Label], Field(max_length=200)] = {}
+    labels: Annotated[dict[Name, Label], Field(max_length=200)] = about(
+        "What to call each design parameter and assumption", {}
+    )
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
