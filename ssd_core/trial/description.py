@@ -26,7 +26,12 @@ def arguments_of(spec: TrialSpec) -> dict[str, Argument]:
         key = place[-2] if place[-2:-1] in (("correlations",), ("coefficients",)) else place[-1]
         ranges |= {text.strip(): allowed for allowed, keys in _RANGES.items() if key in keys}
     arguments = {
-        name: Argument(name, label=spec.labels.get(name, ""), allowed=ranges.get(name, Interval()))
+        name: Argument(
+            name,
+            label=spec.labels.get(name, ""),
+            allowed=ranges.get(name, Interval()),
+            choices=spec.choices.get(name, ()),
+        )
         for name in spec.arguments
     }
     null = Argument(
@@ -42,7 +47,7 @@ def arguments_of(spec: TrialSpec) -> dict[str, Argument]:
 def describe(spec: TrialSpec) -> Description:
     kinds = {_OUTCOMES.get(outcome.type, "Continuous") for outcome in spec.outcomes.values()}
     analyses = dict.fromkeys(ANALYSES[test.analysis] for test in spec.tests.values())
-    analysis = "; ".join(analyses)
+    analysis = (", or " if spec.choices else "; ").join(analyses)
     return Description(
         title="Composed trial",
         model=spec.summary,

@@ -47,12 +47,11 @@ class Plan:
         end_time = read_end_time(trial, self.layout)
         self.generator = Generator(trial, self.layout, {}, end_time)
         outcomes = self.generator.outcomes
-        self.criteria: list[Criterion] = [
-            read_criterion(
-                trial["tests"][name], name, read_analysis(trial["tests"][name], self.layout, outcomes)
-            )
-            for name in spec.tests
-        ]
+        self.criteria: list[Criterion] = []
+        for name, test in spec.tests.items():
+            if all(trial.arguments.get(argument) == word for argument, word in test.when.items()):
+                analysis = read_analysis(trial["tests"][name], self.layout, outcomes)
+                self.criteria.append(read_criterion(trial["tests"][name], name, analysis))
         if trial.arguments.get(UNDER_NULL):
             self.generator = Generator(
                 trial, self.layout, null_effects(trial, self.criteria, outcomes), end_time
@@ -71,6 +70,8 @@ class Plan:
 
     def require_tests(self) -> None:
         """A trial with none can still be drawn."""
+        if self._rules is None and self.spec.tests:
+            raise self.reader.mistake("tests", "No test's `when` holds at these values. Add one that does.")
         if self._rules is None:
             raise self.reader.mistake("tests", "Add a test, such as [trial.tests.primary] with an analysis.")
 

@@ -50,11 +50,7 @@ def _largest_array(criterion: Criterion, measurements: float) -> float:
             occasions**2 / 2 if analysis.name == "mmrm" and analysis.test.covariance != "ar1" else 2
         )
         groups = units * layout.clustering.subclusters if layout.has_clusters else 1
-        patterns: float = (
-            occasions if layout.dropout.lost.any() else len({tuple(row) for row in layout.measured})
-        )
-        if layout.clustering.turnover:
-            patterns = occasions**2 / 2 if not layout.dropout.lost.any() else min(2**occasions, measurements)
+        patterns = _patterns(layout, occasions)
         if is_linear:
             sizes += [points * groups * effects * (columns + effects), points * columns**2]
         else:
@@ -62,3 +58,12 @@ def _largest_array(criterion: Criterion, measurements: float) -> float:
         if is_linear and by_person:
             sizes += [patterns * (occasions * columns) ** 2, patterns * groups * occasions * columns]
     return max(sizes)
+
+
+def _patterns(layout: Layout, occasions: int) -> float:
+    """Roughly how many different sets of occasions people are measured at."""
+    if not layout.clustering.turnover:
+        return occasions if layout.dropout.lost.any() else len({tuple(row) for row in layout.measured})
+    places = layout.units @ layout.clustering.size * layout.clustering.subclusters
+    missed = places * occasions * layout.dropout.lost.mean()
+    return min(occasions**2 / 2 + missed, 2**occasions)

@@ -4,8 +4,7 @@ import numpy as np
 
 from ssd_core.problem.errors import ProblemError
 from ssd_core.trial.analyses.catalogue import KINDS
-from ssd_core.trial.plan import Plan
-from ssd_core.trial.spec.trial import read_trial
+from tests.trial.checking import plan_of
 
 PILOT = [round(1 + (at % 17) ** 1.5 / 4, 1) for at in range(60)]
 OUTCOMES = {
@@ -29,10 +28,6 @@ OPTIONS = {
     "family": ["gaussian", "poisson"],
 }
 MARGINS = {"difference": 0.15, "ratio": 0.8, "odds_ratio": 0.7, "hazard_ratio": 0.75}
-
-
-def plan_of(table, **arguments):
-    return Plan(read_trial(table), arguments)
 
 
 def random_trial(analysis, seed, scale=1, adaptive=False):

@@ -9,6 +9,7 @@ from ssd_core.trial.spec.fields import MAX_OCCASIONS, MAX_SEQUENCES
 
 _LABEL_HEADINGS = re.compile(r"(sequence|seq|cluster|site|centre|center|group|wave|step|row)?(id|name|no)?")
 _COUNT_HEADINGS = re.compile(r"n|count|size|allocation|(n|no|noof|num|number|numberof)?clusters|number")
+_COMMENT = re.compile(r"```|#(?!\d+$|[A-Z/0]+[!?]?$)")  # but not a label such as #1, or Excel's #DIV/0!
 
 
 def read_design_matrix(content: bytes, filename: str, arms: list[str]) -> list[list[int | str]]:
@@ -62,12 +63,14 @@ def _best_reading(content: bytes, filename: str, arms: list[str]) -> Rows:
     ]
     if is_workbook(content) and sum(count > 3 for count in found) > 1:
         raise InputError(f"Several sheets of '{filename}' could be the matrix. Save it as a file of its own.")
+    if not is_workbook(content) and max(found[:-1]) > 1:
+        found.pop()  # spaces separate cells only if nothing else does
     return readings[found.index(max(found))]
 
 
 def _trimmed(rows: Rows) -> Rows:
     """Of one width, without comments or the empty columns on either side."""
-    rows = {number: row for number, row in rows.items() if not re.match(r"#(?!\d+$)", row[0])}
+    rows = {number: row for number, row in rows.items() if not _COMMENT.match(row[0])}
     used = [at for row in rows.values() for at, cell in enumerate(row) if cell]
     if not used:
         return {}
@@ -84,6 +87,9 @@ def _counts_up(cells: list[str]) -> bool:
 def _are_names(cells: list[str], arms: list[str]) -> bool:
     """None is an arm, or they count up beyond the arms. One stray cell among arms is a slip instead."""
     if all(arm_in(cell, arms) is not None for cell in cells):
+        return False
+    numbers = [cell for cell in cells if cell[:1].isdigit()]
+    if len(set(numbers)) < len(numbers):
         return False
     return _counts_up(cells) or not any(_is_arm(cell, arms) for cell in cells)
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 
 from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.spreadsheet import Rows, folded, read_sheet, readings_of
+from ssd_core.problem.spreadsheet import Rows, folded, is_workbook, read_sheet, readings_of
 from ssd_core.problem.text import parse_number
 from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
 
@@ -48,6 +48,8 @@ def _named_column(content: bytes, filename: str, column: str) -> dict[int, str]:
 
     sheet = read_sheet(content, filename, is_wanted)
     places = [at for at, cell in enumerate(sheet.header) if is_wanted(cell)]
+    if not places and not any(readings_of(content, filename)):
+        raise InputError(f"'{filename}' is empty. Check that it is the right file.")
     if not places:
         names = [cell for cell in max(map(_first_row, readings_of(content, filename)), key=len) if cell]
         raise InputError(f"{filename}: {unknown('column', column, names[:20])}")
@@ -63,13 +65,21 @@ def _named_column(content: bytes, filename: str, column: str) -> dict[int, str]:
 
 def _only_column(content: bytes, filename: str) -> dict[int, str]:
     readings = [rows for rows in readings_of(content, filename) if rows]
-    single = [rows for rows in readings if all(sum(map(bool, row)) == 1 for row in rows.values())]
-    cells = {number: max(row) for number, row in single[0].items()} if single else {}
-    first = next((number for number, cell in cells.items() if _is_number(cell)), None)
-    # Without a header, 1,5 could be one number or two.
-    if first is None or (first == min(cells) and single[0] is not readings[0]):
+    single = next((rows for rows in readings if all(map(_has_one_cell, rows.values()))), {})
+    cells = {number: max(row) for number, row in single.items()}
+    first = next((number for number, cell in cells.items() if _is_number(cell)), 0)
+    header = max((number for number in cells if number < first), default=0)
+    if is_workbook(content):
+        is_clear = len(readings) == 1
+    else:  # 1,5 is one number only under a header of one name
+        is_clear = bool(first) and (single is readings[0] or _has_one_cell(readings[0].get(header, [])))
+    if not (first and is_clear):
         raise InputError(f"Say which column of '{filename}' holds the values, with column = \"NAME\".")
     return {number: cell for number, cell in cells.items() if number >= first}
+
+
+def _has_one_cell(row: list[str]) -> bool:
+    return sum(map(bool, row)) == 1
 
 
 def _is_number(cell: str) -> bool:

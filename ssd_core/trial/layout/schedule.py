@@ -49,7 +49,7 @@ def arm_in(cell: int | str, arms: list[str]) -> int | None:
         return names.index(text)
     if text in _BLANKS:
         return LEFT_OUT
-    number = re.fullmatch(r"([0-9]{1,2})([.,]0+)?", text)
+    number = re.fullmatch(r"([0-9]{1,2})([.,]0+)?(e[-+]?0+)?", text)
     return int(number[1]) if number and int(number[1]) < len(arms) else None
 
 

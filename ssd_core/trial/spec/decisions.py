@@ -92,6 +92,7 @@ class Test(Part):
     analysis: Annotated[str, option(*ANALYSES)] = about("The method", ...)
     outcome: Name | None = about("Its name, if there are several")
     label: Label = about("What to call the test", "")
+    when: dict[Name, Text] = about('Makes it one of several alternatives, as in { method = "mixed" }', {})
 
     compare: Annotated[str | None, option("with_control", "all_pairs", "overall")] = about(
         "Which arms are compared. By default each with control, or each factor's main effect"

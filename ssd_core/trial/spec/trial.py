@@ -110,12 +110,20 @@ class TrialSpec(Part):
 
     @cached_property
     def arguments(self) -> dict[str, Place]:
-        """The design parameters and assumptions that the formulas name, and where each is first used."""
+        """The design parameters and assumptions that the table names, and where each is first used."""
         found: dict[str, Place] = {}
         for place, text in formulas(self, ("trial",)):
             for name in sorted(parse_formula(text).names.difference(self.variables)):
                 found.setdefault(name, place)
-        return found
+        return found | {
+            name: ("trial", "tests", key, "when") for key, test in self.tests.items() for name in test.when
+        }
+
+    @cached_property
+    def choices(self) -> dict[str, tuple[str, ...]]:
+        """The arguments that choose among the tests, and the words that each may be."""
+        pairs = dict.fromkeys(pair for test in self.tests.values() for pair in test.when.items())
+        return {name: tuple(word for other, word in pairs if other == name) for name, _ in pairs}
 
 
 def arm_names_in(arms: Any, factors: Any) -> list[str]:

@@ -1,0 +1,55 @@
+"""Large-sample formulas, against published ones and against simulation."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ssd_core.problem.code.sources import library
+from ssd_core.trial.approximation.power import approximate_power
+from tests.trial.checking import NORMAL, REFERENCES, TIME, assert_mean, plan_of, simulate, trial
+from tests.trial.combinations import random_trial
+
+ROUGH = {"binary_stepped_wedge": 0.05, "multi_arm_multi_stage": 0.09}
+
+
+@pytest.mark.parametrize("name", [name for name in REFERENCES if name != "size_reestimation"])
+def test_is_near_each_reference(name):
+    reference = REFERENCES[name]
+    found = library()[name].trial.approximate_power(reference["design"] | reference["assumptions"])
+    assert found.power == pytest.approx(reference["expected"]["power"][0], abs=ROUGH.get(name, 0.02))
+
+
+def test_clusters_have_the_usual_design_effect():
+    table = trial(NORMAL | {"icc": 0.05}, "mixed", size=8, clusters={"size": 20, "size_cv": 0.6})
+    design_effect = 1 + ((1 + 0.6**2) * 20 - 1) * 0.05
+    expected = stats.nct.sf(stats.t.isf(0.025, 14), 14, 0.5 / np.sqrt(2 * design_effect / 160))
+    assert approximate_power(plan_of(table)).power == pytest.approx(expected, abs=1e-4)
+
+
+def test_proportional_hazards_have_schoenfelds_formula():
+    found = approximate_power(plan_of(trial(TIME, "log_rank", size=300, end={"events": 247})))
+    assert (round(found.power, 2), found.method) == (0.8, "Schoenfeld's formula")
+
+
+def test_says_what_it_leaves_out():
+    reference = REFERENCES["multi_arm_multi_stage"]
+    found = library()["multi_arm_multi_stage"].trial.approximate_power(
+        reference["design"] | reference["assumptions"]
+    )
+    assert found.ignores == ("the interim looks",)
+
+
+def test_there_is_none_for_reestimation():
+    rule = {"method": "conditional_power", "after": 25, "largest": 100, "power": 0.9}
+    assert approximate_power(plan_of(trial(NORMAL, "t_test", reestimation=rule))) is None
+
+
+@pytest.mark.parametrize(
+    "analysis", ["ancova", "proportions", "gee", "cluster_means", "log_rank", "milestone"]
+)
+def test_is_near_the_simulated_power_of_random_trials(analysis):
+    tables = [random_trial(analysis, seed) for seed in range(5)]
+    pairs = [(table, found) for table in tables if (found := approximate_power(plan_of(table)))]
+    assert pairs
+    for table, found in pairs:
+        assert_mean(simulate(table, 300)["reject"], found.power, 0.06)
