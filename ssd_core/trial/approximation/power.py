@@ -64,8 +64,7 @@ def _effects(plan: Plan, criterion: Criterion) -> Effects | None:
         return None
     if criterion.is_overall and len(plan.criteria) > 1:
         return None
-    is_conditional = bool(model.coefficients) or any(each.is_added for each in model.components.values())
-    if test.against is not None and is_conditional and analysis.outcome_type != "normal":
+    if test.against is not None and model.is_conditional and analysis.outcome_type != "normal":
         return None  # the stated value is then not the arm's mean
     if analysis.outcome_type == "time_to_event":
         is_plain = not (layout.has_clusters or layout.has_schedule or model.coefficients or test.adjust)
@@ -74,7 +73,7 @@ def _effects(plan: Plan, criterion: Criterion) -> Effects | None:
         return None  # the end cuts some people's visits off
     if analysis.name == "mann_whitney":
         is_plain = not (test.margin or analysis.timing.summary or analysis.timing.baseline != "ignore")
-        return of_ranks(analysis, model) if is_plain and not is_conditional else None
+        return of_ranks(analysis, model) if is_plain and not model.is_conditional else None
     return of_means(criterion.design, model)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ssd_core.trial.analyses.analysis import Analysis
 from ssd_core.trial.decisions.criterion import Criterion
 from ssd_core.trial.outcomes.cells import NullEffect
 from ssd_core.trial.outcomes.generator import OutcomeModel
@@ -20,40 +21,10 @@ def null_effects(
 
 
 def _of_test(reader: Reader, criterion: Criterion, model: OutcomeModel) -> NullEffect:
-    analysis, test, outcome = criterion.analysis, criterion.analysis.test, model.cells.outcome
+    analysis, test = criterion.analysis, criterion.analysis.test
     if not test.margin and test.against is None:
         return NullEffect()
-    is_conditional = any(part.is_added for part in model.components.values()) or bool(outcome.coefficients)
-    is_collapsible = outcome.type == "normal" or (
-        analysis.scale == "ratio" and outcome.type in ("log_normal", "count")
-    )
-    is_modelled = (analysis.name == "mixed" and analysis.family != "gaussian") or bool(
-        test.adjust and analysis.link != "identity"
-    )
-    of_change = analysis.timing.baseline == "change" or test.over_visits == "slope"
-    is_unknown = (
-        test.interaction_with
-        or any(":" in effect or "*" in effect for effect in test.effects)
-        or (
-            is_conditional
-            and not is_modelled
-            and not (is_collapsible and (test.against is None or outcome.type == "normal"))
-        )
-        or (
-            test.against is not None
-            and (of_change or outcome.trend is not None or outcome.type == "resampled")
-        )
-        or (
-            outcome.type == "log_normal"
-            and (outcome.median is None) == analysis.takes_logs
-            and (test.against is not None or analysis.scale == "difference")
-        )
-        or (outcome.zeros is not None and (test.against is not None or analysis.scale == "difference"))
-        or (outcome.type == "normal" and analysis.scale != "difference")
-        or (outcome.cure is not None and analysis.scale == "hazard_ratio")
-        or test.contrast is not None
-    )
-    if is_unknown:
+    if not _is_known(analysis, model):
         raise reader.mistake(
             "margin" if test.margin else "against",
             "The outcome's values that put this test exactly at its null cannot be worked out. In place of "
@@ -70,3 +41,36 @@ def _of_test(reader: Reader, criterion: Criterion, model: OutcomeModel) -> NullE
         at=analysis.numbers.get("at", 0),
         is_slope=test.over_visits == "slope",
     )
+
+
+def _is_known(analysis: Analysis, model: OutcomeModel) -> bool:
+    """Whether setting the outcome's stated parameter to a value puts what is estimated at that value."""
+    test, outcome = analysis.test, model.cells.outcome
+    is_interaction = test.interaction_with or any(":" in effect or "*" in effect for effect in test.effects)
+    if is_interaction or test.contrast is not None:
+        return False
+    if model.is_conditional and not _estimates_conditional_value(analysis):
+        return False
+    is_of_change = analysis.timing.baseline == "change" or test.over_visits == "slope"
+    if test.against is not None and (
+        is_of_change or outcome.trend is not None or outcome.type == "resampled"
+    ):
+        return False
+    # Only a ratio is the same for means and medians, and with or without extra zeros.
+    is_absolute = test.against is not None or analysis.scale == "difference"
+    mixes_centres = outcome.type == "log_normal" and (outcome.median is None) == analysis.takes_logs
+    if is_absolute and (mixes_centres or outcome.zeros is not None):
+        return False
+    if outcome.type == "normal":
+        return analysis.scale == "difference"
+    return outcome.cure is None or analysis.scale != "hazard_ratio"
+
+
+def _estimates_conditional_value(analysis: Analysis) -> bool:
+    """Either the model has the added effects too, or averaging over them changes nothing."""
+    test = analysis.test
+    has_random_effects = analysis.name == "mixed" and analysis.family != "gaussian"
+    is_adjusted = bool(test.adjust) and analysis.link != "identity"
+    is_ratio_of_means = analysis.scale == "ratio" and analysis.outcome_type in ("log_normal", "count")
+    is_collapsible = analysis.outcome_type == "normal" or (is_ratio_of_means and test.against is None)
+    return has_random_effects or is_adjusted or is_collapsible

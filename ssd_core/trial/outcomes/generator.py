@@ -41,6 +41,11 @@ class OutcomeModel:
     coefficients: dict[str, float]
     follow_up: FollowUp
 
+    @property
+    def is_conditional(self) -> bool:
+        """Whether effects are added on the link scale, so that the stated values are not the population's."""
+        return bool(self.coefficients) or any(each.is_added for each in self.components.values())
+
 
 class Generator:
     def __init__(self, trial: Reader, layout: Layout, nulls: dict[str, NullEffect], end_time: float) -> None:
