@@ -2,8 +2,8 @@
 
 from ssd_core.problem.code.simulator import UNDER_NULL, Argument, Description, Interval
 from ssd_core.trial.reader import CORRELATION, NOT_NEGATIVE, OPEN_UNIT, POSITIVE, SHARE
-from ssd_core.trial.spec.decisions import ANALYSES, Test
 from ssd_core.trial.spec.fields import formulas
+from ssd_core.trial.spec.tests import ANALYSES, Test
 from ssd_core.trial.spec.trial import TrialSpec
 
 _OUTCOMES = {"binary": "Binary", "count": "Count", "ordinal": "Ordinal", "time_to_event": "Time to event"}

@@ -6,14 +6,14 @@ import re
 import pytest
 
 from ssd_core.trial.analyses.catalogue import KINDS
-from ssd_core.trial.spec import decisions, layout, outcomes, trial
+from ssd_core.trial.spec import decisions, layout, outcomes, tests, trial
 from ssd_core.trial.spec.fields import Part, options_of
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "composed-trials.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("module", [trial, layout, outcomes, decisions])
+@pytest.mark.parametrize("module", [trial, layout, outcomes, tests, decisions])
 def test_names_every_key_and_option(module):
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", PAGE))))
     parts = [each for _, each in inspect.getmembers(module, inspect.isclass) if issubclass(each, Part)]

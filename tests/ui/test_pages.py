@@ -91,6 +91,12 @@ def test_a_page_with_nothing_to_show_says_where_to_go(show, page):
     assert app.button[0].label == "Go to Start"
 
 
+def test_every_page_shows_a_composed_trial(show):
+    study = ssd_core.solve("crossover_equivalence", 3000, confirm=1000, workers=1, progress=False)
+    for page in PAGES:
+        assert not errors(show(Store(study.path), page))
+
+
 def test_every_built_in_is_ready_to_start(show):
     for name in library():
         app = show(Catalogue().create(name, built_in_draft(name)), "set_up")

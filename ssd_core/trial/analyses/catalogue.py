@@ -5,7 +5,7 @@ from typing import Literal
 
 from ssd_core.trial.layout.layout import Layout
 from ssd_core.trial.reader import Reader
-from ssd_core.trial.spec.decisions import Test
+from ssd_core.trial.spec.tests import Test
 
 CONTINUOUS = ("normal", "log_normal", "resampled")
 NUMERIC = (*CONTINUOUS, "ordinal", "count", "binary")

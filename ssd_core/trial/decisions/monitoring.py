@@ -63,52 +63,45 @@ class Monitor:
             self._carry_on(look)
 
     def _look(self, index: int) -> Look:
-        family, looks, plan = self.rules.family, self.rules.looks, self.rules.reestimation
+        family, looks = self.rules.family, self.rules.looks
         is_last = index == looks.count - 1
         date, data = self._data_at(index)
         estimates = [analyse(criterion.design, data) for criterion in family.criteria]
-        evidence = [
-            each.evidence(estimate) for each, estimate in zip(family.criteria, estimates, strict=True)
-        ]
-        if is_last and plan and plan.is_weighted:
-            evidence = [
-                (plan.weighted(before, now, self.size),) * 2
-                for before, (_, now) in zip(self.interim, evidence, strict=True)
-            ]
-        self.interim = [score for _, score in evidence]
-        statistic, score = (
-            np.concatenate(
-                [each.combined(pair[kind]) for each, pair in zip(family.criteria, evidence, strict=True)],
-                axis=1,
-            )
-            for kind in (0, 1)
-        )
+        statistic, score = self._evidence(estimates, is_last)
         failed = (np.isnan(score) & self.is_open).any(axis=1)
         is_given = looks.efficacy.key == "efficacy" and index < len(looks.efficacy.values)
         self.history[..., index] = np.where(self.is_open, statistic if is_given else score, np.nan)
-        self.rejected = self.rejected | (
-            self.is_open & family.rejections(lambda among: self._crosses(among, estimates))
-        )
-        if is_last:
-            return Look(
-                index + 1,
-                self.trials,
-                date,
-                data,
-                estimates,
-                self.rejected,
-                failed,
-                np.ones(len(score), bool),
-            )
-
-        self._close(index, statistic if looks.futility.key == "futility" else score, score)
-        stops = ~family.succeeds(self.rejected | self.is_open) | ~self.is_open.any(axis=1)
-        if not looks.continue_after_success:
-            stops |= family.succeeds(self.rejected)
+        significant = family.rejections(lambda among: self._crosses(among, estimates))
+        self.rejected = self.rejected | (self.is_open & significant)
+        stops = np.ones(len(score), bool)
+        if not is_last:
+            self._close(index, statistic if looks.futility.key == "futility" else score, score)
+            stops = self._is_decided()
+        plan = self.rules.reestimation
         if plan and not plan.is_blinded and index == looks.count - 2:
             first = np.where(self.is_open, score, np.nan)[:, family.columns[0]]
             self.size = plan.unblinded_size(first, estimates[0], self._final_bound())
         return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, stops)
+
+    def _evidence(self, estimates: list[Estimate], is_last: bool) -> tuple[np.ndarray, np.ndarray]:
+        """By trial and comparison: the test's own statistic, and the z with the same p-value."""
+        plan, earlier, self.interim = self.rules.reestimation, self.interim, []
+        statistics, scores = [], []
+        for at, criterion in enumerate(self.rules.family.criteria):
+            statistic, score = criterion.evidence(estimates[at])
+            if is_last and plan and plan.is_weighted:
+                statistic = score = plan.weighted(earlier[at], score, self.size)
+            self.interim.append(score)
+            statistics.append(criterion.combined(statistic))
+            scores.append(criterion.combined(score))
+        return np.hstack(statistics), np.hstack(scores)
+
+    def _is_decided(self) -> np.ndarray:
+        family = self.rules.family
+        is_over = ~family.succeeds(self.rejected | self.is_open) | ~self.is_open.any(axis=1)
+        return (
+            is_over if self.rules.looks.continue_after_success else is_over | family.succeeds(self.rejected)
+        )
 
     def _data_at(self, index: int) -> tuple[np.ndarray, Data]:
         looks, calendar = self.rules.looks, self.rules.calendar
@@ -132,9 +125,8 @@ class Monitor:
             if family.multiplicity == "dunnett" and looks.count == 1 and _pools_variance(criterion):
                 bounds = family.dunnett_scores(criterion, estimate.df)[..., None]
             else:
-                bounds = looks.efficacy_bounds(
-                    criterion, criterion.tail / among if among else family.strictest_tail(criterion)
-                )
+                tail = criterion.tail / among if among else family.strictest_tail(criterion)
+                bounds = looks.efficacy_bounds(criterion, tail)
             parts.append((self.history[:, columns] >= bounds - _ROUNDING).any(axis=2))
         return np.concatenate(parts, axis=1)
 
@@ -150,9 +142,8 @@ class Monitor:
             contending = np.where(self.is_open[:, first], np.nan_to_num(score[:, first], nan=-99), -np.inf)
             places = np.argsort(np.argsort(-contending, axis=1, kind="stable"), axis=1)
             dropped = (places >= looks.keep_best[index]) & ~self.rejected[:, first]
-            self.is_open &= ~(
-                dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T
-            )
+            dropped_arms = dropped @ (family.criteria[0].analysis.contrasts.weights > 0)
+            self.is_open &= ~(dropped_arms @ family.involves.T)
 
     def _carry_on(self, look: Look) -> None:
         """Keep the trials that are running, and recruit no more to arms that have nothing left to show."""
@@ -164,11 +155,8 @@ class Monitor:
         if look.stops.any():
             running = np.flatnonzero(~look.stops)
             self.data, self.interim = self.data.take(running), [each[running] for each in self.interim]
-            self.trials, self.size, self.history = (
-                self.trials[running],
-                self.size[running],
-                self.history[running],
-            )
+            self.trials, self.size = self.trials[running], self.size[running]
+            self.history = self.history[running]
             self.is_open, self.rejected = self.is_open[running], self.rejected[running]
 
     def _final_bound(self) -> float:

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from ssd_core.problem.errors import Place, ProblemError
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.schema import Label, Name, plain_words
-from ssd_core.trial.spec.decisions import Decision, Looks, Reestimation, Test
+from ssd_core.trial.spec.decisions import Decision, Looks, Reestimation
 from ssd_core.trial.spec.fields import (
     LISTED,
     MAX_ARMS,
@@ -27,6 +27,7 @@ from ssd_core.trial.spec.fields import (
 )
 from ssd_core.trial.spec.layout import Accrual, Clusters, Dropout, End, Schedule
 from ssd_core.trial.spec.outcomes import Covariate, Outcome
+from ssd_core.trial.spec.tests import Test
 
 MAX_FACTORS = 5
 _COLUMNS = (
