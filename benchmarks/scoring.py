@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ssd_core.problem.file import load_problem
+from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Measure
 from ssd_core.search.pareto import hypervolume
 
@@ -22,30 +23,35 @@ class Score:
 
 
 class Benchmark:
-    def __init__(self, path: Path) -> None:
-        self.problem = load_problem(path)
-        self.functions = runpy.run_path(str(path.parent / self.problem.spec.simulator))
+    def __init__(self, problem: Problem | Path) -> None:
+        self.problem = load_problem(problem) if isinstance(problem, Path) else problem
+        self.functions = runpy.run_path(str(PROBLEMS / self.problem.spec.simulator))
 
     def score(self, designs: np.ndarray) -> Score:
-        objectives, met = self._truth(designs)
+        objectives, met = self.truth(designs)
         reference, best = self._ideal
         adequate = met.all(axis=1) & self.problem.allows(designs)
         return Score(hypervolume(objectives[adequate], reference) / best, met)
 
     @cached_property
-    def _ideal(self) -> tuple[np.ndarray, float]:
-        """The reference point, which is each objective's worst allowed value, and the exact hypervolume."""
+    def everywhere(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every allowed design's signed objectives, and whether it meets each simulated constraint."""
         axes = []
         for parameter in self.problem.parameters.values():
             step = parameter.step or (1 if parameter.type == "integer" else None)
             count = round((parameter.high - parameter.low) / step) + 1 if step else REAL_GRID_POINTS
             axes.append(np.linspace(parameter.low, parameter.high, count))
         grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
-        objectives, met = self._truth(grid[self.problem.allows(grid)])
+        return self.truth(grid[self.problem.allows(grid)])
+
+    @cached_property
+    def _ideal(self) -> tuple[np.ndarray, float]:
+        """The reference point, which is each objective's worst allowed value, and the exact hypervolume."""
+        objectives, met = self.everywhere
         reference = objectives.max(axis=0)
         return reference, hypervolume(objectives[met.all(axis=1)], reference)
 
-    def _truth(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def truth(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         objectives = [
             self.value(each, designs) * (-1 if each.maximise else 1)
             for each in self.problem.objectives.values()

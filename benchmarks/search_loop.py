@@ -3,7 +3,7 @@
 It draws the same random numbers as `ssd_core.solve` and gives the same front, which a test checks.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.search.loop import run_rounds
 from ssd_core.search.methods import METHODS, MethodName, front_of
 from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND, Plan, Proposal, Situation
-from ssd_core.simulation.batches import SEARCH
+from ssd_core.simulation.batches import CONFIRMATION, SEARCH
 from ssd_core.simulation.tasks import Task, pieces
 
 SimulateBatch = Callable[..., Any]
@@ -24,26 +24,44 @@ class Simulations:
     def __init__(self, problem: Problem, simulate_batch: SimulateBatch, seed: int) -> None:
         self._problem, self._simulate_batch, self._seed = problem, simulate_batch, seed
         self._batches: dict[tuple[Design, str], list[tuple[int, Columns]]] = {}
+        self._fresh: dict[tuple[Design, str], list[tuple[int, Columns]]] = {}
         self._estimates: dict[tuple[Design, str], Estimate] = {}
 
-    @property
     def estimates(self) -> list[Estimate]:
         return [self._estimates[key] for key in sorted(self._estimates)]
 
-    def run(self, proposals: Iterable[Proposal]) -> list[Estimate]:
+    def search(self, proposals: Iterable[Proposal]) -> list[Estimate]:
         """Simulate each proposal, and return its estimate, pooled with earlier ones."""
-        return list(map(self._run, proposals))
+        pooled = []
+        for proposal in proposals:
+            key = proposal.design, proposal.hypothesis
+            self._simulate(
+                *key, SEARCH, sum(size for size, _ in self._batches.get(key, [])), proposal.simulations
+            )
+            pooled.append(self._estimates[key])
+        return pooled
 
-    def _run(self, proposal: Proposal) -> Estimate:
-        key = proposal.design, proposal.hypothesis
-        arguments, batches = self._problem.arguments(*key), self._batches.setdefault(key, [])
-        for position, size in pieces(self._problem, sum(size for size, _ in batches), proposal.simulations):
-            (seed,) = Task(self._problem, arguments, self._seed, SEARCH, position, size).seeds()
+    def test(self, design: Design, sizes: Mapping[str, int]) -> dict[str, Estimate]:
+        for name, size in sizes.items():
+            fresh = self._fresh.setdefault((design, name), [])
+            done = sum(count for count, _ in fresh)
+            fresh += self._simulate(design, name, CONFIRMATION, done, size - done)
+        return {name: pool(self._problem, design, name, self._fresh[design, name]) for name in sizes}
+
+    def _simulate(
+        self, design: Design, hypothesis: str, stream: str, start: int, count: int
+    ) -> list[tuple[int, Columns]]:
+        arguments = self._problem.arguments(design, hypothesis)
+        fresh: list[tuple[int, Columns]] = []
+        for position, size in pieces(self._problem, start, count):
+            (seed,) = Task(self._problem, arguments, self._seed, stream, position, size).seeds()
             result = self._simulate_batch(np.random.default_rng(seed), size, **arguments)
             outputs = result if isinstance(result, dict) else {"reject": result}
-            batches.append((size, {name: np.asarray(values, float) for name, values in outputs.items()}))
-        self._estimates[key] = pool(self._problem, *key, batches)
-        return self._estimates[key]
+            fresh.append((size, {name: np.asarray(values, float) for name, values in outputs.items()}))
+        batches = self._batches.setdefault((design, hypothesis), [])
+        batches += fresh
+        self._estimates[design, hypothesis] = pool(self._problem, design, hypothesis, batches)
+        return fresh
 
 
 class _RoundsInMemory:
@@ -57,14 +75,16 @@ class _RoundsInMemory:
 
     def situation(self) -> Situation:
         pending = [proposal for plan in self._open for proposal in plan.proposals]
-        return replace(self._start, estimates=self._simulations.estimates, spent=self._spent, pending=pending)
+        return replace(
+            self._start, estimates=self._simulations.estimates(), spent=self._spent, pending=pending
+        )
 
     def begin(self, plan: Plan) -> None:
         self._open.append(plan)
         self._spent += sum(proposal.simulations for proposal in plan.proposals)
 
     def close_oldest(self) -> None:
-        self._simulations.run(self._open.pop(0).proposals)
+        self._simulations.search(self._open.pop(0).proposals)
 
 
 def search(
@@ -78,7 +98,7 @@ def search(
     simulations = Simulations(problem, simulate_batch, seed)
     start = Situation(problem, [], budget, 0, [], seed, designs_per_round)
     run_rounds(METHODS[method], _RoundsInMemory(simulations, start))
-    return simulations.estimates
+    return simulations.estimates()
 
 
 def reported(

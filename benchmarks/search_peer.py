@@ -33,7 +33,7 @@ def nsga2(problem: Problem, simulate_batch: SimulateBatch, budget: int, seed: in
                 trial.set_constraint(name, _RULED_OUT)
             study.tell(trial, [0.0] * len(problem.objectives))
             continue
-        estimates = simulations.run(Proposal(design, name, batch) for name in problem.searched_hypotheses)
+        estimates = simulations.search(Proposal(design, name, batch) for name in problem.searched_hypotheses)
         for name, constraint in problem.simulated_constraints.items():
             _, low, high = _interval(problem, name, estimates)
             trial.set_constraint(
@@ -41,7 +41,7 @@ def nsga2(problem: Problem, simulate_batch: SimulateBatch, budget: int, seed: in
             )
         study.tell(trial, _objectives(problem, estimates))
         evaluations -= 1
-    return simulations.estimates
+    return simulations.estimates()
 
 
 def _suggest(trial: optuna.Trial, name: str, parameter: Parameter) -> float:

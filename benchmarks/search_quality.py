@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.family import KINDS, benchmarks_for
 from benchmarks.scoring import PROBLEMS, Benchmark, Score
 from benchmarks.search_loop import reported, search
 from ssd_core.search.methods import METHODS
@@ -58,7 +59,7 @@ def print_row(cells: Sequence[object]) -> None:
 
 
 def main() -> None:
-    problems, methods = sorted(path.stem for path in PROBLEMS.glob("*.toml")), [*METHODS, PEER]
+    problems, methods = [*KINDS, *sorted(path.stem for path in PROBLEMS.glob("*.toml"))], [*METHODS, PEER]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", nargs="+", choices=problems, default=problems)
     parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
@@ -71,9 +72,11 @@ def main() -> None:
     print_row(HEADINGS)
     print_row(["---"] * len(HEADINGS))
     for name in options.problems:
-        benchmark = Benchmark(PROBLEMS / f"{name}.toml")
         for budget, method in itertools.product(options.budgets, options.methods):
-            scores = [benchmark.score(reported_designs(benchmark, method, budget, seed)) for seed in seeds]
+            scores = [
+                each.score(reported_designs(each, method, budget, seed))
+                for each, seed in benchmarks_for(name, seeds)
+            ]
             print_row([name, budget, method, *summary(scores)])
 
 

@@ -41,9 +41,11 @@ def situation_with(benchmark: Benchmark, count: int) -> Situation:
     problem = benchmark.problem
     simulations = Simulations(problem, benchmark.functions["simulate_batch"], seed=0)
     for design in Space(problem).sobol(count, seed=0).tolist():
-        simulations.run(Proposal(tuple(design), name, _SIMULATIONS) for name in problem.searched_hypotheses)
-    spent = sum(estimate.simulations for estimate in simulations.estimates)
-    return Situation(problem, simulations.estimates, 2 * spent, spent)
+        simulations.search(
+            Proposal(tuple(design), name, _SIMULATIONS) for name in problem.searched_hypotheses
+        )
+    spent = sum(estimate.simulations for estimate in simulations.estimates())
+    return Situation(problem, simulations.estimates(), 2 * spent, spent)
 
 
 def whole_search(benchmark: Benchmark, budget: int) -> None:

@@ -22,6 +22,13 @@ def simulate(rng, n, k, effect=0.4, icc=0.05, alpha=0.05):
     z = rng.normal(effect / math.sqrt(2 * (icc / k + (1 - icc) / n)))
     return math.erfc(abs(z) / math.sqrt(2)) < alpha
 '''
+BATCH_SIMULATOR = """import numpy as np
+from scipy import special
+
+def simulate_batch(rng, size, n, k, effect=0.4, icc=0.05, alpha=0.05):
+    z = rng.normal(effect / np.sqrt(2 * (icc / k + (1 - icc) / n)), 1, size)
+    return 2 * special.ndtr(-np.abs(z)) < alpha
+"""
 PRELUDE_LINE = 5
 PROBLEM = """title = "Test trial"
 simulator = "trial.py"

@@ -12,8 +12,10 @@ from ssd_core.cli.common import (
     Scheduler,
     Seconds,
     Seed,
+    Set,
     Workers,
     check_destination,
+    joined,
     say,
     write_table,
 )
@@ -23,6 +25,7 @@ def check(
     problem: Problem,
     at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
     simulations: Annotated[int, Option(help="For each hypothesis.")] = 1000,
+    assumptions: Set = None,
     seed: Seed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -35,13 +38,17 @@ def check(
 ) -> None:
     """Simulate one design directly, with no surrogate."""
     from ssd_core.problem.file import load_problem
+    from ssd_core.problem.overrides import with_overrides
     from ssd_core.report.summary import check_summary
     from ssd_core.study.jobs.check import check_design, replay_seed, warnings_from
     from ssd_core.study.settings import Settings, check_simulations
     from ssd_core.study.study import machine_for, settings_changes
 
     check_destination(out)
-    loaded, machine = load_problem(problem), machine_for(workers, scheduler)
+    loaded, machine = (
+        with_overrides(load_problem(problem), joined(assumptions)),
+        machine_for(workers, scheduler),
+    )
     given = {
         "seed": seed,
         "simulation_seconds": simulation_seconds,

@@ -27,8 +27,16 @@ Seed = Annotated[int | None, Option(help="The same seed gives the same table.  [
 Workers = Annotated[int | None, Option(help="Simulations at once.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 Confirm = Annotated[int | None, Option(metavar="N", help="Fresh simulations for each design and hypothesis.")]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="icc=0.08,dropout=0.1", help="Override these assumptions.")
+]
+Saved = Annotated[Path | None, Option(metavar="FILE", help="Save to this study, or continue it.")]
 Seconds = Annotated[float | None, Option(help="Time limit for one simulation.  [default: 300]")]
 Megabytes = Annotated[float | None, Option(help="Memory limit for one worker.  [default: 4000]")]
+
+
+def joined(repeated: list[str] | None) -> str:
+    return ";".join(repeated or [])
 
 
 def study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | None"]:

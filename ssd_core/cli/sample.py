@@ -18,6 +18,7 @@ def sample(
 ) -> None:
     """Write one simulated data set of a composed trial as CSV, with an R script that analyses it."""
     from ssd_core.problem.file import load_problem
+    from ssd_core.problem.priors import at_quantile
     from ssd_core.study.trial import NOT_COMPOSED, write_sample
 
     loaded = load_problem(problem)
@@ -26,7 +27,7 @@ def sample(
     if hypothesis is not None and hypothesis not in loaded.hypotheses:
         raise InputError(unknown("hypothesis", hypothesis, loaded.hypotheses))
     arguments = loaded.arguments(loaded.read_design(at), hypothesis or next(iter(loaded.hypotheses)))
-    data, script = write_sample(loaded.simulator.trial.plan(arguments), out, seed)
+    data, script = write_sample(loaded.simulator.trial.plan(at_quantile(arguments)), out, seed)
     say(
         f"Wrote {data} and {script}.",
         f"To compare R's results with ours, run in that folder: Rscript {script.name}",

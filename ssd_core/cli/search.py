@@ -1,6 +1,5 @@
 """Search for a front, and diagnose the search."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,12 +11,15 @@ from ssd_core.cli.common import (
     Megabytes,
     Out,
     Problem,
+    Saved,
     Scheduler,
     Seconds,
     Seed,
+    Set,
     StudyFile,
     Workers,
     check_destination,
+    joined,
     open_results,
     say,
     study_for,
@@ -34,7 +36,8 @@ def run(
         str | None, Option(metavar="adaptive|published|fixed", help="[default: adaptive]")
     ] = None,
     confirm: Confirm = None,
-    study: Annotated[Path | None, Option(metavar="FILE", help="Save to this study, or continue it.")] = None,
+    study: Saved = None,
+    assumptions: Set = None,
     scheduler: Scheduler = None,
     out: Out = None,
     time_limit: Annotated[
@@ -68,6 +71,7 @@ def run(
             designs_per_round=designs_per_round,
             time_limit=time_limit,
             stop_when_settled=stop_when_settled,
+            assumptions=joined(assumptions),
             simulation_seconds=simulation_seconds,
             simulation_megabytes=simulation_megabytes,
         )

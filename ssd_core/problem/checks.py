@@ -12,6 +12,7 @@ from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Constraint, Measure, read_spec
 from ssd_core.problem.text import parse_number
 from ssd_core.problem.trial_checks import checked_trial, unused_name
+from ssd_core.problem.uncertainty_checks import uncertainty_mistakes
 
 Mistakes = Iterator[tuple[Place, str]]
 _RESERVED_COLUMNS = ("simulations", "failures", "confirmation_simulations", "status")
@@ -35,6 +36,7 @@ def build_problem(table: Mapping[str, Any], simulator: Simulator, folder: Path |
     for check in (_design, _values, _missing_arguments, _measures, _columns):
         for place, message in check(problem):
             mistakes.setdefault(place, message)
+    mistakes = mistakes or dict(uncertainty_mistakes(problem))
     if mistakes:
         raise ProblemError(mistakes)
     return checked_trial(problem) if simulator.trial else problem
@@ -102,10 +104,8 @@ def _unknown_argument(problem: Problem, name: str) -> str | None:
 def _design(problem: Problem) -> Mistakes:
     for name, parameter in problem.parameters.items():
         argument = problem.simulator.argument(name)
-        objections = [
-            _unknown_argument(problem, name),
-            *map(argument.objection, (parameter.low, parameter.high)),
-        ]
+        stated = [getattr(parameter, end) for end in ("low", "high") if end not in parameter.find]
+        objections = [_unknown_argument(problem, name), *map(argument.objection, parameter.values or stated)]
         if argument.declared_type == "int" and parameter.type == "real":
             objections.append("The simulator needs a whole number here. Make the type integer.")
         yield from ((("design", name), objection) for objection in objections if objection)
@@ -118,9 +118,8 @@ def _values(problem: Problem) -> Mistakes:
         for name, value in values.items():
             if name in problem.parameters:
                 yield (*section, name), f"{name} is a design parameter too. Keep it in one place only."
-            if objection := _unknown_argument(problem, name) or problem.simulator.argument(name).objection(
-                value
-            ):
+            argument = problem.simulator.argument(name)
+            if objection := _unknown_argument(problem, name) or argument.objection(value):
                 yield (*section, name), objection
 
 
@@ -161,6 +160,12 @@ def _formula(problem: Problem, measure: Measure) -> str | None:
     for name in sorted(parse_formula(measure.formula or "").names):
         if not measure.hypothesis and any(name in values for values in problem.hypotheses.values()):
             return f"{name} depends on the hypothesis. Name the hypothesis that this formula uses."
+        if isinstance(given.get(name), dict):
+            return f"{name} has a prior, so it has no one value. Write the number in the formula."
+        if name in problem.parameters and any(
+            isinstance(each, str) for each in problem.parameters[name].values
+        ):
+            return f"{name} is a choice of texts, which a formula cannot use. Make its values numbers."
         if name not in numbers:
             return unknown("name", name, numbers)
     return None

@@ -104,7 +104,7 @@ def pool(
     problem: Problem, design: Design, hypothesis: str, batches: Sequence[tuple[int, Columns]]
 ) -> Estimate:
     """One estimate from batches, each a size and its columns. An absent column says nothing."""
-    needed = {quantity.output for quantity in problem.quantities if quantity.hypothesis == hypothesis}
+    needed = {each.output for name, each in problem.simulated.items() if hypothesis in problem.cases[name]}
     names = dict.fromkeys(name for _, columns in batches for name in columns)
     tallies = {
         name: Tally.of(np.concatenate([columns[name] for _, columns in batches if name in columns]))

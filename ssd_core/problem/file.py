@@ -112,7 +112,8 @@ def _with_dotted_names(table: dict[str, Any]) -> dict[str, Any]:
         flat: dict[str, Any] = {}
         for name, value in entries.items():
             inner = list(value.values()) if isinstance(value, dict) else []
-            if inner and (not of_tables or all(isinstance(each, dict) for each in inner)):
+            is_prior = inner and "prior" in map(str.lower, value)
+            if inner and not is_prior and (not of_tables or all(isinstance(each, dict) for each in inner)):
                 flat |= {f"{name}.{rest}": each for rest, each in joined(value, of_tables).items()}
             else:
                 flat[name] = value
@@ -123,6 +124,10 @@ def _with_dotted_names(table: dict[str, Any]) -> dict[str, Any]:
             table[section] = joined(entries, of_tables=section.lower() == "design")
         elif section.lower() == "hypotheses" and isinstance(entries, dict):
             table[section] = {name: joined(values) for name, values in entries.items()}
+        elif section.lower() == "constraints" and isinstance(entries, dict):
+            for entry in entries.values():
+                if isinstance(entry, dict) and "over" in entry:
+                    entry["over"] = joined(entry["over"])
     return table
 
 
@@ -164,10 +169,20 @@ def dump_table(table: Mapping[str, Any]) -> str:
     for section in ("design", "objectives", "constraints"):
         if section in document:
             document[section] = {name: _inline(entry) for name, entry in document[section].items()}
+    if "assumptions" in document:
+        document["assumptions"] = _with_inline_priors(document["assumptions"])
+    if "hypotheses" in document:
+        document["hypotheses"] = {
+            name: _with_inline_priors(each) for name, each in table["hypotheses"].items()
+        }
     return tomlkit.dumps(document)
+
+
+def _with_inline_priors(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _inline(value) if isinstance(value, dict) else value for name, value in values.items()}
 
 
 def _inline(entry: Mapping[str, Any]) -> Any:
     inline = tomlkit.inline_table()
-    inline.update(entry)
+    inline.update(_with_inline_priors(entry))
     return inline

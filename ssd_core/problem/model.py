@@ -1,7 +1,6 @@
 """A checked problem: a specification together with the simulator that it describes."""
 
 import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +12,12 @@ import numpy as np
 from ssd_core.problem.code.comments import same_code
 from ssd_core.problem.code.simulator import UNDER_NULL, Simulator
 from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.formula import NAME, parse_formula
+from ssd_core.problem.formula import parse_formula
+from ssd_core.problem.priors import at_quantile
+from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
 from ssd_core.problem.text import parse_number
+from ssd_core.problem.typed_values import read_pairs
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"
@@ -134,68 +136,124 @@ class Problem:
         given = next((entry.label for entry in entries if entry and entry.label), "")
         if name in self.parameters or not any(entries):
             return given or self.simulator.argument(name).label or name
-        return given or (name[0].upper() + name[1:]).replace("_", " ")
+        label = given or (name[0].upper() + name[1:]).replace("_", " ")
+        return "Assurance" if label.lower() == "power" and self.is_averaged(name) else label
 
-    def named(self, design: Design) -> dict[str, float]:
-        return {
-            name: round(value) if parameter.type == "integer" else float(value)
-            for (name, parameter), value in zip(self.parameters.items(), design, strict=True)
-        }
+    @cached_property
+    def has_priors(self) -> bool:
+        return any(isinstance(value, dict) for each in self.hypotheses for value in self.given(each).values())
+
+    def is_averaged(self, name: str) -> bool:
+        """Whether a simulated objective or constraint is a mean over priors too."""
+        measure = self.simulated.get(name)
+        values = self.given(self.quantity(measure).hypothesis) if measure else {}
+        return any(isinstance(value, dict) for value in values.values())
+
+    def named(self, design: Design) -> dict[str, Any]:
+        pairs = zip(self.parameters.items(), design, strict=True)
+        return {name: parameter.value_of(coded) for (name, parameter), coded in pairs}
 
     def describe(self, design: Design) -> str:
-        return ", ".join(f"{name} = {value:.10g}" for name, value in self.named(design).items())
+        return ", ".join(f"{name} = {_as_typed(value)}" for name, value in self.named(design).items())
 
-    def design_from(self, values: Mapping[str, float]) -> Design:
-        """A design that the user names. It may lie outside the bounds, but not outside the model."""
-        for name in values:
-            if name not in self.parameters:
-                raise InputError(unknown("design parameter", name, self.parameters))
-        design = []
-        for name, parameter in self.parameters.items():
-            if name not in values and name in self.free_parameters:
+    def coded(self, values: Mapping[str, Any]) -> dict[str, float]:
+        """Parameters' values as a design holds them. They may lie outside the bounds, but not the model."""
+        return {name: self._coded(name, value) for name, value in values.items()}
+
+    def _coded(self, name: str, value: Any) -> float:
+        if name not in self.parameters:
+            raise InputError(unknown("design parameter", name, self.parameters))
+        parameter = self.parameters[name]
+        if parameter.type == "choice":
+            spellings = [_as_typed(each).lower() for each in parameter.values]
+            if (typed := _as_typed(value).strip("\"'").lower()) not in spellings:
+                raise InputError(unknown(f"value of {name}", typed, list(map(_as_typed, parameter.values))))
+            return float(spellings.index(typed))
+        number = parse_number(value) if isinstance(value, str) else float(value)
+        if parameter.type == "integer" and number % 1:
+            raise InputError(f"{name} is an integer parameter. Give a whole number, not {number:g}.")
+        if objection := self.simulator.argument(name).objection(number):
+            raise InputError(f"{name}: {objection}")
+        return float(number)
+
+    def design_from(self, values: Mapping[str, Any]) -> Design:
+        coded = self.coded(values)
+        for name in self.free_parameters:
+            if name not in coded:
                 needed = ", ".join(self.free_parameters)
                 raise InputError(f"The design has no value for {name}. Give one for each of: {needed}.")
-            value = values.get(name, parameter.low)
-            if parameter.type == "integer" and value % 1:
-                raise InputError(f"{name} is an integer parameter. Give a whole number, not {value:g}.")
-            if objection := self.simulator.argument(name).objection(value):
-                raise InputError(f"{name}: {objection}")
-            design.append(float(value))
+        design = tuple(coded.get(name, float(parameter.low)) for name, parameter in self.parameters.items())
         if trial := self.simulator.trial:
             for hypothesis in self.hypotheses:
-                trial.plan(self.arguments(tuple(design), hypothesis))  # names any mistake
-        return tuple(design)
+                trial.plan(at_quantile(self.arguments(design, hypothesis)))  # names any mistake
+        return design
+
+    def read_values(self, text: str) -> dict[str, Any]:
+        """Some or all of the parameters, typed as n=282,k=10."""
+        example = self.describe(tuple(each.low for each in self.parameters.values())).replace(" ", "")
+        coded = self.coded(read_pairs(text, self.parameters, example))
+        return {name: self.parameters[name].value_of(value) for name, value in coded.items()}
 
     def read_design(self, text: str) -> Design:
-        """A design typed as n=282,k=10."""
-        values: dict[str, float] = {}
-        spellings = {name.lower(): name for name in self.parameters} | {
-            name: name for name in self.parameters
+        return self.design_from(self.read_values(text))
+
+    @cached_property
+    def cases(self) -> dict[str, dict[str, Case]]:
+        """The hypotheses that each simulated objective or constraint covers: several, for a range."""
+        whole = [name for name, each in self.simulator.arguments.items() if each.declared_type == "int"]
+        hypotheses = {name: self.quantity(measure).hypothesis for name, measure in self.simulated.items()}
+        return {
+            name: cases_over(self.range_of(name), each, self.assumptions | self.hypotheses[each], whole)
+            for name, each in hypotheses.items()
         }
-        for pair in re.split(rf"[,;\s]+(?={NAME}\s*=)", text[:2000].strip(" ,;")):
-            typed, equals, value = (part.strip() for part in pair.partition("="))
-            name = spellings.get(typed) or spellings.get(typed.lower(), typed)
-            if not equals or name in values:
-                example = ",".join(f"{name}={each.low:g}" for name, each in self.parameters.items())
-                raise InputError(
-                    f"Cannot read the design '{text[:80]}'. Name each parameter once, as in {example}."
-                )
-            values[name] = parse_number(value)
-        return self.design_from(values)
+
+    @cached_property
+    def every_case(self) -> dict[str, Case]:
+        """Every name that something may be simulated under."""
+        of_ranges = {name: case for cases in self.cases.values() for name, case in cases.items()}
+        return of_ranges | {name: Case(name, {}, True) for name in self.hypotheses}
+
+    @property
+    def has_ranges(self) -> bool:
+        return any(each.over for each in self.simulated_constraints.values())
+
+    def range_of(self, name: str) -> dict[str, list[float]]:
+        return self.simulated_constraints[name].over if name in self.simulated_constraints else {}
+
+    def confirmed_cases(self, name: str) -> list[str]:
+        return [hypothesis for hypothesis, case in self.cases[name].items() if case.is_always_confirmed]
+
+    @cached_property
+    def judged_hypotheses(self) -> list[str]:
+        """Those that a verdict on a design needs simulations under."""
+        needed = {hypothesis for name in self.simulated for hypothesis in self.confirmed_cases(name)}
+        return [name for name in dict.fromkeys([*self.hypotheses, *self.every_case]) if name in needed]
 
     def given(self, hypothesis: str | None) -> dict[str, Any]:
-        return self.assumptions | (self.hypotheses[hypothesis] if hypothesis else {})
+        if hypothesis is None or hypothesis in self.hypotheses:
+            return self.assumptions | self.hypotheses.get(hypothesis or "", {})
+        case = self.every_case[hypothesis]
+        return self.given(case.hypothesis) | case.values
 
     def arguments(self, design: Design, hypothesis: str, changes: Mapping[str, Any] = {}) -> dict[str, Any]:
         values = {**self.named(design), **self.given(hypothesis), **changes}
-        whole = (name for name in values if self.simulator.argument(name).declared_type == "int")
-        return values | {name: round(values[name]) for name in whole}
+        return values | {
+            name: round(value)
+            for name, value in values.items()
+            if type(value) is float and self.is_count(name)
+        }
+
+    def is_count(self, name: str) -> bool:
+        is_integer = name in self.parameters and self.parameters[name].type == "integer"
+        return is_integer or self.simulator.argument(name).declared_type == "int"
 
     def evaluate(self, measure: Measure, designs: np.ndarray) -> np.ndarray:
         """A formula at each row of `designs`."""
-        values = self.given(measure.hypothesis) | dict(zip(self.parameters, designs.T, strict=True))
-        result = parse_formula(measure.formula or "").evaluate(values)
-        return np.broadcast_to(result, len(designs)).round(10)
+        formula, values = parse_formula(measure.formula or ""), self.given(measure.hypothesis or None)
+        for (name, parameter), column in zip(self.parameters.items(), designs.T, strict=True):
+            is_choice = parameter.type == "choice" and name in formula.names
+            values[name] = np.array(parameter.values, float)[column.astype(int)] if is_choice else column
+        return np.broadcast_to(formula.evaluate(values), len(designs)).round(10)
 
     def allows(self, designs: np.ndarray) -> np.ndarray:
         """Which rows meet every formula constraint and have objectives that can be computed."""
@@ -209,3 +267,9 @@ class Problem:
             if objective.formula:
                 allowed &= np.isfinite(self.evaluate(objective, designs))
         return allowed
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    return value if isinstance(value, str) else f"{value:.10g}"

@@ -1,5 +1,6 @@
 """The shape of a problem file. Checks that need the simulator are in `checks`."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -16,14 +17,17 @@ from pydantic import (
 
 from ssd_core.problem.errors import Place, ProblemError, unknown
 from ssd_core.problem.formula import NAME, parse_formula
+from ssd_core.problem.priors import tidied
 from ssd_core.problem.text import parse_number
 
 MAX_PARAMETERS = 30
 MAX_OBJECTIVES = 4
+MAX_CHOICES = 12
 MAX_ENTRIES = 200
 MAX_BUDGET = 100_000_000
 MAX_MAGNITUDE = 1e12
 DEFAULT_CONFIDENCE = 0.975
+_UNTIL_FOUND = 16  # a size at which a trial can be checked, for a lower bound that is left out
 
 
 def _number(value: Any) -> float:
@@ -40,7 +44,15 @@ def _value(value: Any) -> Any:
         return [item if isinstance(item, bool) else _number(item) for item in value]
     if isinstance(value, int | float):
         return _number(value)
-    raise ValueError("Give a number, true or false, text in quotes, or a list of numbers.")
+    if isinstance(value, Mapping):
+        return tidied(value, _number)
+    raise ValueError("Give a number, true or false, text in quotes, a list of numbers, or a prior.")
+
+
+def _ends(ends: Any) -> Any:
+    if not isinstance(ends, list | tuple) or len(ends) != 2 or not _number(ends[0]) < _number(ends[1]):
+        raise ValueError("Give the range as [low, high], such as [0.02, 0.08].")
+    return list(map(_number, ends))
 
 
 def _name(name: str) -> str:
@@ -80,11 +92,59 @@ class Table(BaseModel):
 
 
 class Parameter(Table):
-    type: Annotated[Literal["integer", "real"], BeforeValidator(lambda text: str(text).strip().lower())]
+    """A design holds a choice as its place among the values, so that every design is a row of numbers."""
+
+    type: Annotated[
+        Literal["integer", "real", "choice"], BeforeValidator(lambda text: str(text).strip().lower())
+    ]
     low: Number
     high: Number
     step: Number | None = None
+    values: Annotated[list[Value], Field(max_length=MAX_CHOICES)] = []
+    find: list[Literal["low", "high"]] = []  # the bounds that each search finds afresh
     label: Label = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_bounds(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            return table
+        given = {str(key).strip().lower(): value for key, value in table.items() if value is not None}
+        kind = str(given.get("type", "integer")).strip().lower()
+        if kind == "choice" or (kind == "integer" and "type" not in given and "values" in given):
+            if given.keys() & {"low", "high", "step", "find"} or not isinstance(given.get("values"), list):
+                raise ValueError('A choice has a list of values and no bounds: values = ["first", "second"].')
+            return given | {"type": "choice", "low": 0, "high": max(len(given["values"]) - 1, 0)}
+        if "high" in given or not given.keys() <= cls.model_fields.keys():
+            return table
+        if "low" not in given and kind == "real":
+            return table
+        step = _number(given.get("step", 1))
+        low = _number(given.get("low", _UNTIL_FOUND * step))
+        if low <= 0:
+            raise ValueError("Only a size's upper bound can be left out. Give high, or a low above 0.")
+        find = ["high"] if "low" in given else ["low", "high"]
+        return {"type": kind} | given | {"low": low, "high": low + step * math.ceil(low / step), "find": find}
+
+    @model_validator(mode="after")
+    def _sound_values(self) -> Self:
+        if self.type != "choice":
+            if self.values:
+                raise ValueError('Only a choice has values. Write type = "choice", or give bounds.')
+        elif not self.values or len({str(value).lower() for value in self.values}) < len(self.values):
+            raise ValueError("List each of the choice's values once.")
+        elif any(isinstance(value, list | dict) for value in self.values):
+            raise ValueError("A choice's values are texts, numbers, or true and false.")
+        return self
+
+    @property
+    def is_whole(self) -> bool:
+        return self.type != "real"
+
+    def value_of(self, coded: float) -> Any:
+        if self.type == "choice":
+            return self.values[round(coded)]
+        return round(coded) if self.type == "integer" else float(coded)
 
     @model_validator(mode="after")
     def _sound_range(self) -> Self:
@@ -123,6 +183,7 @@ class Constraint(Measure):
     at_least: Number | None = None
     at_most: Number | None = None
     confidence: Number = DEFAULT_CONFIDENCE
+    over: Annotated[dict[Name, Annotated[Any, BeforeValidator(_ends)]], Field(max_length=2)] = {}
 
     @model_validator(mode="after")
     def _sound_limit(self) -> Self:
@@ -135,6 +196,10 @@ class Constraint(Measure):
                 )
             if self.at_least > self.at_most:
                 raise ValueError("at_least is above at_most. Swap them.")
+        if self.over and self.formula:
+            raise ValueError(
+                "Only a simulated constraint can hold over a range. Put the worst value in the formula."
+            )
         if not 0.5 <= self.confidence < 1:
             raise ValueError("The confidence must be at least 0.5 and below 1. Write 97.5% as 0.975.")
         return self
@@ -167,7 +232,11 @@ class Spec(Table):
     search: SearchDefaults = SearchDefaults()
 
     def as_table(self) -> dict[str, Any]:
-        return self.model_dump(exclude_defaults=True)
+        table = self.model_dump(exclude_defaults=True)
+        for parameter in table["design"].values():
+            if parameter["type"] == "choice":
+                del parameter["low"], parameter["high"]
+        return table
 
 
 def read_spec(table: Mapping[str, Any]) -> Spec:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import islice, product
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from ssd_core.problem.errors import Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.priors import priors_in
+from ssd_core.problem.uncertainty_checks import NEGLIGIBLE_TAIL
 
 _NULL = "null"
 _MOST_CORNERS = 32
@@ -20,7 +23,7 @@ _INSIDE = 6
 def checked_trial(problem: Problem) -> Problem:
     """The problem, with the trial's own null hypothesis if it states none and that can be worked out."""
     designs = _designs_to_check(problem)
-    for hypothesis in problem.hypotheses:
+    for hypothesis in dict.fromkeys([*problem.hypotheses, *problem.judged_hypotheses]):
         if mistakes := _mistakes_under(problem, hypothesis, designs):
             raise ProblemError(mistakes)
     if null_hypotheses(problem) or any(values.get(UNDER_NULL) for values in problem.hypotheses.values()):
@@ -56,7 +59,9 @@ def _with_own_null(problem: Problem) -> Problem:
 def _mistakes_under(problem: Problem, hypothesis: str, designs: list[Design]) -> dict[Place, str]:
     trial = problem.simulator.trial
     assert trial is not None
-    found = [trial.mistakes(problem.arguments(design, hypothesis)) for design in designs]
+    if mistakes := _mistakes_in_priors(problem, hypothesis, designs[0]):
+        return mistakes
+    found = [trial.mistakes(_at_quantiles(problem.arguments(design, hypothesis), {})) for design in designs]
     for design, mistakes in zip(designs, found, strict=True):
         if mistakes:
             where = (
@@ -70,6 +75,25 @@ def _mistakes_under(problem: Problem, hypothesis: str, designs: list[Design]) ->
                 place: f"{text} This arises{where}." if where else text for place, text in mistakes.items()
             }
     return {}
+
+
+def _mistakes_in_priors(problem: Problem, hypothesis: str, design: Design) -> dict[Place, str]:
+    trial, arguments = problem.simulator.trial, problem.arguments(design, hypothesis)
+    assert trial is not None
+    uncertain = [name for name, value in arguments.items() if isinstance(value, dict)]
+    if not uncertain or trial.mistakes(_at_quantiles(arguments, {})):
+        return {}
+    for name, share in product(uncertain, (NEGLIGIBLE_TAIL, 1 - NEGLIGIBLE_TAIL)):
+        if mistakes := trial.mistakes(_at_quantiles(arguments, {name: share})):
+            remedy = f"The prior on {name} reaches that far. Narrow it, or use a beta or lognormal prior."
+            return {place: f"{text} {remedy}" for place, text in mistakes.items()}
+    return {}
+
+
+def _at_quantiles(arguments: dict[str, Any], shares: dict[str, float]) -> dict[str, Any]:
+    """Each prior at its median, unless another share is given."""
+    priors = priors_in(arguments)
+    return arguments | {name: float(each.quantile(shares.get(name, 0.5))) for name, each in priors.items()}
 
 
 def _designs_to_check(problem: Problem) -> list[Design]:
@@ -89,7 +113,7 @@ def _allowed(problem: Problem, shares: np.ndarray) -> np.ndarray:
     columns = []
     for share, parameter in zip(shares.T, problem.parameters.values(), strict=True):
         offset, span = share * (parameter.high - parameter.low), parameter.high - parameter.low
-        if step := parameter.step or (1 if parameter.type == "integer" else 0):
+        if step := parameter.step or int(parameter.is_whole):
             offset = np.minimum(np.round(offset / step), np.floor(span / step + 1e-9)) * step
         columns.append((parameter.low + offset).round(10))
     designs = np.transpose(columns)

@@ -10,8 +10,9 @@ import pandas as pd
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import number
 from ssd_core.report.tables import as_text, distinct_headings, objective_text, readable_table
+from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Status
-from ssd_core.study.results import Results, design_columns
+from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
 
 

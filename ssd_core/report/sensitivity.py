@@ -55,7 +55,7 @@ def _curve(result: StressResult) -> go.Figure:
     known = np.isfinite(result.intervals).all(axis=1)
     x, (middle, low, high) = np.array(values)[known].tolist(), result.intervals[known].T.tolist()
     plot = style.figure(problem.label(assumption), problem.label(name), y_is_rate=result.is_rate)
-    style.add_band(plot, x, low, high, f"{percent(2 * result.aim.confidence - 1)} Monte Carlo band")
+    style.add_band(plot, x, low, high, f"{percent(2 * result.aim.shown_confidence - 1)} Monte Carlo band")
     lines = (
         [f"{assumption} = {at:g}", with_interval(row, result.is_rate)]
         for at, *row in zip(x, middle, low, high, strict=True)

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.priors import is_prior, prior_of
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.problem.wording import amount, number, with_interval
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION, REQUESTED
+from ssd_core.study.columns import design_columns, interval_columns
 from ssd_core.study.confirmation import Confirmation, measure
 from ssd_core.study.ledger import EVIDENCE
-from ssd_core.study.results import UNCONFIRMED, Results, design_columns, interval_columns
-from ssd_core.study.sensitivity import StressResult
+from ssd_core.study.results import UNCONFIRMED, Results
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -57,11 +58,6 @@ def requested_table(results: Results) -> pd.DataFrame:
         cells = {label: with_interval(each[:3], each.is_rate) for label, each in measured.items()}
         rows.append({"Design": problem.describe(design), "Simulations": own.simulations, **cells})
     return pd.DataFrame(rows)
-
-
-def stress_table(result: StressResult) -> pd.DataFrame:
-    design = pd.DataFrame([result.test.design | point for point in result.test.points()])
-    return design.assign(**interval_columns(result.test.name, result.intervals.reshape(-1, 3)))
 
 
 def assumptions_table(problem: Problem) -> pd.DataFrame:
@@ -125,6 +121,8 @@ def _repeats(problem: Problem, name: str) -> bool:
 
 
 def _plain(value: Any) -> Any:
+    if is_prior(value):
+        return str(prior_of(value))
     return value if type(value) in (int, float, str) else str(value).lower()
 
 

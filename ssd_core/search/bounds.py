@@ -13,6 +13,7 @@ from ssd_core.search.pareto import non_dominated, spread
 _NEAR_BOUND = 0.1  # share of a parameter's range
 _WORTHWHILE_GAIN = 0.05  # share of an objective's value
 _WORTHWHILE_RISE = 0.05  # on a surrogate's latent scale
+_EXCHANGE_RATE = 1.5
 _PROBES = 200
 
 
@@ -35,7 +36,9 @@ def bound_changes(problem: Problem) -> list[BoundChange]:
         BoundChange(name, column, upwards, old, new)
         for column, (name, parameter) in enumerate(problem.parameters.items())
         for upwards, old in ((False, parameter.low), (True, parameter.high))
-        if name in problem.free_parameters and (new := _moved_bound(problem, name, upwards)) != old
+        if name in problem.free_parameters
+        and not parameter.values
+        and (new := _moved_bound(problem, name, upwards)) != old
     ]
 
 
@@ -64,13 +67,13 @@ def towards_adequacy(model: Model[Surrogate], name: str, design: np.ndarray) -> 
     return chosen
 
 
-def cutting_off(model: Model[Surrogate], front: np.ndarray) -> list[BoundChange]:
+def cutting_off(model: Model[Surrogate], front: np.ndarray, chance: float = 0.6) -> list[BoundChange]:
     """The bounds that the front touches, and beyond which a clearly better design is likely."""
     front = front[spread(model.objectives(front)[0], _PROBES)]
-    return [change for change in bound_changes(model.problem) if _gains(model, front, change)]
+    return [change for change in bound_changes(model.problem) if _gains(model, front, change, chance)]
 
 
-def _gains(model: Model[Surrogate], front: np.ndarray, change: BoundChange) -> bool:
+def _gains(model: Model[Surrogate], front: np.ndarray, change: BoundChange, chance: float) -> bool:
     space, rng = model.space, np.random.default_rng(0)
     touching = front[_near(model, change, front, _NEAR_BOUND)]
     if not len(touching):
@@ -81,15 +84,23 @@ def _gains(model: Model[Surrogate], front: np.ndarray, change: BoundChange) -> b
     inside[:, change.column] = change.old
     outside = inside.copy()
     outside[:, change.column] += (change.new - change.old) * rng.choice([0.5, 1], _PROBES)
-    within = np.vstack([model.objectives(front)[0], _likely_best(model, inside)])
+    within = np.vstack([model.objectives(front)[0], _likely_best(model, inside, 0.6)])
     scale = np.maximum(np.median(np.abs(within), axis=0), 1e-12)
-    leads = (within[None] - _likely_best(model, outside)[:, None]) / scale
-    return bool((leads.max(axis=2).min(axis=1) > _WORTHWHILE_GAIN).any())
+    beyond = _likely_best(model, outside, chance)
+    leads = (within[None] - beyond[:, None]) / scale
+    is_new = leads.max(axis=2).min(axis=1) > _WORTHWHILE_GAIN
+    # Any front goes on past its ends. That matters only if more is gained there than is given up.
+    relative = (within[None] - beyond[:, None]) / np.maximum(
+        np.abs(within)[None], np.abs(beyond)[:, None] + 1e-12
+    )
+    nearest = relative[np.arange(len(beyond)), np.abs(relative).sum(axis=2).argmin(axis=1)]
+    gained, given_up = np.maximum(nearest, 0).sum(axis=1), np.maximum(-nearest, 0).sum(axis=1)
+    return bool((is_new & (gained - _EXCHANGE_RATE * given_up > _WORTHWHILE_GAIN)).any())
 
 
-def _likely_best(model: Model[Surrogate], designs: np.ndarray) -> np.ndarray:
+def _likely_best(model: Model[Surrogate], designs: np.ndarray, chance: float) -> np.ndarray:
     candidates = model.assess(model.admissible(designs))
-    objectives = candidates.objectives[candidates.chance > 0.6]
+    objectives = candidates.objectives[candidates.chance > chance]
     return objectives[non_dominated(objectives)]
 
 

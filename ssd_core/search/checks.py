@@ -50,12 +50,16 @@ def forecast(model: Model[Surrogate], proposals: Sequence[Proposal]) -> list[lis
     sizes = np.array([proposal.simulations for proposal in proposals])
     forecasts: list[list[Forecast]] = [[] for _ in proposals]
     for name, surrogate in model.surrogates.items():
-        mean, deviation = surrogate.predict(designs)
+        cases = problem.cases[name]
+        hypotheses = [
+            each.hypothesis if each.hypothesis in cases else next(iter(cases)) for each in proposals
+        ]
+        mean, deviation = surrogate.under(hypotheses).predict(designs)
         if not (is_rate := surrogate.observed.is_rate):
             deviation = np.sqrt(np.square(deviation) + surrogate.simulation_variance(mean) / sizes)
         values = surrogate.from_latent(mean[:, None] + np.outer(deviation, [0, -1, 1]))
         for own, proposal, row in zip(forecasts, proposals, values.tolist(), strict=True):
-            if proposal.hypothesis == problem.quantity(problem.simulated[name]).hypothesis:
+            if proposal.hypothesis in cases:
                 own.append(Forecast(name, bool(is_rate), *row))
     return forecasts
 

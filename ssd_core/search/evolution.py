@@ -1,6 +1,7 @@
 """Find the designs near the front by breeding them on the surrogates, which costs no simulation."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,13 +26,22 @@ class Effort:
 PLANNING = Effort(generations=4, children=250, exhaustive_limit=1500, slacks=(0, -1.2, -2.4))
 GLANCE = Effort(generations=8, children=400, exhaustive_limit=3000, slacks=(0,))
 THOROUGH = Effort(generations=50, children=800, exhaustive_limit=EXHAUSTIVE_LIMIT, slacks=(0, -0.15))
+SETTLING = Effort(generations=20, children=300, exhaustive_limit=5000, slacks=(0,))
+Slack = Callable[[np.ndarray], np.ndarray]
 
 
-def evolve(model: Model[Surrogate], effort: Effort, rng: np.random.Generator) -> Candidates:
-    space = model.space
-    pool = _Pool(model)
+def evolve(
+    model: Model[Surrogate],
+    effort: Effort,
+    rng: np.random.Generator,
+    slacks: tuple[float, ...] = (),
+    slack_of: Slack | None = None,
+) -> Candidates:
+    """`slack_of` measures designs by another standard than the front's, and `slacks` are on its scale."""
+    space, effort = model.space, replace(effort, slacks=slacks or effort.slacks)
+    pool = _Pool(model, slack_of, max(effort.slacks))
     pool.add(space.from_unit(rng.uniform(-0.1, 1.1, (effort.children, space.dimensions))))
-    if space.size <= effort.exhaustive_limit:
+    if space.size * max(map(len, model.problem.cases.values())) ** 0.5 <= effort.exhaustive_limit:
         pool.add(space.everything())
         return pool.candidates
     for _ in range(effort.generations):
@@ -43,20 +53,24 @@ def evolve(model: Model[Surrogate], effort: Effort, rng: np.random.Generator) ->
 
 
 class _Pool:
-    def __init__(self, model: Model[Surrogate]) -> None:
-        self._beliefs = model
-        self.candidates = model.assess(model.evaluated_in_bounds())
+    def __init__(self, model: Model[Surrogate], slack_of: Slack | None, strictest: float) -> None:
+        self._model, self._slack_of, self._strictest = model, slack_of, strictest
+        self.candidates = self._assess(model.evaluated_in_bounds())
         self._seen = set(row_keys(self.candidates.designs))
 
     def add(self, designs: np.ndarray) -> None:
         rows = {key: row for row, key in enumerate(row_keys(designs)) if key not in self._seen}
         self._seen.update(rows)
-        designs = self._beliefs.admissible(designs[list(rows.values())])
+        designs = self._model.admissible(designs[list(rows.values())])
         # A design that the front already beats, even at its best, needs no more thought.
-        front = self.candidates.front()
-        objectives, errors = self._beliefs.objectives(designs)
-        fresh = self._beliefs.assess(designs[~beaten(objectives - errors, front.objectives)])
+        front = self.candidates.best(self.candidates.reportable & (self.candidates.slack >= self._strictest))
+        objectives, errors = self._model.objectives(designs)
+        fresh = self._assess(designs[~beaten(objectives - errors, front.objectives)])
         self.candidates = Candidates.join([self.candidates, fresh])
+
+    def _assess(self, designs: np.ndarray) -> Candidates:
+        candidates = self._model.assess(designs)
+        return replace(candidates, slack=self._slack_of(designs)) if self._slack_of else candidates
 
 
 def _parents(candidates: Candidates, effort: Effort) -> np.ndarray:

@@ -51,7 +51,7 @@ class Model(Generic[Fitted]):
         designs = designs[self.problem.allows(designs)]
         if not len(self.broken) or not len(designs):
             return designs
-        coordinates = Coordinates(self.problem, np.vstack([self.evaluated, self.broken]))
+        coordinates = Coordinates(self.problem, np.vstack([self.evaluated, self.broken])).relative
         to_working, to_broken = (
             cdist(coordinates(designs), coordinates(known)).min(axis=1)
             for known in (self.evaluated, self.broken)
@@ -61,7 +61,7 @@ class Model(Generic[Fitted]):
     def covers(self, designs: np.ndarray) -> np.ndarray:
         """Which designs the simulations speak for: beyond them a surrogate only continues its trend."""
         least, most = self.evaluated.min(axis=0), self.evaluated.max(axis=0)
-        coordinates = Coordinates(self.problem, self.evaluated)
+        coordinates = Coordinates(self.problem, self.evaluated).relative
         overshoot = np.abs(coordinates(designs) - coordinates(np.clip(designs, least, most)))
         in_bounds = (designs >= self.space.low) & (designs <= self.space.high)
         simulated = (designs >= least) & (designs <= most)

@@ -1,6 +1,6 @@
 """The estimates of one objective or constraint, as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.model import Problem
+from ssd_core.problem.ranges import Case
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE, Constraint, Objective
 
 _BORROWED_DEGREES_OF_FREEDOM = 20
+_LEAST_SHOWN_CONFIDENCE = 0.8  # a narrower interval would hide the uncertainty from a reader
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Aim:
             return cls(measure.direction, measure.limit, measure.confidence)
         return cls(1 if isinstance(measure, Objective) and measure.maximise else -1, None, DEFAULT_CONFIDENCE)
 
+    @property
+    def shown_confidence(self) -> float:
+        return self.confidence if self.confidence >= _LEAST_SHOWN_CONFIDENCE else DEFAULT_CONFIDENCE
+
     def is_met(self, low: ArrayLike, high: ArrayLike) -> np.ndarray:
         """The one rule of adequacy: the whole interval lies on the right side of the limit."""
         assert self.limit is not None
@@ -42,6 +48,8 @@ class Aim:
 class Observations:
     aim: Aim
     designs: np.ndarray
+    hypotheses: list[str]  # they differ only for a constraint that holds over a range
+    cases: Mapping[str, Case]
     tallies: list[Tally]
     is_rate: bool
     counts: np.ndarray
@@ -50,9 +58,9 @@ class Observations:
     @classmethod
     def of(cls, problem: Problem, name: str, estimates: Sequence[Estimate]) -> "Observations":
         """Designs at which every simulation failed are left out: they are no estimate of anything."""
-        output, hypothesis = problem.quantity(problem.simulated[name])
+        output, cases = problem.simulated[name].output or "", problem.cases[name]
         aim = Aim.of(problem, name)
-        usable = [each for each in estimates if each.hypothesis == hypothesis and each.tally(output).count]
+        usable = [each for each in estimates if each.hypothesis in cases and each.tally(output).count]
         tallies = [estimate.tally(output) for estimate in usable]
         is_rate = aim.is_rate(tallies)
         counts = np.array([tally.simulations if is_rate else tally.count for tally in tallies], float)
@@ -60,7 +68,16 @@ class Observations:
         designs = np.array([estimate.design for estimate in usable], float).reshape(
             -1, len(problem.parameters)
         )
-        return cls(aim, designs, tallies, is_rate, counts, totals / counts)
+        return cls(
+            aim,
+            designs,
+            [each.hypothesis for each in usable],
+            cases,
+            tallies,
+            is_rate,
+            counts,
+            totals / counts,
+        )
 
     def without_failures_as_events(self) -> "Observations":
         return replace(self, means=np.array([tally.total for tally in self.tallies]) / self.counts)
@@ -79,10 +96,7 @@ class Observations:
         pooled = deviations.sum() / freedom.sum() if freedom.sum() else np.var(self.means / scale)
         return (deviations + _BORROWED_DEGREES_OF_FREEDOM * pooled) / (freedom + _BORROWED_DEGREES_OF_FREEDOM)
 
-    def intervals(self) -> np.ndarray:
+    def intervals(self, confidence: float) -> np.ndarray:
         """Rows of estimate, low and high, each from that design's own simulations alone."""
-        rows = [
-            tally.shown_interval(self.is_rate, self.aim.direction, self.aim.confidence)
-            for tally in self.tallies
-        ]
+        rows = [tally.shown_interval(self.is_rate, self.aim.direction, confidence) for tally in self.tallies]
         return np.array(rows).reshape(-1, 3)

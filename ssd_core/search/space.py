@@ -82,7 +82,7 @@ class Space:
 
 
 def _step(parameter: Parameter) -> float:
-    if parameter.step or parameter.type == "integer" or parameter.low == parameter.high:
+    if parameter.step or parameter.is_whole or parameter.low == parameter.high:
         return parameter.step or 1
     return max(10.0 ** math.floor(math.log10((parameter.high - parameter.low) / _REAL_STEPS)), 1e-11)
 

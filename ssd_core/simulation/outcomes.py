@@ -11,7 +11,7 @@ from ssd_core.simulation.tasks import Task, advice_in, arguments_key, is_overrun
 
 
 def gather(task: Task, seeds: list[int], replies: list[Reply], seconds: float) -> Batch:
-    batch_size = task.size if task.problem.simulator.batched else None
+    batch_size = task.call_size
     per_call = batch_size or 1
     names = dict.fromkeys(name for reply in replies for name in reply.get("outputs", ()))
     columns: dict[str, np.ndarray] = {name: np.full((len(replies), per_call), np.nan) for name in names}

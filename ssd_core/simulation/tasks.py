@@ -5,13 +5,17 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ssd_core.problem.model import Problem
+from ssd_core.problem.priors import priors_in
 from ssd_core.simulation.batches import Fault
 
 LARGEST_BATCH = 1000
+_PRIOR_STREAM = 1  # keeps the draws from priors apart from the simulator's own random numbers
 # Studies hold these words, and are read back by them.
 _OVERRUN = re.compile(r"It ran past the time limit of (\S+) seconds|It used over (\S+) MB of memory")
 _SEED_BITS = {"python": 53, "composed": 53, "r": 31}  # R's set.seed takes no more
@@ -51,6 +55,22 @@ class Task:
     round: int | None = None
     replayed_seed: int | None = None
 
+    @property
+    def call_size(self) -> int | None:
+        """How many trials each call of simulate_batch makes. One draw from a prior serves only one trial."""
+        if not self.problem.simulator.batched:
+            return None
+        return 1 if priors_in(self.arguments) else self.size
+
+    def drawn(self, seed: int) -> "Task":
+        """The single trial that has this seed, with a value from each prior."""
+        rng, values = np.random.default_rng([seed, _PRIOR_STREAM]), {}
+        for name, prior in priors_in(self.arguments).items():
+            allowed = self.problem.simulator.argument(name).allowed
+            value = float(prior.quantile(rng.uniform(prior.below(allowed.low), prior.below(allowed.high))))
+            values[name] = round(value) if self.problem.is_count(name) else value
+        return replace(self, arguments={**self.arguments, **values}, size=1)
+
     def seeds(self) -> list[int]:
         """One for each call of the simulator. They come from the work, never from the worker."""
         if self.replayed_seed is not None:
@@ -58,7 +78,7 @@ class Task:
         simulator = self.problem.simulator
         stream = f"{self.study_seed} {self.stream} {arguments_key(self.arguments)}"
         key = hashlib.sha256(stream.encode()).digest()
-        positions = range(self.position, self.position + (1 if simulator.batched else self.size))
+        positions = range(self.position, self.position + self.size // (self.call_size or 1))
         digests = (hashlib.blake2b(b"%d" % at, key=key, digest_size=8).digest() for at in positions)
         return [int.from_bytes(digest) >> (64 - _SEED_BITS[simulator.language]) for digest in digests]
 
@@ -79,6 +99,8 @@ def arguments_key(arguments: Mapping[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, list):
             return [plain(item) for item in value]
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
         return value if isinstance(value, bool | str) else float(value) + 0.0
 
     return json.dumps({name: plain(value) for name, value in arguments.items()}, sort_keys=True)
@@ -91,7 +113,11 @@ def pieces(
 
     The cuts depend on the run alone, since simulate_batch draws differently when cut differently.
     """
-    step = LARGEST_BATCH if problem.simulator.batched else min(max(25, math.ceil(size / 32)), 250)
+    step = (
+        LARGEST_BATCH
+        if problem.simulator.batched and not problem.has_priors
+        else min(max(25, math.ceil(size / 32)), 250)
+    )
     stop, position = start + size, start
     for first, count in [*sorted(done), (stop, 0)]:
         while position < min(first, stop):

@@ -11,6 +11,7 @@ from scipy import special
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.hypotheses import repeated_hypotheses
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.ranges import Case
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION
@@ -27,25 +28,27 @@ class Measured(NamedTuple):
     high: float
     standard_error: float
     is_rate: bool
-    best_case: float  # the favourable limit, with failures counted against the design
+    judged: tuple[
+        float, float
+    ]  # the limits at the stated confidence, with failures counted against the design
 
 
 def measure(estimate: Estimate, output: str, aim: Aim) -> Measured:
     tally = estimate.tally(output)
     is_rate = aim.is_rate([tally])
-    value, low, high = tally.shown_interval(is_rate, aim.direction, aim.confidence)
+    value, low, high = tally.shown_interval(is_rate, aim.direction, aim.shown_confidence)
     _, lowest, highest = tally.interval(is_rate, aim.direction, aim.confidence)
     if is_rate:
         variance = value * (1 - value) / max(tally.simulations, 1)
     else:
         variance = tally.squared_deviations / (tally.count - 1) / tally.count if tally.count > 1 else math.nan
-    return Measured(value, low, high, math.sqrt(variance), is_rate, highest if aim.direction > 0 else lowest)
+    return Measured(value, low, high, math.sqrt(variance), is_rate, (lowest, highest))
 
 
 def verdict(measured: Measured, aim: Aim) -> Status:
-    if aim.is_met(measured.low, measured.high):
+    if aim.is_met(*measured.judged):
         return "confirmed"
-    return "inconclusive" if aim.is_met(measured.best_case, measured.best_case) else "fails"
+    return "inconclusive" if aim.is_met(*measured.judged[::-1]) else "fails"
 
 
 @dataclass(frozen=True)
@@ -57,31 +60,47 @@ class Confirmation:
     @property
     def simulations(self) -> int:
         """Under each hypothesis that an objective or constraint uses."""
-        used = self.problem.searched_hypotheses
+        used = self.problem.judged_hypotheses
         return min(self.estimates[name].simulations if name in self.estimates else 0 for name in used)
 
+    def by_case(self, name: str) -> dict[str, Measured]:
+        """Under each hypothesis that was simulated and that the objective or constraint covers."""
+        output, aim = self.problem.simulated[name].output or "", Aim.of(self.problem, name)
+        simulated = (each for each in self.problem.cases[name] if each in self.estimates)
+        return {each: measure(self.estimates[each], output, aim) for each in simulated}
+
+    def worst_case(self, name: str) -> Case | None:
+        by_case, direction = self.by_case(name), Aim.of(self.problem, name).direction
+        if not by_case.keys() >= set(self.problem.confirmed_cases(name)):
+            return None
+        worst = min(
+            by_case, key=lambda each: np.nan_to_num(direction * by_case[each].estimate, nan=-math.inf)
+        )
+        return self.problem.cases[name][worst]._replace(hypothesis=worst)
+
     def measured(self, name: str) -> Measured:
-        output, hypothesis = self.problem.quantity(self.problem.simulated[name])
-        if hypothesis not in self.estimates:
-            return Measured(
-                math.nan,
-                -math.inf,
-                math.inf,
-                math.nan,
-                False,
-                Aim.of(self.problem, name).direction * math.inf,
-            )
-        return measure(self.estimates[hypothesis], output, Aim.of(self.problem, name))
+        """Over a range: at the worst case, with limits that hold for whichever case is truly the worst."""
+        if (worst := self.worst_case(name)) is None:
+            return Measured(math.nan, -math.inf, math.inf, math.nan, False, (-math.inf, math.inf))
+        by_case, extreme = self.by_case(name), np.min if Aim.of(self.problem, name).direction > 0 else np.max
+        low, high, *judged = extreme(
+            [(each.low, each.high, *each.judged) for each in by_case.values()], axis=0
+        ).tolist()
+        return by_case[worst.hypothesis]._replace(low=low, high=high, judged=(judged[0], judged[1]))
 
     def unconstrained(self) -> dict[tuple[str, str], Measured]:
         """The problem's outputs under hypotheses where it asks nothing of them, such as the type I error."""
         outputs = dict.fromkeys(quantity.output for quantity in self.problem.quantities)
-        repeats = repeated_hypotheses(self.problem)
+        problem = self.problem
+        stated = problem.hypotheses.keys() - repeated_hypotheses(problem).keys()
+        at_one_value = [
+            problem.quantity(each) for name, each in problem.simulated.items() if not problem.range_of(name)
+        ]
         return {
             (output, hypothesis): measure(estimate, output, Aim(1, None, DEFAULT_CONFIDENCE))
             for hypothesis, estimate in self.estimates.items()
             for output in outputs
-            if (output, hypothesis) not in self.problem.quantities and hypothesis not in repeats
+            if (output, hypothesis) not in at_one_value and hypothesis in stated
         }
 
     def verdict(self, name: str) -> Status:
@@ -92,7 +111,7 @@ class Confirmation:
         verdicts = set(map(self.verdict, self.problem.simulated_constraints))
         never_ran = any(
             self.estimates[name].always_failed
-            for name in self.problem.searched_hypotheses
+            for name in self.problem.judged_hypotheses
             if name in self.estimates
         )
         if "fails" in verdicts or never_ran or not self.problem.allows(np.array([self.design]))[0]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ssd_core.problem.code.released import correction_since
+from ssd_core.problem.effect import chance_of_benefit, effect_names, power_name
 from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.wording import counted, percent, with_interval
@@ -10,6 +11,7 @@ from ssd_core.search.advice import Advice
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.type_1_error import Inflation
 
+_NEAR_THE_CEILING = 0.02
 _AT_THE_MARGIN = "In a non-inferiority or equivalence trial the null belongs at the margin, not at no effect."
 
 
@@ -22,12 +24,29 @@ def design_warnings(ledger: Ledger, inflated: Sequence[Inflation]) -> Iterator[A
         also = f" It is inflated at {counted(others, 'other design')} too." if others else ""
         text = f"{inflation_text(problem, inflated[0])}{also} {_remedy(problem, inflated[0])}"
         yield Advice("type_1_error", text)
+    yield from _assurance_out_of_reach(problem)
     if correction := correction_since(problem.simulator, problem.assumptions):
         text = (
             f"This study holds an earlier version of a built-in, {correction} Start again from the built-in."
         )
         yield Advice("corrected_built_in", text)
     yield from (Advice("simulator", text) for text in ledger.simulator_advice())
+
+
+def _assurance_out_of_reach(problem: Problem) -> Iterator[Advice]:
+    constraint = problem.simulated_constraints.get(power_name(problem))
+    for name in effect_names(problem) if constraint and constraint.direction > 0 else []:
+        ceiling = chance_of_benefit(problem, name)
+        if constraint and ceiling is not None and ceiling < constraint.limit + _NEAR_THE_CEILING:
+            reach = (
+                "No size can reach" if ceiling <= constraint.limit else "Only a very large trial can reach"
+            )
+            yield Advice(
+                "assurance_ceiling",
+                f"{reach} an assurance of {percent(constraint.limit)} of showing benefit: the prior on "
+                f"{name} gives only a {ceiling:.1%} chance that there is any, and assurance tends to that as "
+                "the trial grows. Lower the target, or reconsider the prior.",
+            )
 
 
 def same_hypotheses_text(name: str, other: str) -> str:

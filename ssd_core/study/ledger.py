@@ -120,15 +120,20 @@ class Ledger:
     def placed(self, key: str) -> list[tuple[Design, str]]:
         """The design that these arguments stand for, with each hypothesis that gives exactly them."""
         if key not in self._places:
-            arguments = json.loads(key)
-            design = tuple(arguments.get(name) for name in self.problem.parameters)
-            self._places[key] = [
-                (design, hypothesis)
-                for hypothesis in self.problem.hypotheses
-                if all(type(value) is float for value in design)
-                and arguments_key(self.problem.arguments(design, hypothesis)) == key
-            ]
+            self._places[key] = list(self._places_of(key))
         return self._places[key]
+
+    def _places_of(self, key: str) -> Iterator[tuple[Design, str]]:
+        arguments, coded = json.loads(key), []
+        for name, parameter in self.problem.parameters.items():
+            value = arguments.get(name)
+            if value not in parameter.values if parameter.values else type(value) is not float:
+                return
+            coded.append(float(parameter.values.index(value)) if parameter.values else value)
+        for hypothesis, case in self.problem.every_case.items():
+            may_match = all(arguments.get(name) == value for name, value in case.values.items())
+            if may_match and arguments_key(self.problem.arguments(tuple(coded), hypothesis)) == key:
+                yield tuple(coded), hypothesis
 
 
 def pool_batches(problem: Problem, design: Design, hypothesis: str, batches: Sequence[Batch]) -> Estimate:

@@ -1,6 +1,5 @@
 """Everything that is derived from a study's estimates at one moment."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -8,23 +7,26 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.ranges import Case
 from ssd_core.search.advice import Advice, advise
 from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.methods import METHODS, front_of
+from ssd_core.search.methods import front_of
 from ssd_core.search.model import Model
 from ssd_core.search.observations import Aim, Observations
 from ssd_core.search.pareto import spread
 from ssd_core.simulation.batches import IMPORTED, SEARCH
-from ssd_core.study.confirmation import Confirmation, confirmations
+from ssd_core.study.answers import Answer, answers_to
+from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
+from ssd_core.study.confirmation import Confirmation, Status, confirmations
 from ssd_core.study.design_warnings import design_warnings
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.next_larger import next_larger
 from ssd_core.study.reuse import reuse
+from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
 from ssd_core.study.sensitivity import StressResult, stress_results
 from ssd_core.study.storage.records import Round
 from ssd_core.study.storage.store import Store
@@ -39,7 +41,6 @@ from ssd_core.study.validity import (
 
 SHOWN_BY_DEFAULT = 25
 UNCONFIRMED = "surrogate only"
-_DIGITS = 6
 
 
 class Results:
@@ -47,7 +48,7 @@ class Results:
         self.store, self.thorough = store, thorough
         self.problem = problem or store.problem
         self.settings = store.settings
-        self.method = METHODS[self.settings.method]
+        self.method = self.settings.method_for(self.problem)
         self.batches = reuse(store, self.problem).batches
         self.ledger = Ledger(self.problem, self.batches)
 
@@ -148,6 +149,36 @@ class Results:
         return confirmations(self.ledger)
 
     @cached_property
+    def answers(self) -> list[Answer]:
+        """To questions about the present problem, the latest last."""
+        return answers_to(self.store, self.problem)
+
+    @property
+    def answer(self) -> Answer | None:
+        return next((each for each in reversed(self.answers) if not each.question.scenario), None)
+
+    def power_curve(self, design: Design | None = None) -> StressResult | None:
+        """The one that was simulated for this design, by default the answer, when it was settled."""
+        named = self.problem.named(design) if design else self.answer and self.answer.design
+        curves = [each for each in self.stress_results if each.test.is_curve and each.test.design == named]
+        return curves[-1] if curves else None
+
+    @cached_property
+    def scenarios(self) -> ScenarioResults | None:
+        """The latest table, if it was made under the present assumptions."""
+        scenarios = self.store.note(NOTE, Scenarios)
+        power = next(
+            (each for each in self.stress_results if scenarios and each.test == scenarios.test), None
+        )
+        if scenarios is None or power is None:
+            return None
+        questions = map(scenarios.question, scenarios.test.points())
+        found = [
+            next((each for each in self.answers[::-1] if each.question == asked), None) for asked in questions
+        ]
+        return ScenarioResults(scenarios, power, found)
+
+    @cached_property
     def stress_results(self) -> list[StressResult]:
         return stress_results(self.store, self.ledger)
 
@@ -181,8 +212,8 @@ class Results:
     def is_rate(self, name: str) -> bool:
         if name not in self.problem.simulated:
             return False
-        output, hypothesis = self.problem.quantity(self.problem.simulated[name])
-        tallies = [each.tally(output) for each in self.estimates if each.hypothesis == hypothesis]
+        output, cases = self.problem.simulated[name].output or "", self.problem.cases[name]
+        tallies = [each.tally(output) for each in self.estimates if each.hypothesis in cases]
         return Aim.of(self.problem, name).is_rate(tallies)
 
     def matrix(self, designs: Sequence[Design]) -> np.ndarray:
@@ -199,6 +230,11 @@ class Results:
 
     def intervals(self, name: str, designs: Sequence[Design]) -> np.ndarray:
         return self._model.intervals(name, self.matrix(designs)) if designs else np.zeros((0, 3))
+
+    def worst_case(self, name: str, design: Design) -> Case:
+        """Where in its range the surrogate expects a constraint to be tightest, by its own name."""
+        (hypothesis,) = self._model.surrogates[name].worst_cases(self.matrix([design]), score=0)
+        return self.problem.cases[name][hypothesis]._replace(hypothesis=hypothesis)
 
     def is_adequate(self, design: Design) -> bool:
         """Whether the search shows it to meet every constraint with the stated confidence."""
@@ -228,6 +264,10 @@ class Results:
         columns = design_columns(problem, designs)
         for name in problem.simulated:
             columns |= interval_columns(name, self.intervals(name, designs))
+            if problem.range_of(name) and name in self.modelled:
+                columns |= worst_case_columns(
+                    problem, name, [self.worst_case(name, each) for each in designs]
+                )
         columns |= count_columns(self.estimates, designs)
         if imported := self.ledger.estimates_from(IMPORTED):
             columns["simulations_imported"] = count_columns(imported, designs)["simulations"]
@@ -242,33 +282,27 @@ class Results:
             columns["status"] = np.array([each.status if each else UNCONFIRMED for each in confirmed])
         return pd.DataFrame(columns)
 
+    def answer_table(self, answer: Answer) -> pd.DataFrame:
+        """One row, or none. The fresh simulations stand in every column, as nothing is surer."""
+        problem = self.problem
+        designs = [] if answer.design is None else [problem.design_from(answer.design)]
+        confirmed = [self.confirmations.get(each) or Confirmation(problem, each, {}) for each in designs]
+        columns = design_columns(problem, designs)
+        if answer.effect:
+            columns[answer.effect[0]] = np.array([answer.effect[1]])
+        rows = {name: np.array([each.measured(name)[:3] for each in confirmed]) for name in problem.simulated}
+        for name in problem.simulated:
+            columns |= interval_columns(name, rows[name])
+            columns |= worst_case_columns(problem, name, [each.worst_case(name) for each in confirmed])
+        columns |= count_columns(self.estimates, designs)
+        for name in problem.simulated:
+            columns |= interval_columns(f"{name}_confirmed", rows[name])
+        columns["confirmation_simulations"] = np.array([each.simulations for each in confirmed], int)
+        columns["status"] = np.array([self.status_of(answer) for _ in confirmed], str)
+        return pd.DataFrame(columns)
 
-def design_columns(problem: Problem, designs: Sequence[Design]) -> dict[str, np.ndarray]:
-    """Parameters, then objectives, with places kept for the simulated ones."""
-    matrix = np.array(designs, float).reshape(-1, len(problem.parameters))
-    columns = {
-        name: values.astype(int) if parameter.type == "integer" else values
-        for (name, parameter), values in zip(problem.parameters.items(), matrix.T, strict=True)
-    }
-    for name, objective in problem.objectives.items():
-        values = problem.evaluate(objective, matrix) if objective.formula else np.full(len(matrix), np.nan)
-        is_whole = (np.abs(values) < 1e15).all() and (values == values.round()).all()
-        columns.setdefault(name, values.astype(int) if is_whole else values)
-    return columns
-
-
-def interval_columns(name: str, rows: ArrayLike) -> dict[str, np.ndarray]:
-    rows = np.where(np.isfinite(rows), rows, np.nan)
-    # The last few digits differ between machines.
-    rounded = np.array([float(f"{value:.{_DIGITS}g}") for value in rows.ravel()]).reshape(-1, 3)
-    return dict(zip((name, f"{name}_low", f"{name}_high"), rounded.T, strict=True))
-
-
-def count_columns(estimates: Sequence[Estimate], designs: Sequence[Design]) -> dict[str, np.ndarray]:
-    simulations: Counter[Design] = Counter()
-    failures: Counter[Design] = Counter()
-    for estimate in estimates:
-        simulations[estimate.design] += estimate.simulations
-        failures[estimate.design] += estimate.failures
-    counts = {"simulations": simulations, "failures": failures}
-    return {name: np.array([counter[design] for design in designs], int) for name, counter in counts.items()}
+    def status_of(self, answer: Answer) -> Status:
+        """An answer is confirmed only by its sequence of tests, which is stricter than one interval."""
+        confirmation = answer.design and self.confirmations.get(self.problem.design_from(answer.design))
+        status = confirmation.status if confirmation else "inconclusive"
+        return "inconclusive" if status == "confirmed" and not answer.is_confirmed else status

@@ -1,14 +1,17 @@
 """How a constraint fares at one design when one or two assumptions are wrong."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from ssd_core.problem.effect import effect_of, power_hypothesis, power_name
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.priors import at_quantile
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import STRESS
 from ssd_core.study.confirmation import measure
@@ -18,13 +21,15 @@ from ssd_core.study.storage.store import Store
 
 MAX_POINTS = 41
 _MOST_KEPT = 50
+_CURVE_MULTIPLES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1, 1.2, 1.5])
 
 
 class StressTest(Record):
-    design: dict[str, float]
+    design: dict[str, Any]
     name: str  # of a simulated constraint or objective
     axes: Annotated[dict[str, Annotated[list[float], Field(max_length=MAX_POINTS)]], Field(max_length=2)]
     simulations: int
+    is_curve: bool = False  # made with an answer, and not at the user's request
 
     def points(self) -> list[dict[str, float]]:
         return [
@@ -60,7 +65,7 @@ class StressResult:
         return Aim.of(self.problem, self.test.name)
 
     def assumed(self, assumption: str) -> float:
-        return self.problem.given(_hypothesis(self.problem, self.test))[assumption]
+        return self.problem.arguments(self.design, _hypothesis(self.problem, self.test))[assumption]
 
     def margins(self) -> np.ndarray:
         return self.aim.direction * (self.intervals - (np.nan if self.aim.limit is None else self.aim.limit))
@@ -110,9 +115,48 @@ def axis_values(problem: Problem, assumption: str, low: float, high: float, coun
     return sorted(set(values.tolist()))
 
 
+def size_parameter(problem: Problem, among: Sequence[str]) -> str | None:
+    """The first count among these parameters; failing that, the first number."""
+    numbers = [name for name in among if problem.parameters[name].type != "choice"]
+    return min(numbers, key=lambda name: problem.parameters[name].type != "integer", default=None)
+
+
+def power_curve(problem: Problem, design: Design, simulations: int, free: Sequence[str]) -> StressTest | None:
+    """Against the size that was sought or, if none was, the effect. Every point is simulated."""
+    named = problem.named(design)
+    if axis := size_parameter(problem, free):
+        parameter = problem.parameters[axis]
+        step = parameter.step or (1 if parameter.type == "integer" else 1e-6)
+        values = named[axis] + step * np.round(named[axis] * (_CURVE_MULTIPLES - 1) / step)
+        values = values.clip(min(parameter.low, named[axis])).round(10).tolist()
+    else:
+        try:
+            effect = effect_of(problem)
+        except InputError:
+            return None
+        axis, values = (
+            effect.name,
+            [effect.assumed, *map(effect.scaled, _CURVE_MULTIPLES[_CURVE_MULTIPLES != 1])],
+        )
+    values = sorted({float(value) for value in values if is_possible(problem, design, {axis: value})})
+    test = StressTest(
+        design=named, name=power_name(problem), axes={axis: values}, simulations=simulations, is_curve=True
+    )
+    return test if len(values) > 2 else None
+
+
+def is_possible(problem: Problem, design: Design, changes: Mapping[str, float]) -> bool:
+    if any(problem.simulator.argument(name).objection(value) for name, value in changes.items()):
+        return False
+    arguments = at_quantile(problem.arguments(design, power_hypothesis(problem), changes))
+    return not (problem.simulator.trial and problem.simulator.trial.mistakes(arguments))
+
+
 def remember(store: Store, test: StressTest) -> None:
-    same = (test.design, test.name, list(test.axes))
-    others = [each for each in _tests(store) if (each.design, each.name, list(each.axes)) != same]
+    def subject(each: StressTest) -> tuple[object, ...]:
+        return each.design, each.name, list(each.axes), each.is_curve
+
+    others = [each for each in _tests(store) if subject(each) != subject(test)]
     store.set_note("stress tests", _Tests(tests=[*others[-_MOST_KEPT:], test]))
 
 
@@ -124,14 +168,18 @@ def stress_results(store: Store, ledger: Ledger) -> list[StressResult]:
         for test in _tests(store)
         if test.name in problem.simulated
         and test.design.keys() == problem.parameters.keys()
-        and test.axes.keys() <= stressable(problem, test.name).keys()
+        and test.axes.keys() <= {*stressable(problem, test.name), *problem.parameters}
+        and all(test.design[name] in each.values for name, each in problem.parameters.items() if each.values)
     ]
     return [result for result in results if np.isfinite(result.intervals).any()]
 
 
 def _result(ledger: Ledger, test: StressTest) -> StressResult:
     problem = ledger.problem
-    design = tuple(test.design[name] for name in problem.parameters)
+    design = tuple(
+        float(each.values.index(test.design[name]) if each.values else test.design[name])
+        for name, each in problem.parameters.items()
+    )
     output, hypothesis = problem.quantity(problem.simulated[test.name])
     estimates = [
         pool_batches(

@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.search.methods import MethodName
-from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND
+from ssd_core.search.methods import METHODS, MethodName
+from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND, Method
 from ssd_core.simulation.tasks import Limits
 
 MAX_SEED = 2**53 - 1
@@ -35,6 +35,10 @@ class Settings(BaseModel):
 
     def budget_for(self, problem: Problem) -> int:
         return self.budget or problem.default_budget
+
+    def method_for(self, problem: Problem) -> Method:
+        """Only the adaptive method models a range of assumptions."""
+        return METHODS["adaptive" if problem.has_ranges else self.method]
 
     def changed(self, **changes: Any) -> "Settings":
         try:

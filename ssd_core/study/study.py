@@ -1,29 +1,40 @@
 """Trialfront from Python. The command is built on this too."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.overrides import with_overrides
+from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.simulation.workers import Machine
+from ssd_core.study.answers import check_precision, question_for
+from ssd_core.study.grid_tables import scenarios_table, stress_table
+from ssd_core.study.jobs.answer import Answering, narrowed
 from ssd_core.study.jobs.confirm import confirm
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.runner import Runner
-from ssd_core.study.jobs.search import Search
+from ssd_core.study.jobs.scenarios import run_scenarios
+from ssd_core.study.jobs.search import search
+from ssd_core.study.jobs.stress import stress
 from ssd_core.study.results import Results
+from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios
 from ssd_core.study.settings import Settings, check_simulations
 from ssd_core.study.storage import home
 from ssd_core.study.storage.database import SUFFIX
-from ssd_core.study.storage.lock import Ending, Job
+from ssd_core.study.storage.lock import Ending, Job, Kind
 from ssd_core.study.storage.store import Store
 
+STRESS_SIMULATIONS = 2000
 _ROUNDS_OF_CONFIRMATION = 3
 PathLike = str | os.PathLike[str]
+Assumptions = Mapping[str, Any] | str | None
 
 
 class Study:
@@ -49,7 +60,10 @@ class Study:
     @property
     def advice(self) -> list[str]:
         results = self._results()
-        return [advice.text for advice in (*results.warnings, *results.advice)]
+        texts = [advice.text for advice in results.warnings]
+        if results.answer and not results.ledger.spent:  # advice on a front that nobody sought would mislead
+            return [*texts, *results.validity_warnings, *results.answer.remarks]
+        return [*texts, *(advice.text for advice in results.advice)]
 
     @property
     def simulations(self) -> int:
@@ -74,6 +88,68 @@ class Study:
         )
         confirm_here(self._store, chosen, simulations, machine_for(workers, scheduler), progress)
         return self._results().table(chosen)
+
+    @property
+    def answer(self) -> pd.DataFrame:
+        """The design that `answer` last settled on, as a table of one row; of none, if it found none."""
+        results = self._results()
+        if results.answer is None:
+            raise InputError("This study has no answer under its present assumptions. Call answer() first.")
+        return results.answer_table(results.answer)
+
+    @property
+    def power_curve(self) -> pd.DataFrame:
+        """The answer's power at other sizes or, if its size was given, at other effects."""
+        if (curve := self._results().power_curve()) is None:
+            raise InputError("This study has no power curve. Call answer() first, with no budget.")
+        return stress_table(curve)
+
+    def stress(
+        self,
+        vary: Mapping[str, Sequence[float]],
+        design: Mapping[str, Any] | None = None,
+        simulations: int = STRESS_SIMULATIONS,
+        *,
+        constraint: str | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """One design's power, by default the answer's, over a grid of one or two assumptions."""
+        problem, machine = self._store.problem, machine_for(workers, scheduler)
+        test = checked_test(problem, self._design(design), vary, check_simulations(simulations), constraint)
+        run_here(self._store, "stress", partial(stress, test=test), machine, progress)
+        return stress_table(next(each for each in self._results().stress_results if each.test == test))
+
+    def scenarios(
+        self,
+        vary: Mapping[str, Sequence[float]] | None = None,
+        design: Mapping[str, Any] | None = None,
+        *,
+        size: str | None = None,
+        precision: float = SCENARIO_PRECISION,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """The size needed, and one design's power, over a grid: by default of the effect and a nuisance."""
+        planned = plan_scenarios(
+            self._store.problem, self._design(design), vary, size, check_precision(precision)
+        )
+        work = partial(run_scenarios, scenarios=planned)
+        run_here(self._store, "scenarios", work, machine_for(workers, scheduler), progress)
+        results = self._results().scenarios
+        assert results is not None
+        return scenarios_table(results)
+
+    def _design(self, values: Mapping[str, Any] | None) -> Design:
+        if values is not None:
+            return self._store.problem.design_from(values)
+        for design in self._store.choices.shortlist:
+            return design
+        raise InputError(
+            "No design is chosen. Name one (with --at, in a command), or settle an answer first."
+        )
 
     def _confirm_front(self, simulations: int, machine: Machine, progress: bool) -> None:
         """Designs that fail leave the front, and those that take their place are confirmed in turn."""
@@ -103,6 +179,7 @@ def solve(
     stop_when_settled: bool = False,
     simulation_seconds: float | None = None,
     simulation_megabytes: float | None = None,
+    assumptions: Assumptions = None,
     progress: bool = True,
 ) -> Study:
     """Search a problem file, or a built-in by name. An existing `study` file is continued."""
@@ -116,14 +193,49 @@ def solve(
         "designs_per_round": designs_per_round,
     }
     kept |= {"simulation_seconds": simulation_seconds, "simulation_megabytes": simulation_megabytes}
-    loaded = load_problem(problem)
+    loaded = with_overrides(load_problem(problem), assumptions)
     changes = settings_changes(kept, time_limit, stop_when_settled)
     store = open_for(loaded, study)
-    _search(store, loaded, changes, machine, progress)
+    _run_revised(store, "search", loaded, changes, _search, machine, progress)
     result = Study(store.path)
     if confirm:
         result._confirm_front(confirm, machine, progress)
     return result
+
+
+def answer(
+    problem: PathLike,
+    fix: Mapping[str, Any] | str | None = None,
+    budget: int | None = None,
+    seed: int | None = None,
+    *,
+    find: str = "size",
+    precision: float = DEFAULT_PRECISION,
+    assumptions: Assumptions = None,
+    workers: int | None = None,
+    study: PathLike | None = None,
+    scheduler: str | None = None,
+    simulation_seconds: float | None = None,
+    simulation_megabytes: float | None = None,
+    progress: bool = True,
+) -> Study:
+    """Find and confirm the best design on the first objective, or the smallest detectable effect."""
+    loaded, machine = with_overrides(load_problem(problem), assumptions), machine_for(workers, scheduler)
+    question = question_for(
+        loaded, fix, find, precision, None if budget is None else check_simulations(budget)
+    )
+    kept = {
+        "seed": seed,
+        "simulation_seconds": simulation_seconds,
+        "simulation_megabytes": simulation_megabytes,
+    }
+    changes = settings_changes(kept)
+    narrowed(loaded, question)  # refuse a bad question before a file is made
+    store = open_for(loaded, study)
+    _run_revised(
+        store, "answer", loaded, changes, lambda runner: Answering(runner, question).run(), machine, progress
+    )
+    return Study(store.path)
 
 
 def settings_changes(
@@ -151,18 +263,25 @@ def open_for(problem: Problem, study: PathLike | None) -> Store:
     return store
 
 
-def _search(
-    store: Store, problem: Problem, changes: Mapping[str, Any], machine: Machine, progress: bool
-) -> Ending:
+def _search(runner: Runner) -> Ending:
+    return Ending(reason="done") if runner.problem.simulator.language == "external" else search(runner)
+
+
+def _run_revised(
+    store: Store,
+    kind: Kind,
+    problem: Problem,
+    changes: Mapping[str, Any],
+    work: Callable[[Runner], Ending],
+    machine: Machine,
+    progress: bool,
+) -> None:
     def prepare(job: Job) -> None:
         store.revise(problem, job)
         store.change_settings(**changes)
 
-    def work(runner: Runner) -> Ending:
-        return Ending(reason="done") if problem.simulator.language == "external" else Search(runner).run()
-
     home.remember_folder(problem)
-    return run_here(store, "search", work, machine, progress, prepare, problem)
+    run_here(store, kind, work, machine, progress, prepare, problem)
 
 
 def confirm_here(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ssd_core.problem.checks import impossible_rate
-from ssd_core.problem.errors import Place, ProblemError
+from ssd_core.problem.errors import Place, ProblemError, SimulatorError
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice
@@ -54,11 +54,22 @@ def impossible_limits(problem: Problem, estimates: Sequence[Estimate]) -> Proble
     return ProblemError(mistakes) if mistakes else None
 
 
+def check_estimates(problem: Problem, estimates: Sequence[Estimate]) -> None:
+    """Stop a job whose further simulations could mean nothing."""
+    if repeats_one_trial(problem, estimates):
+        raise SimulatorError(next(seeding_warnings(problem, estimates)).text)
+    if mistake := impossible_limits(problem, estimates):
+        raise mistake
+
+
 def failure_advice(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[Advice]:
     """When failures alone put a rate's limit out of reach, larger trials will not help."""
     for name, constraint in problem.simulated_constraints.items():
-        output, hypothesis = problem.quantity(constraint)
-        tallies = [each.tally(output) for each in estimates if each.hypothesis == hypothesis]
+        tallies = [
+            each.tally(constraint.output or "")
+            for each in estimates
+            if each.hypothesis in problem.cases[name]
+        ]
         share = sum(each.failures for each in tallies) / max(sum(each.simulations for each in tallies), 1)
         room = 1 - constraint.limit if constraint.direction > 0 else constraint.limit
         if all(each.binary for each in tallies) and 0 < room <= share:

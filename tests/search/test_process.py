@@ -14,7 +14,7 @@ from ssd_core.search.gp.process import (
     log_evidence,
 )
 
-KERNEL = Kernel(amplitude=0.8, roughness=0.1, length_scales=np.array([0.4, 1.5]))
+KERNEL = Kernel(amplitude=0.8, nugget=0.1, length_scales=np.array([0.4, 1.5]))
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def scikit_learn(data):
     """The same process, on points already divided by the length scales."""
     points, values, noise = data
     trend = INTERCEPT_VARIANCE + RISE_PER_LENGTH_SCALE**2 * kernels.DotProduct(1e-12)
-    kernel = trend + KERNEL.amplitude**2 * kernels.Matern(nu=3.5) + kernels.WhiteKernel(KERNEL.roughness**2)
+    kernel = trend + KERNEL.amplitude**2 * kernels.Matern(nu=3.5) + kernels.WhiteKernel(KERNEL.nugget**2)
     return GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(
         points / KERNEL.length_scales, values
     )
@@ -74,5 +74,7 @@ def test_a_tooth_is_shared_by_designs_with_the_same_value():
         replace(KERNEL, level_effects={0: 0.5}),
     )
     added = with_effect(points, points) - KERNEL(points, points)
-    np.testing.assert_allclose(added, [[0.25, 0.25, 0], [0.25, 0.25, 0], [0, 0, 0.25]], atol=1e-12)
+    np.testing.assert_allclose(
+        added, 0.25 * np.array([[1, 1, 0], [1, 1, 0], [0, 0, np.exp(-0.1)]]) * np.exp(-0.1), atol=1e-12
+    )
     np.testing.assert_allclose(with_effect.variance(points), np.diag(with_effect(points, points)))

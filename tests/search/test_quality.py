@@ -5,7 +5,7 @@ import pytest
 
 import ssd_core
 from benchmarks.scoring import PROBLEMS, Benchmark
-from benchmarks.search_loop import Simulations
+from benchmarks.search_loop import Simulations, reported
 from benchmarks.search_quality import reported_designs
 from ssd_core.search.methods import METHODS
 from ssd_core.search.methods.protocol import Proposal
@@ -57,8 +57,8 @@ def test_the_bound_that_decides_adequacy_holds_about_as_often_as_stated(name, co
     for seed in range(20):
         simulations = Simulations(problem, benchmark.functions["simulate_batch"], seed)
         for design in Space(problem).sobol(40, seed).tolist():
-            simulations.run(Proposal(tuple(design), each, 400) for each in problem.searched_hypotheses)
-        surrogate = METHODS["adaptive"].fit(problem, simulations.estimates).surrogates[constraint]
+            simulations.search(Proposal(tuple(design), each, 400) for each in problem.searched_hypotheses)
+        surrogate = METHODS["adaptive"].fit(problem, simulations.estimates()).surrogates[constraint]
         mean, deviation = surrogate.predict(designs[near])
         errors.extend((mean - surrogate.to_latent(truth[near])) / deviation)
     assert (
@@ -67,15 +67,53 @@ def test_the_bound_that_decides_adequacy_holds_about_as_often_as_stated(name, co
     assert np.std(errors) > 0.4  # far wider intervals than are needed would cost participants
 
 
-def test_a_front_for_a_revised_limit_is_given_a_wider_margin(variant, search):
-    estimates, margins = search(variant(), 3000), {}
-    for limit in (0.9, 0.75):
-        problem = variant(
-            constraints={"power": {"output": "reject", "hypothesis": "alternative", "at_least": limit}}
-        )
-        model = METHODS["adaptive"].fit(problem, estimates)
-        margins[limit] = model.surrogates["power"].predict(np.array([[300.0, 50.0]]))[1].item()
-    assert margins[0.75] > 1.15 * margins[0.9]
+def test_the_front_keeps_a_margin_above_the_limit(variant, search):
+    """Without one, about half of these fronts' designs would be underpowered."""
+    benchmark, margins = benchmark_of("wide_bounds"), []
+    power = benchmark.problem.simulated_constraints["power"]
+    for seed in range(12):
+        front = reported(benchmark.problem, search(benchmark.problem, 600, seed=seed))
+        margins.append(benchmark.value(power, front)[0] - power.limit)
+    standard_error = np.sqrt(0.9 * 0.1 / 600)
+    assert np.mean(margins) > 1.3 * standard_error
+    assert np.sum(np.array(margins) < 0) <= 1
+
+
+def test_the_same_simulations_give_the_same_interval_whatever_else_is_asked(variant, search):
+    estimates, design = search(variant(), 2000), np.array([[300.0, 50.0]])
+    power = {"output": "reject", "hypothesis": "alternative", "at_least": 0.9}
+    problems = [
+        variant(),
+        variant(objectives={"participants": {"formula": "2 * n"}}),
+        variant(objectives={"one": {"formula": "n"}, "two": {"formula": "k"}, "again": {"formula": "2 * k"}}),
+        variant(constraints={"power": power | {"at_least": 0.7}}),
+        variant(constraints={"power": power, "again": power, "cost": {"formula": "n", "at_most": 400}}),
+    ]
+    intervals = [METHODS["adaptive"].fit(each, estimates).intervals("power", design) for each in problems]
+    assert all(np.array_equal(each, intervals[0]) for each in intervals)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_confidence_of_a_half_still_shows_an_interval(variant, search, method):
+    power = {"output": "reject", "hypothesis": "alternative", "at_least": 0.9, "confidence": 0.5}
+    problem = variant("wide_bounds", constraints={"power": power})
+    estimates = search(problem, 2000, method)
+    front = reported(problem, estimates, method)
+    ((estimate, low, high),) = METHODS[method].fit(problem, estimates).intervals("power", front)
+    assert estimate >= 0.9
+    assert high - low > 0.015
+
+
+def test_a_simulated_objective_has_an_honest_interval(search):
+    benchmark, scores = benchmark_of("two_stage"), []
+    problem = benchmark.problem
+    for seed in range(3):
+        estimates = search(problem, 4000, seed=seed)
+        front = reported(problem, estimates, thorough=False)
+        _, low, high = METHODS["adaptive"].fit(problem, estimates).intervals("expected_size", front).T
+        truth = benchmark.value(problem.objectives["expected_size"], front)
+        scores.extend((low < truth) & (truth < high))
+    assert np.mean(scores) > 0.8
 
 
 @pytest.mark.parametrize("method", METHODS)

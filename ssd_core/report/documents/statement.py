@@ -10,9 +10,11 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import amount, limit_text, number, percent
 from ssd_core.report.choosing import recruited, simulates_dropout
 from ssd_core.report.documents.blocks import gap
+from ssd_core.search.observations import Aim
+from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Confirmation, Measured
 from ssd_core.study.design_warnings import inflation_text
-from ssd_core.study.results import Results, design_columns
+from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
 
 QUESTIONS = {
@@ -193,8 +195,7 @@ class Statement:
 
 def confidence_level(problem: Problem, name: str) -> str:
     """Two limits that are each one-sided at 97.5% make a 95% interval."""
-    constraint = problem.simulated_constraints.get(name)
-    return percent(2 * constraint.confidence - 1) if constraint else "95%"
+    return percent(2 * Aim.of(problem, name).shown_confidence - 1) if name in problem.simulated else "95%"
 
 
 def _flagged(text: str) -> str:

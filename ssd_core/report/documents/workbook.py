@@ -12,8 +12,9 @@ from ssd_core.problem.model import Design
 from ssd_core.report.documents.blocks import printable
 from ssd_core.report.documents.provenance import problem_table
 from ssd_core.report.sensitivity import stress_text
-from ssd_core.report.tables import assumptions_table, estimates_table, stress_table
+from ssd_core.report.tables import assumptions_table, estimates_table
 from ssd_core.study.external.bundle import versions
+from ssd_core.study.grid_tables import stress_table
 from ssd_core.study.results import Results
 
 _COLUMN_NOTES = {

@@ -33,7 +33,9 @@ def slice_figure(results: Results, name: str, parameter: str, through: Design) -
     x = designs[:, index].tolist()
     middle, low, high = results.predictions(name, designs).T.tolist()
     plot = style.figure(problem.label(parameter), problem.label(name), y_is_rate=is_rate)
-    style.add_band(plot, x, low, high, f"{percent(2 * results.observations(name).aim.confidence - 1)} band")
+    style.add_band(
+        plot, x, low, high, f"{percent(2 * results.observations(name).aim.shown_confidence - 1)} band"
+    )
     lines = (
         [f"{parameter} = {at:g}", with_interval(row, is_rate)]
         for at, *row in zip(x, middle, low, high, strict=True)
@@ -194,7 +196,7 @@ def _gaps(results: Results, designs: np.ndarray, shown: Sequence[int], through: 
 
 def _estimate_lines(results: Results, name: str, rows: np.ndarray) -> dict[str, object]:
     observed = results.observations(name)
-    intervals = observed.intervals()
+    intervals = observed.intervals(observed.aim.shown_confidence)
     return style.hover_lines(
         [
             results.problem.describe(tuple(observed.designs[row])),
@@ -215,7 +217,9 @@ def _add_raw_estimates(plot: go.Figure, results: Results, name: str, index: int,
         if gaps[rows].max() <= _NEAR
         else ", nearest (other parameters differ)"
     )
-    middle, low, high = np.nan_to_num(observed.intervals()[rows], posinf=np.nan, neginf=np.nan).T
+    middle, low, high = np.nan_to_num(
+        observed.intervals(observed.aim.shown_confidence)[rows], posinf=np.nan, neginf=np.nan
+    ).T
     bars = {
         "array": (high - middle).tolist(),
         "arrayminus": (middle - low).tolist(),

@@ -1,6 +1,7 @@
-"""The published method's surrogate: a squared-exponential process on the output's own scale."""
+"""The published method's surrogate: a Matern process on the output's own scale."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -16,22 +17,14 @@ _MOST_POINTS_FOR_TUNING = 150
 
 class PlainSurrogate(Surrogate):
     def __init__(self, problem: Problem, observed: Observations) -> None:
-        # scikit-learn takes a second to import, which the other methods need not pay.
-        from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-
         self.observed = observed
         self._space = Space(problem, logarithmic=False)
         self._centre, self._scale = observed.means.mean(), max(observed.means.std(), 0.01)
         points, values = self._space.to_unit(observed.designs), self.to_latent(observed.means)
-        noise = observed.variances(self._scale) / observed.counts + 1e-8
-        # Length scales stop at twice the range, as in DiceKriging, which the authors used.
-        kernel = kernels.ConstantKernel(1.0, (1e-2, 1e2)) * kernels.RBF([0.5] * points.shape[1], (0.02, 2.0))
-        tuning = np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS_FOR_TUNING).round().astype(int))
-        with warnings.catch_warnings(action="ignore"):  # a length scale at its bound is no fault
-            tuned = GaussianProcessRegressor(kernel, alpha=noise[tuning]).fit(points[tuning], values[tuning])
-        self._process = GaussianProcessRegressor(tuned.kernel_, alpha=noise, optimizer=None).fit(
-            points, values
-        )
+        self._process = _fitted(points, values, observed.variances(self._scale) / observed.counts)
+        if observed.is_rate:  # noise from the observed rate would give lucky estimates more weight
+            noise = self.simulation_variance(self._process.predict(points)) / observed.counts
+            self._process = _fitted(points, values, noise)
 
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if not len(designs):
@@ -57,3 +50,18 @@ class PlainSurrogate(Surrogate):
         values = self._process.y_train_
         mean, deviation = leave_one_out(linalg.inv(self._process.L_), values)
         return mean, (values - mean) / deviation
+
+
+def _fitted(points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> Any:
+    # scikit-learn takes a second to import, which the other methods need not pay.
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    # The kernel and the longest length scale are DiceKriging's, which the authors used.
+    kernel = kernels.ConstantKernel(1.0, (1e-2, 1e2)) * kernels.Matern(
+        [0.5] * points.shape[1], (0.02, 2.0), 2.5
+    )
+    tuning = np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS_FOR_TUNING).round().astype(int))
+    noise = noise + 1e-8
+    with warnings.catch_warnings(action="ignore"):  # a length scale at its bound is no fault
+        tuned = GaussianProcessRegressor(kernel, alpha=noise[tuning]).fit(points[tuning], values[tuning])
+    return GaussianProcessRegressor(tuned.kernel_, alpha=noise, optimizer=None).fit(points, values)

@@ -1,103 +1,93 @@
-"""Choose a kernel from the estimates and from what power surfaces are usually like.
+"""The priors on the kernel, and the kernel that they lead to.
 
-Heights are in probits, or in standard deviations of a numeric output's means.
+Heights are in probits, or in standard deviations of a numeric output's means. Lengths are in the units of
+`Coordinates`. docs/method.md says how the numbers were chosen.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import optimize, special
 
-from ssd_core.problem.model import Problem
-from ssd_core.search.gp.coordinates import Coordinates
-from ssd_core.search.gp.process import Evidence, Kernel, log_evidence
+from ssd_core.problem.discreteness import DataKind
+from ssd_core.search.gp.process import Evidence, Kernel, log_evidence, same_level
 
-# Medians and log-scale spreads of independent log-normal priors.
-AMPLITUDE, AMPLITUDE_SPREAD = 1.0, 0.7
-ROUGHNESS, ROUGHNESS_SPREAD = 0.012, 1.2
-LENGTH, LENGTH_SPREAD = 1.0, 0.7
-# Power bends over much the same ratio of sizes, however wide the user's bounds are.
-LENGTH_IN_LOG_UNITS = 4.0
-LENGTH_LIMITS = (0.6, 2.6)
-
-ROUGHNESSES = np.array([0.004, 0.01, 0.02, 0.035, 0.06, 0.1, 0.17, 0.3])
-USUALLY_SMOOTH = np.array([0.78, 0.14, 0.04, 0.02, 0.01, 0.007, 0.002, 0.0005])
-OFTEN_JAGGED = np.array([0.2, 0.1, 0.1, 0.15, 0.15, 0.15, 0.1, 0.05])
-LEVEL_EFFECT_SD = 0.12  # about that of an exact binomial test on 50 participants
-CHANCE_OF_LEVEL_EFFECT = 0.04
-_NEGLIGIBLE_CHANCE = 0.05
+# The smooth part: medians and log-scale spreads of independent log-normal priors.
+AMPLITUDE, AMPLITUDE_SPREAD = 2.0, 0.7
+LENGTH, LENGTH_SPREAD = 6.0, 0.7
+# The nugget: each doubling is less likely than the last by this factor, which gives a heavy tail.
+NUGGETS, NUGGET_DECAY = 0.003 * 2.0 ** np.arange(7), 0.25
+# A discrete test of n participants moves power by about this over the square root of n.
+LEVEL_EFFECT = 0.7
+CHANCE_OF_LEVEL_EFFECT: dict[DataKind, float] = {"continuous": 0.02, "unknown": 0.35, "counts": 0.9}
+_NEGLIGIBLE_CHANCE = 0.002
 _MOST_POINTS = 200
 _STEPS = 12
 
 
-@dataclass(frozen=True)
-class KernelPrior:
-    median: Kernel
-    log_spreads: np.ndarray
-    roughness_chances: np.ndarray  # one for each of ROUGHNESSES
-    integer_columns: list[int]  # those along which the surface each value may have an effect of its own
-
-    @classmethod
-    def of(cls, problem: Problem, coordinates: Coordinates) -> "KernelPrior":
-        by_ratio = np.clip(LENGTH_IN_LOG_UNITS / coordinates.width, *LENGTH_LIMITS)
-        lengths = np.where(coordinates.positive, by_ratio, LENGTH)
-        free = problem.free_parameters
-        counts = [
-            column
-            for column, (name, parameter) in enumerate(problem.parameters.items())
-            if name in free and parameter.type == "integer"
-        ]
-        # Where the answer is one design, it can be simulated often enough to need no trust in smoothness.
-        wary = bool(counts) and 1 in (len(free), len(problem.objectives))
-        return cls(
-            Kernel(AMPLITUDE, ROUGHNESS, lengths),
-            np.array([AMPLITUDE_SPREAD, ROUGHNESS_SPREAD, *[LENGTH_SPREAD] * len(lengths)]),
-            OFTEN_JAGGED if wary else USUALLY_SMOOTH,
-            counts if len(free) > 1 else [],
+def fit_kernel(
+    points: np.ndarray, values: np.ndarray, noise: np.ndarray, counts: Mapping[int, float], data: DataKind
+) -> Kernel:
+    """`counts` gives, for each column that is the log of a count, that count at the origin."""
+    chance = CHANCE_OF_LEVEL_EFFECT[data]
+    kept = np.argsort(noise, kind="stable")[:_MOST_POINTS]  # the most precise decide, which bounds the cost
+    points, values, noise = points[kept], values[kept], noise[kept]
+    kernel = median_kernel(points.shape[1])
+    for _ in range(2):  # each part is fitted given the other, so that neither stands in for it
+        jagged = np.diag(
+            kernel(points, points) - replace(kernel, nugget=0.0, level_effects={})(points, points)
         )
+        smooth = _most_probable(points, values, noise + jagged)
+        kernel = _with_expected_jaggedness(smooth, points, values, noise, counts, chance)
+        if np.mean(kernel.variance(points) - smooth.variance(points)) < noise.min():
+            break
+    return kernel
 
 
-def tune(prior: KernelPrior, points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> Kernel:
-    """The most precise observations decide, which bounds the cost."""
-    kept = np.argsort(noise, kind="stable")[:_MOST_POINTS]
-    data = points[kept], values[kept], noise[kept]
-    return _with_expected_jaggedness(_most_probable(prior, Evidence(*data)), prior, *data)
+def median_kernel(columns: int) -> Kernel:
+    return Kernel(AMPLITUDE, np.full(columns, LENGTH))
 
 
-def _most_probable(prior: KernelPrior, evidence: Evidence) -> Kernel:
-    def kernel(deviations: np.ndarray) -> Kernel:
-        return Kernel.from_logs(prior.median.logs + prior.log_spreads * deviations)
+def _most_probable(points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> Kernel:
+    evidence, medians = Evidence(points, values, noise), median_kernel(points.shape[1]).logs
+    spreads = np.array([AMPLITUDE_SPREAD, *[LENGTH_SPREAD] * points.shape[1]])
 
     def cost(deviations: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = evidence(kernel(deviations))
-        return deviations @ deviations / 2 - value, deviations - prior.log_spreads * gradient
+        value, gradient = evidence(Kernel.from_logs(medians + spreads * deviations))
+        return deviations @ deviations / 2 - value, deviations - spreads * gradient
 
-    start = np.zeros(len(prior.log_spreads))
     options = {"maxfun": _STEPS, "maxiter": _STEPS, "gtol": 0.1}
-    bounds = [(-5, 5)] * len(start)
-    return kernel(
-        optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    )
+    start, bounds = np.zeros(len(medians)), [(-5, 5)] * len(medians)
+    best = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return Kernel.from_logs(medians + spreads * best.x)
 
 
 def _with_expected_jaggedness(
-    kernel: Kernel, prior: KernelPrior, points: np.ndarray, values: np.ndarray, noise: np.ndarray
+    kernel: Kernel,
+    points: np.ndarray,
+    values: np.ndarray,
+    noise: np.ndarray,
+    counts: Mapping[int, float],
+    chance: float,
 ) -> Kernel:
-    """Average over ways of being jagged, since "smooth" is likeliest until the evidence is overwhelming."""
-    covariance = replace(kernel, roughness=0.0)(points, points)
-    columns = prior.integer_columns
-    evidence = [log_evidence(covariance, values, noise + roughness**2) for roughness in ROUGHNESSES]
-    for column in columns:
-        level_effects = LEVEL_EFFECT_SD**2 * (points[:, [column]] == points[:, column])
-        evidence.append(log_evidence(covariance + level_effects, values, noise + ROUGHNESSES[0] ** 2))
-    before = [*prior.roughness_chances, *(CHANCE_OF_LEVEL_EFFECT / len(columns) for _ in columns)]
-    rough, with_effect = np.split(special.softmax(np.log(before) + evidence), [len(ROUGHNESSES)])
+    """Posterior mean variances, since "smooth" is the likeliest until the evidence is overwhelming."""
+    covariance = kernel(points, points)
+    variances = {column: LEVEL_EFFECT**2 / count for column, count in counts.items()}
+    evidence = [log_evidence(covariance, values, noise + nugget**2) for nugget in NUGGETS]
+    for column, variance in variances.items():
+        jagged = covariance + variance * same_level(points, points, column)
+        evidence.append(log_evidence(jagged, values, noise + NUGGETS[0] ** 2))
+    by_nugget = NUGGET_DECAY ** np.arange(len(NUGGETS))
+    by_level = [chance / len(counts) for _ in counts]
+    prior = [*by_nugget / by_nugget.sum() * (1 - sum(by_level)), *by_level]
+    of_nuggets, of_levels = np.split(special.softmax(np.log(prior) + evidence), [len(NUGGETS)])
     return replace(
         kernel,
-        roughness=max(np.sqrt(rough @ np.square(ROUGHNESSES)), ROUGHNESSES[0]),
+        nugget=max(np.sqrt(of_nuggets @ np.square(NUGGETS)), NUGGETS[0]),
         level_effects={
-            column: LEVEL_EFFECT_SD * np.sqrt(chance)
-            for column, chance in zip(columns, with_effect, strict=True)
-            if chance > _NEGLIGIBLE_CHANCE
+            column: np.sqrt(probability * variance)
+            for (column, variance), probability in zip(variances.items(), of_levels, strict=True)
+            if probability > _NEGLIGIBLE_CHANCE
         },
     )

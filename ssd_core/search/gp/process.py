@@ -1,7 +1,7 @@
 """The Gaussian process behind the adaptive method.
 
-A value is a linear trend, plus a smooth departure from it, plus jagged parts, as in the saw-toothed
-curve of an exact test's power. Equation numbers are Rasmussen and Williams's (2006).
+A value is a linear trend, plus a smooth departure from it, plus jagged parts, as in the power of an exact
+test. Equation numbers are Rasmussen and Williams's (2006).
 
     points    (n, d)  designs in scaled coordinates
     values    (n,)    noisy observations at them
@@ -18,24 +18,26 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 INTERCEPT_VARIANCE = 9.0
-RISE_PER_LENGTH_SCALE = 4.0  # so a parameter with a long scale neither bends nor tilts the surface much
+RISE_PER_LENGTH_SCALE = 8.0  # so a parameter with a long scale neither bends nor tilts the surface much
 _JITTER = 1e-8
 
 
 @dataclass(frozen=True)
 class Kernel:
     amplitude: float
-    roughness: float  # standard deviation of a part peculiar to each design
     length_scales: np.ndarray
-    level_effects: dict[int, float] = field(default_factory=dict)  # the same for each value of one column
+    nugget: float = 0.0  # standard deviation of a part peculiar to each design
+    # By column, that of a part peculiar to each value of a count. It is given at the origin, and
+    # shrinks as one over the square root of the count, whose log the column holds.
+    level_effects: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def from_logs(cls, logs: np.ndarray) -> "Kernel":
-        return cls(np.exp(logs[0]), np.exp(logs[1]), np.exp(logs[2:]))
+        return cls(np.exp(logs[0]), np.exp(logs[1:]))
 
     @property
     def logs(self) -> np.ndarray:
-        return np.log([self.amplitude, self.roughness, *self.length_scales])
+        return np.log([self.amplitude, *self.length_scales])
 
     def distance(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         scale = np.sqrt(7) / self.length_scales
@@ -50,14 +52,19 @@ class Kernel:
         covariance = _matern(distance, np.exp(-distance))
         covariance *= self.amplitude**2
         covariance += INTERCEPT_VARIANCE + self.sloped(left) @ self.sloped(right).T
-        covariance[distance == 0] += self.roughness**2
+        covariance[distance == 0] += self.nugget**2
         for column, sd in self.level_effects.items():
-            covariance[left[:, [column]] == right[:, column]] += sd**2
+            covariance += sd**2 * same_level(left, right, column)
         return covariance
 
     def variance(self, points: np.ndarray) -> np.ndarray:
         trend = INTERCEPT_VARIANCE + np.square(self.sloped(points)).sum(axis=1)
-        return trend + np.square([self.amplitude, self.roughness, *self.level_effects.values()]).sum()
+        levels = sum(sd**2 * np.exp(-points[:, column]) for column, sd in self.level_effects.items())
+        return trend + self.amplitude**2 + self.nugget**2 + levels
+
+
+def same_level(left: np.ndarray, right: np.ndarray, column: int) -> np.ndarray:
+    return (left[:, [column]] == right[:, column]) * np.exp(-right[:, column])
 
 
 class Posterior:
@@ -107,7 +114,7 @@ def log_evidence(covariance: np.ndarray, values: np.ndarray, noise: np.ndarray) 
 
 
 class Evidence:
-    """The log marginal likelihood of a kernel without level effects, and its gradient in the logs (5.9)."""
+    """The log marginal likelihood of the smooth part of a kernel, and its gradient in the logs (5.9)."""
 
     def __init__(self, points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> None:
         self._points, self._values, self._noise = points, values, noise
@@ -118,7 +125,7 @@ class Evidence:
         decay = kernel.amplitude**2 * np.exp(-distance)
         departure = _matern(distance, decay)
         trend = INTERCEPT_VARIANCE + sloped @ sloped.T
-        factor = _cholesky(trend + departure, self._noise + kernel.roughness**2)
+        factor = _cholesky(trend + departure, self._noise)
         whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
         precision = whitener.T @ whitener
         weights = precision @ self._values
@@ -127,7 +134,6 @@ class Evidence:
         by_tilting = (sensitivity @ sloped * sloped).sum(axis=0)
         gradient = [
             np.vdot(sensitivity, departure),
-            kernel.roughness**2 * np.trace(sensitivity),
             *(7 / 30 * by_bending / kernel.length_scales**2 - by_tilting),
         ]
         return -weights @ self._values / 2 - np.log(np.diag(factor)).sum(), np.array(gradient)

@@ -1,6 +1,8 @@
 """What every model of a simulated objective or constraint offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -9,7 +11,7 @@ from ssd_core.search.observations import Observations
 
 
 class Surrogate(ABC):
-    """Model are normal on a latent scale, which `to_latent` and `from_latent` tie to the output's."""
+    """Predictions are normal on a latent scale, which `to_latent` and `from_latent` tie to the output's."""
 
     observed: Observations
 
@@ -31,6 +33,14 @@ class Surrogate(ABC):
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         """Each estimate's latent prediction from all the others, and its standardised residual."""
 
+    def under(self, hypotheses: Sequence[str]) -> Self:
+        """The same surrogate, predicting under one hypothesis, or under one for each design."""
+        return self
+
+    def worst_cases(self, designs: np.ndarray, score: float | None = None) -> list[str]:
+        """The hypothesis that decides each design's adequacy."""
+        return [next(iter(self.observed.cases))] * len(designs)
+
     @property
     def required_score(self) -> float:
         return float(special.ndtri(self.observed.aim.confidence))
@@ -48,8 +58,16 @@ class Surrogate(ABC):
         quantile_margin = self.margin(mean) - self.required_score * updated_deviation
         return quantile_margin / (variance / np.sqrt(noise + variance))
 
-    def intervals(self, designs: np.ndarray) -> np.ndarray:
-        """Rows of estimate, low and high, each limit one-sided at the stated confidence."""
+    def chance_of_passing(self, designs: np.ndarray, simulations: float, required_score: float) -> np.ndarray:
+        """That fresh simulations, judged alone, would show a constraint to hold with this score."""
         mean, deviation = self.predict(designs)
-        reach = self.required_score * deviation
+        at_limit = self.to_latent(np.array([self.observed.aim.limit]))
+        noise = self.simulation_variance(at_limit) / simulations
+        spare = self.margin(mean) - required_score * np.sqrt(noise)
+        return special.ndtr(spare / np.sqrt(np.square(deviation) + noise))
+
+    def intervals(self, designs: np.ndarray) -> np.ndarray:
+        """Rows of estimate, low and high, each limit one-sided at the confidence that is shown."""
+        mean, deviation = self.predict(designs)
+        reach = special.ndtri(self.observed.aim.shown_confidence) * deviation
         return self.from_latent(np.column_stack([mean, mean - reach, mean + reach]))

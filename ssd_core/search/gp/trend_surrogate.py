@@ -1,20 +1,23 @@
 """The adaptive method's surrogates: rates on the probit scale, and means of numeric outputs."""
 
+import copy
 from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from scipy import special
 
+from ssd_core.problem.discreteness import data_kind
 from ssd_core.problem.model import Problem
-from ssd_core.search.gp.coordinates import Coordinates
-from ssd_core.search.gp.margin import deviation_factor
-from ssd_core.search.gp.prior import KernelPrior, tune
+from ssd_core.search.gp.coordinates import Coordinates, case_coordinates
+from ssd_core.search.gp.prior import fit_kernel, median_kernel
 from ssd_core.search.gp.process import Kernel, Posterior, smooth
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.observations import Observations
 
-# A rate this many probits from its limit is trusted only to within REMOTENESS times that, squared.
-REMOTENESS = 0.02
+# The posterior takes the kernel as known. docs/method.md says how this allowance for that was calibrated.
+CORRECTION = 1.1
 _LARGEST_PROBIT = 4.5
 _REWEIGHTINGS = 12
 
@@ -23,30 +26,45 @@ class TrendSurrogate(Surrogate):
     def __init__(self, problem: Problem, observed: Observations) -> None:
         self.observed = observed
         self.coordinates = Coordinates(problem, observed.designs)
-        points, prior = self.coordinates(observed.designs), KernelPrior.of(problem, self.coordinates)
-        kernel = tune(prior, points, *self._latent_observations(prior.median, points))
+        self._places = case_coordinates(observed.cases)
+        self._pinned: Sequence[str] = list(observed.cases) if len(observed.cases) == 1 else []
+        points = self._points(observed.designs, observed.hypotheses)
+        values, noise = self._latent_observations(median_kernel(points.shape[1]), points)
+        kernel = fit_kernel(points, values, noise, self.coordinates.counts, data_kind(problem.simulator))
         self._values, noise = self._latent_observations(kernel, points)
         self._posterior = Posterior(kernel, points, self._values, noise)
-        self._deviation_factor = 1.0
-        # Where every estimate is the same, none can be picked for its luck.
-        if observed.aim.limit is not None and np.ptp(observed.means) > 0:
-            margins = self.margin(self._posterior.predict(points)[0])
-            self._deviation_factor = deviation_factor(problem, margins, observed.counts)
 
     @abstractmethod
     def _latent_observations(self, kernel: Kernel, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The estimates as normal observations on the latent scale, with their variances."""
 
-    def misfit_variance(self, latent: np.ndarray) -> np.ndarray:
-        """Variance that no number of simulations at one design removes."""
-        return np.zeros_like(latent)
-
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, deviation = self._posterior.predict(self.coordinates(designs))
-        return mean, self._deviation_factor * deviation
+        """Over a range, at each design's worst case."""
+        mean, deviation = self._posterior.predict(self._points(designs, self.worst_cases(designs)))
+        return mean, CORRECTION * deviation
 
     def covariance(self, designs: np.ndarray) -> np.ndarray:
-        return self._posterior.covariance(self.coordinates(designs))
+        return CORRECTION**2 * self._posterior.covariance(self._points(designs, self.worst_cases(designs)))
+
+    def under(self, hypotheses: Sequence[str]) -> Self:
+        pinned = copy.copy(self)
+        pinned._pinned = hypotheses
+        return pinned
+
+    def worst_cases(self, designs: np.ndarray, score: float | None = None) -> list[str]:
+        """Where the bound `score` deviations out is worst. By default, the one that decides adequacy."""
+        if self._pinned:
+            return list(self._pinned) * (len(designs) if len(self._pinned) == 1 else 1)
+        score, names = self.required_score if score is None else score, list(self._places)
+        predictions = (self.under([name]).predict(designs) for name in names)
+        bounds = [self.margin(mean) - score * deviation for mean, deviation in predictions]
+        return [names[row] for row in np.argmin(bounds, axis=0)]
+
+    def _points(self, designs: np.ndarray, hypotheses: Sequence[str]) -> np.ndarray:
+        if len(self._places) == 1 or not len(designs):
+            width = len(next(iter(self._places.values())))
+            return np.hstack([self.coordinates(designs), np.zeros((len(designs), width))])
+        return np.hstack([self.coordinates(designs), [self._places[name] for name in hypotheses]])
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         mean, deviation = self._posterior.left_out()
@@ -64,12 +82,6 @@ class RateSurrogate(TrendSurrogate):
         probit = np.clip(latent, -_LARGEST_PROBIT, _LARGEST_PROBIT)
         return special.ndtr(probit) * special.ndtr(-probit) / _density(probit) ** 2
 
-    def misfit_variance(self, latent: np.ndarray) -> np.ndarray:
-        """Designs far from the limit must not, through the trend, decide where the limit is crossed."""
-        if self.observed.aim.limit is None:
-            return np.zeros_like(latent)
-        return np.square(REMOTENESS * np.square(self.margin(latent)))
-
     def _latent_observations(self, kernel: Kernel, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Newton steps on the binomial likelihood, so that noise follows the fitted rate and not luck."""
         rates, counts = self.observed.means, self.observed.counts
@@ -78,7 +90,7 @@ class RateSurrogate(TrendSurrogate):
         for _ in range(_REWEIGHTINGS):
             score, information = _probit_derivatives(fitted, rates)
             values = fitted + score / information
-            noise = 1 / (counts * information) + self.misfit_variance(fitted)
+            noise = 1 / (counts * information)
             previous, fitted = fitted, np.clip(smooth(covariance, values, noise), -8, 8)
             if np.max(np.square(fitted - previous) / noise) < 0.01:
                 break

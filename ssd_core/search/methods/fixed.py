@@ -58,14 +58,17 @@ class _UnpooledModel(Model[Surrogate]):
     def intervals(self, name: str, designs: np.ndarray) -> np.ndarray:
         if name not in self.surrogates:
             return np.full((len(designs), 3), np.nan)
-        return _own_intervals(self.surrogates[name], designs)
+        surrogate = self.surrogates[name]
+        return _own_intervals(surrogate, designs, surrogate.observed.aim.shown_confidence)
 
     def _limits(
         self, surrogate: Surrogate, designs: np.ndarray, mean: np.ndarray, deviation: np.ndarray
     ) -> np.ndarray:
-        return _own_intervals(surrogate, designs)[:, 1:].T
+        return _own_intervals(surrogate, designs, surrogate.observed.aim.confidence)[:, 1:].T
 
 
-def _own_intervals(surrogate: Surrogate, designs: np.ndarray) -> np.ndarray:
-    own = dict(zip(row_keys(surrogate.observed.designs), surrogate.observed.intervals(), strict=True))
+def _own_intervals(surrogate: Surrogate, designs: np.ndarray, confidence: float) -> np.ndarray:
+    own = dict(
+        zip(row_keys(surrogate.observed.designs), surrogate.observed.intervals(confidence), strict=True)
+    )
     return np.array([own.get(key, np.full(3, np.nan)) for key in row_keys(designs)]).reshape(-1, 3)

@@ -12,6 +12,8 @@ from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.model import Model
 
 DESIGNS_PER_ROUND = 4
+GROWTH = 0.1
+_SCATTER = 23  # a prime, so that steps of this many visit every case of a range
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Situation:
     pending: Sequence[Proposal] = ()  # under way, with results unknown
     seed: int = 0
     designs_per_round: int = DESIGNS_PER_ROUND
+    growth: float = GROWTH  # a round adds this share of the simulations made so far
+    later: int = 0  # simulations beyond the budget that will go to test the design chosen
 
     @property
     def remaining(self) -> int:
@@ -38,20 +42,31 @@ class Situation:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.spent])
 
-    def tried(self, hypothesis: str) -> set[Design]:
+    def tried(self, hypotheses: Collection[str]) -> set[tuple[Design, str]]:
         earlier: list[Estimate | Proposal] = [*self.estimates, *self.pending]
-        return {each.design for each in earlier if each.hypothesis == hypothesis}
+        return {(each.design, each.hypothesis) for each in earlier if each.hypothesis in hypotheses}
 
     def opening(self, designs: np.ndarray, simulations: int) -> list[Proposal]:
-        """The space-filling start, for each hypothesis that has had less than half of it."""
-        tried = {name: self.tried(name) for name in self.problem.searched_hypotheses}
-        proposals = [
-            Proposal(design, hypothesis, simulations)
-            for design in map(tuple, designs.tolist())
-            for hypothesis, done in tried.items()
-            if len(done) < len(designs) / 2 and design not in done
-        ]
-        return proposals[: self.remaining // simulations]
+        """The space-filling start, for each hypothesis or range that has had less than half of it."""
+        wanted: dict[tuple[Design, str], None] = {}
+        families = hypothesis_families(self.problem)
+        tried = {family: self.tried(family) for family in families}
+        for index, design in enumerate(map(tuple, designs.tolist())):
+            for family, done in tried.items():
+                place = design, family[index * _SCATTER % len(family)]
+                if len(done) < len(designs) / 2 and place not in done:
+                    wanted[place] = None
+        return [Proposal(*place, simulations) for place in wanted][: self.remaining // simulations]
+
+
+def hypothesis_families(problem: Problem) -> dict[tuple[str, ...], list[str]]:
+    """Each hypothesis, or all those of a range, with the objectives and constraints estimated there."""
+    families: dict[tuple[str, ...], list[str]] = {}
+    for hypothesis in problem.searched_hypotheses:
+        for name, measure in problem.simulated.items():
+            if problem.quantity(measure).hypothesis == hypothesis:
+                families.setdefault(tuple(problem.cases[name]), []).append(name)
+    return families
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Published:
     description = (
         "The search follows the method cited below, with a Gaussian-process regression (the surrogate)."
     )
-    caveat = "The published method is for comparison: it is surer of its designs than it should be."
+    caveat = "The published method is for comparison: the default finds smaller trials."
 
     def plan(self, situation: Situation) -> Plan:
         problem = situation.problem
@@ -71,10 +71,10 @@ class _ExpectedImprovement:
     """The log of hypervolume gained, times the chance of passing each constraint."""
 
     def __init__(self, model: Model[Surrogate], front: np.ndarray, simulations: int) -> None:
-        self._beliefs, self._front, self._simulations = model, front, simulations
+        self._model, self._front, self._simulations = model, front, simulations
 
     def __call__(self, designs: np.ndarray) -> np.ndarray:
-        model, reference = self._beliefs, self._beliefs.extent[1]
+        model, reference = self._model, self._model.extent[1]
         allowed = set(map(tuple, model.admissible(designs)))
         rows = np.flatnonzero([tuple(design) in allowed for design in designs])
         objectives = model.objectives(designs[rows])[0]

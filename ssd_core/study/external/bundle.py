@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Any
 
 import ssd_core
 from ssd_core.problem.errors import InputError
@@ -29,7 +30,7 @@ def versions() -> dict[str, str]:
 
 
 class Confirmed(Record):
-    design: dict[str, float]
+    design: dict[str, Any]
     hypothesis: str
     batches: list[tuple[int, int, int]]  # seed, position and size
     sums: dict[str, Tally]

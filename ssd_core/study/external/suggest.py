@@ -8,8 +8,9 @@ from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.search.methods.adaptive import Adaptive
 from ssd_core.search.methods.protocol import Proposal, Situation
+from ssd_core.study.columns import design_columns
 from ssd_core.study.external.result_rows import outputs_under
-from ssd_core.study.results import Results, design_columns
+from ssd_core.study.results import Results
 from ssd_core.study.settings import MAX_DESIGNS_PER_ROUND, check_simulations
 
 DEFAULT_COUNT = 20

@@ -9,11 +9,15 @@ from pathlib import Path
 from ssd_core.problem.errors import TrialfrontError
 from ssd_core.problem.model import Design
 from ssd_core.simulation import processes
+from ssd_core.study.answers import Question
+from ssd_core.study.jobs.answer import Answering
 from ssd_core.study.jobs.confirm import confirm, evaluate
 from ssd_core.study.jobs.dry_run import dry_run
 from ssd_core.study.jobs.runner import Runner, perform
-from ssd_core.study.jobs.search import Search
+from ssd_core.study.jobs.scenarios import run_scenarios
+from ssd_core.study.jobs.search import search
 from ssd_core.study.jobs.stress import stress
+from ssd_core.study.scenarios import Scenarios
 from ssd_core.study.sensitivity import StressTest
 from ssd_core.study.storage import home, lock
 from ssd_core.study.storage.lock import Ending, Kind
@@ -26,11 +30,18 @@ class Request(Record):
     designs: list[Design] = []
     simulations: int = 0
     test: StressTest | None = None
+    question: Question = Question()
+    scenarios: Scenarios | None = None
 
     def carry_out(self, runner: Runner) -> Ending:
         match self.kind:
             case "search":
-                return Search(runner, attended=True).run()
+                return search(runner, attended=True)
+            case "answer":
+                return Answering(runner, self.question).run()
+            case "scenarios":
+                assert self.scenarios is not None
+                return run_scenarios(runner, self.scenarios)
             case "trial":
                 return dry_run(runner)
             case "request":

@@ -15,12 +15,12 @@ from ssd_core.search.methods.fixed import Fixed
 from ssd_core.simulation.batches import REQUESTED
 from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workers import Machine, Workers
+from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.design_warnings import design_warnings
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.results import count_columns, design_columns, interval_columns
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Run
@@ -50,7 +50,7 @@ def check_design(
     problem: Problem, design: Design, simulations: int, settings: Settings, machine: Machine
 ) -> tuple[pd.DataFrame, Ledger]:
     """One row of the designs table, from this design's own simulations."""
-    runs = [Run(design, hypothesis, REQUESTED, 0, simulations) for hypothesis in problem.searched_hypotheses]
+    runs = [Run(design, hypothesis, REQUESTED, 0, simulations) for hypothesis in problem.judged_hypotheses]
     nulls = {
         each.hypothesis: None
         for each in unchecked_type_1_errors(problem)
@@ -61,11 +61,12 @@ def check_design(
     if mistake := impossible_limits(problem, ledger.estimates()):
         raise mistake
     estimates = {
-        each.hypothesis: each for each in ledger.estimates() if each.hypothesis in problem.searched_hypotheses
+        each.hypothesis: each for each in ledger.estimates() if each.hypothesis in problem.judged_hypotheses
     }
     direct, columns = Confirmation(problem, design, estimates), design_columns(problem, [design])
     for name in problem.simulated:
         columns |= interval_columns(name, [direct.measured(name)[:3]])
+        columns |= worst_case_columns(problem, name, [direct.worst_case(name)])
     return pd.DataFrame(columns | count_columns(list(estimates.values()), [design])), ledger
 
 
@@ -85,7 +86,7 @@ def replay_seed(
     problem: Problem, design: Design, seed: int, size: int, settings: Settings, machine: Machine
 ) -> Iterator[str]:
     """What one call of the simulator does with this seed, under each hypothesis."""
-    size = size if problem.simulator.batched else 1
+    size = size if problem.simulator.batched and not problem.has_priors else 1
     workers: Workers[str] = Workers(machine, settings.limits, lambda notice: None)
     with contextlib.closing(workers):
         for hypothesis in problem.hypotheses:

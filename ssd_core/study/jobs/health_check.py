@@ -58,7 +58,7 @@ class HealthCheck:
             under = f" under the hypothesis '{run.hypothesis}'" if self._known_successes else ""
             opening = f"Every simulation{under} failed, so nothing is known about power."
         return SimulatorError(
-            f"{opening} At {self._problem.describe(run.design)}, with seed {fault.seed}:\n"
+            f"{opening} At {(run.problem or self._problem).describe(run.design)}, with seed {fault.seed}:\n"
             f"    {fault.message}{self._problem.simulator.quote(fault.line)}\n"
             "Correct the simulator, or what it is given or needs, and try again."
         )

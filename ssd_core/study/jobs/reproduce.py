@@ -32,7 +32,7 @@ def reproduce(bundle: Bundle, machine: Machine, progress: bool = True) -> Reprod
     problem, recorded = bundle.problem, bundle.manifest.confirmations
     runs = {}
     for each in recorded:
-        if each.hypothesis not in problem.hypotheses:
+        if each.hypothesis not in problem.every_case:
             raise InputError(
                 f"The bundle's files disagree. {unknown('hypothesis', each.hypothesis, problem.hypotheses)}"
             )

@@ -61,7 +61,7 @@ class Runner:
         self._workers: Workers[tuple[Pending, Run]] | None = None
         self._done = self._total = 0
         self._first_result: tuple[float, int] | None = None
-        self._notice = ""
+        self._notice = self._announcement = ""
         self._health = HealthCheck(self.ledger)
         self._outputs_checked = bool(self.ledger.returned)
         self.saver = Saver(store, job, self._progress)
@@ -69,6 +69,22 @@ class Runner:
     def expect(self, done: int, total: int) -> None:
         self._done, self._total = done, total
         self._on_progress(self._progress())
+
+    def announce(self, text: str) -> None:
+        """Only the first announcement is made."""
+        self._announcement = self._announcement or text
+
+    def revise(self, problem: Problem) -> None:
+        """Make this the study's problem from here on. It must have the same code."""
+        self.saver.save()
+        self.store.revise(problem, self.job)
+        self.problem, self.ledger = problem, Ledger(problem, self.ledger.everything)
+
+    def seconds_left(self) -> float | None:
+        if not self._first_result or self._done <= self._first_result[1]:
+            return None
+        pace = (time.monotonic() - self._first_result[0]) / (self._done - self._first_result[1])
+        return max(min(pace * (self._total - self._done), self._deadline - time.monotonic()), 0)
 
     def stop_after(self, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
@@ -78,13 +94,12 @@ class Runner:
     ) -> Pending:
         pending, tasks = pending or Pending(), []
         for run in runs:
-            arguments = self.problem.arguments(run.design, run.hypothesis, run.changes)
+            problem = run.problem or self.problem
+            arguments = problem.arguments(run.design, run.hypothesis, run.changes)
             seed = self.settings.seed if run.study_seed is None else run.study_seed
             done = [(batch.position, batch.size) for batch in run.done]
-            for piece in pieces(self.problem, run.position, run.size, done):
-                tasks.append(
-                    ((pending, run), Task(self.problem, arguments, seed, run.stream, *piece, round_id))
-                )
+            for piece in pieces(problem, run.position, run.size, done):
+                tasks.append(((pending, run), Task(problem, arguments, seed, run.stream, *piece, round_id)))
         pending.outstanding = len(tasks)
         if tasks:
             self._started_workers().submit(tasks)
@@ -160,11 +175,8 @@ class Runner:
         self._notice = notice
 
     def _progress(self) -> Progress:
-        seconds_left = None
-        if self._first_result and self._done > self._first_result[1]:
-            pace = (time.monotonic() - self._first_result[0]) / (self._done - self._first_result[1])
-            seconds_left = max(min(pace * (self._total - self._done), self._deadline - time.monotonic()), 0)
-        return Progress(done=self._done, total=self._total, seconds_left=seconds_left, notice=self._notice)
+        notice = self._notice or self._announcement
+        return Progress(done=self._done, total=self._total, seconds_left=self.seconds_left(), notice=notice)
 
 
 def perform(

@@ -8,28 +8,39 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.search.checks import Comparison, compare, forecast
 from ssd_core.search.loop import run_rounds
 from ssd_core.search.methods import METHODS
 from ssd_core.search.methods.protocol import Plan, Proposal, Situation
 from ssd_core.search.observations import Aim
+from ssd_core.search.open_bounds import with_found_bounds
 from ssd_core.simulation.batches import SEARCH, Batch
 from ssd_core.simulation.tasks import arguments_key
+from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Pending, Runner, Stop
 from ssd_core.study.ledger import EVIDENCE, pool_batches
 from ssd_core.study.messages import surprise_text
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Round, Run
-from ssd_core.study.validity import impossible_limits, repeats_one_trial, seeding_warnings
+from ssd_core.study.validity import check_estimates, impossible_limits
 
 SETTLED_GAIN = 0.01  # of the hypervolume, while the simulations doubled
 _FEWEST_ROUNDS_TO_SETTLE = 10
 
 
-class Search:
-    def __init__(self, runner: Runner, attended: bool = False) -> None:
+def search(runner: Runner, attended: bool = False) -> Ending:
+    if runner.problem.has_ranges and runner.settings.method != "adaptive":
+        raise InputError("A constraint that holds over a range needs the adaptive method. Choose that.")
+    found = with_found_bounds(runner.problem, ReplayedSimulations(runner, runner.problem, "bounds"))
+    if found is not runner.problem:
+        runner.revise(found)
+    return _Search(runner, attended).run()
+
+
+class _Search:
+    def __init__(self, runner: Runner, attended: bool) -> None:
         self._runner, self._problem, self._settings = runner, runner.problem, runner.settings
         self._pauses_on_surprise = attended and self._settings.pause_on_surprise
         self._budget = self._settings.budget_for(self._problem)
@@ -49,7 +60,8 @@ class Search:
         self._runner.expect(min(self._ledger.spent, self._budget), self._budget)
         self._repeat_overruns()
         self._resume()
-        self._check_limits()
+        if mistake := impossible_limits(self._problem, self._ledger.estimates()):
+            raise mistake
         run_rounds(METHODS[self._settings.method], self)
         if self._is_settled:
             return Ending(reason="settled")
@@ -138,16 +150,10 @@ class Search:
         self._runner.saver.add([closed])
         self._open.popleft()
         self._ledger.add(batches)
-        if repeats_one_trial(self._problem, estimates := self._ledger.estimates()):
-            raise SimulatorError(next(seeding_warnings(self._problem, estimates)).text)
-        self._check_limits()
+        check_estimates(self._problem, self._ledger.estimates())
         for comparison in comparisons:
             if comparison.is_surprise and self._pauses_on_surprise and self._ledger.spent < self._budget:
                 raise Stop("surprise", surprise_text(self._problem, comparison))
-
-    def _check_limits(self) -> None:
-        if mistake := impossible_limits(self._problem, self._ledger.estimates()):
-            raise mistake
 
     def _compare(self, planned: Round, batches: Sequence[Batch]) -> Iterator[Comparison]:
         for proposal, position, forecasts in zip(

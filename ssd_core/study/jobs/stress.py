@@ -8,6 +8,11 @@ from ssd_core.study.storage.records import Run
 
 
 def stress(runner: Runner, test: StressTest) -> Ending:
+    runner.simulate(grid_runs(runner, test))
+    return Ending(reason="done")
+
+
+def grid_runs(runner: Runner, test: StressTest) -> list[Run]:
     problem = runner.problem
     remember(runner.store, test)
     design, hypothesis = (
@@ -18,5 +23,4 @@ def stress(runner: Runner, test: StressTest) -> Ending:
     for changes in test.points():
         done = runner.ledger.batches(problem.arguments(design, hypothesis, changes), STRESS)
         runs.append(Run(design, hypothesis, STRESS, 0, test.simulations, done, changes))
-    runner.simulate(runs)
-    return Ending(reason="done")
+    return runs

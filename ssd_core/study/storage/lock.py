@@ -16,7 +16,7 @@ from ssd_core.problem.errors import InputError
 from ssd_core.study.storage.database import SECONDS_BEFORE_RETRIES, Database, read_note, write_note
 from ssd_core.study.storage.records import Record
 
-Kind = Literal["search", "trial", "request", "confirmation", "stress"]
+Kind = Literal["search", "trial", "request", "confirmation", "stress", "answer", "scenarios"]
 Reason = Literal["done", "budget", "time", "settled", "exhausted", "paused", "surprise", "error", "died"]
 ACTIVITIES: dict[Kind, str] = {
     "search": "A search",
@@ -24,6 +24,8 @@ ACTIVITIES: dict[Kind, str] = {
     "request": "An evaluation",
     "confirmation": "A confirmation",
     "stress": "A stress test",
+    "answer": "A search for the answer",
+    "scenarios": "A table of scenarios",
 }
 _SILENCE_OF_THE_DEAD = 60  # seconds, for a job on another machine, whose process we cannot see
 _held_by_this_process: set[str] = set()

@@ -25,6 +25,7 @@ class Run:
     done: Sequence[Batch] = ()
     changes: Mapping[str, Any] = field(default_factory=dict)
     study_seed: int | None = None  # in place of the study's
+    problem: Problem | None = None  # a narrower one that the design belongs to, with the same code
 
 
 @dataclass(frozen=True)

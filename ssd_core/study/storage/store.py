@@ -71,15 +71,15 @@ class Store:
         """The shortlist is kept to designs of the present problem's shape."""
         choices = self.note("choices", Choices) or Choices()
         shape = self.note("shortlist parameters", _Name)
-        fits = shape is not None and shape.text == " ".join(self.problem.parameters)
+        fits = shape is not None and shape.text == _shape(self.problem)
         return choices if fits else choices.model_copy(update={"shortlist": []})
 
     def change_choices(self, **changes: Any) -> None:
-        choices, shape = Choices.model_validate(self.choices.model_dump() | changes), self.problem.parameters
+        choices, shape = Choices.model_validate(self.choices.model_dump() | changes), _shape(self.problem)
 
         def save(connection: sqlite3.Connection) -> None:
             write_note(connection, "choices", choices)
-            write_note(connection, "shortlist parameters", _Name(text=" ".join(shape)))
+            write_note(connection, "shortlist parameters", _Name(text=shape))
 
         self.database.write(save)
 
@@ -182,6 +182,11 @@ class Store:
                 _save_batch(connection, batch)
 
         self.database.write(save)
+
+
+def _shape(problem: Problem) -> str:
+    """What gives a design's numbers their meaning."""
+    return " ".join(f"{name}{each.values or ''}" for name, each in problem.parameters.items())
 
 
 def problem_of(draft: Draft) -> Problem:

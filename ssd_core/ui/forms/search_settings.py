@@ -15,8 +15,7 @@ from ssd_core.ui.forms.fields import bound, optional_number
 
 _METHOD_HELP = (
     "Adaptive finds the smallest trials. Published is the method as Wilson and colleagues describe it, "
-    "and fixed is their comparator: 50 designs with equal simulations. Use those two only to compare: "
-    "published is surer of its designs than it should be."
+    "and fixed is their comparator: 50 designs with equal simulations. Use those two only to compare."
 )
 
 

@@ -1,0 +1,283 @@
+"""Settle on one design: search, then test ever better designs, each on fresh simulations.
+
+Designs are tested in sequence until one is not shown to be adequate. An inadequate design can then be
+confirmed only if the first inadequate one to be tested passes, so the whole sequence has one test's error
+rate, however the designs were chosen (Maurer, Hothorn and Lehmacher, 1995). After a failure a new sequence
+starts, with its own share of the error. The surrogate decides what to test, and never the verdict.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import special
+
+from ssd_core.problem.estimates import Estimate
+from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.narrowing import on_first_objective
+from ssd_core.search.candidates import Candidates
+from ssd_core.search.evolution import SETTLING, evolve
+from ssd_core.search.gp.trend_surrogate import TrendSurrogate
+from ssd_core.search.methods.adaptive import Adaptive
+from ssd_core.search.methods.protocol import Proposal, Situation
+from ssd_core.search.model import Model
+from ssd_core.search.observations import Aim
+from ssd_core.search.simulations import Simulations
+
+DEFAULT_PRECISION = 0.02
+LARGEST_TEST = 56_000  # at the default precision; its standard error is worth 0.45% of a sample size
+ERROR_SHARES = (0.75, 0.15, 0.05, 0.05)  # of the first sequence, and of each after a failure
+_MOST_FINAL_TESTS = 4
+_LEAST_CHANCE = 0.1
+_GROWTH = 0.4
+_SMALLER_TESTS = (0.1, 0.3)  # of the largest, for a design with power to spare
+_CHANCE_TO_SPARE = 0.99
+# A design that the surrogate knows this much less well than a test would is screened before it is tested.
+_VAGUE, _SCREENING, _MOST_SCREENINGS = 2.5, 0.08, 8
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """Sizes are shares of the largest test."""
+
+    search: float  # for each free parameter
+    test: float
+    chance: float  # that the design chosen will pass
+
+
+# The first stages give an early answer, and show the surrogate where the last should look.
+_STAGES = (_Stage(search=0.05, test=0.1, chance=0.98), _Stage(search=0.15, test=0.3, chance=0.88))
+
+
+def largest_test(precision: float) -> int:
+    return round(LARGEST_TEST * (DEFAULT_PRECISION / precision) ** 2)
+
+
+class Settling:
+    def __init__(
+        self,
+        problem: Problem,
+        simulations: Simulations,
+        seed: int,
+        precision: float = DEFAULT_PRECISION,
+        budget: int | None = None,
+    ) -> None:
+        self._whole, self.problem = problem, on_first_objective(problem)
+        self._simulations, self._seed, self._budget = simulations, seed, budget or math.inf
+        self._hypotheses = len(problem.searched_hypotheses)
+        self._most_cases = len(problem.judged_hypotheses) + sum(
+            map(bool, map(problem.range_of, problem.simulated))
+        )
+        self._dimensions = len(problem.free_parameters) + max(
+            map(len, map(problem.range_of, problem.simulated))
+        )
+        searches = sum(stage.search for stage in _STAGES) * self._dimensions
+        tests = (self._most_cases if budget else self._hypotheses) * (1 + sum(each.test for each in _STAGES))
+        shares = searches + tests if problem.free_parameters else self._most_cases
+        self._largest = min(largest_test(precision), self._budget / shares)
+        self.precision = DEFAULT_PRECISION * math.sqrt(LARGEST_TEST / self._largest)
+        self.planned = round(self._largest * shares)
+        self.spent = 0
+        self.confirmed: Design | None = None
+        self.tested: list[Design] = []
+        self._failures = 0
+        self._model: Model[TrendSurrogate] | None = None
+
+    def steps(self) -> Iterator[None]:
+        """Yields after each test, when `confirmed` may have changed."""
+        if not self.problem.free_parameters:
+            only = tuple(float(parameter.low) for parameter in self.problem.parameters.values())
+            self._test(only, dict.fromkeys(self._cases_of_only(only), max(self._affordable(0.3), 1)))
+            yield
+            return
+        for stage in _STAGES:
+            self._search(stage.search * self._dimensions)
+            if self._test_best(stage.test, stage.chance):
+                yield
+        for _ in range(_MOST_FINAL_TESTS):
+            if not self._test_best(1, chance=None):
+                return
+            yield
+
+    def estimates(self) -> Sequence[Estimate]:
+        return self._simulations.estimates()
+
+    def best_plausible(self, chance: float) -> Design | None:
+        """The best design that the surrogate gives this chance of being adequate."""
+        if not (model := self.fitted()).ready:
+            return None
+        candidates = evolve(model, SETTLING, self._generator(), slacks=(special.ndtri(chance) - 1.96,))
+        return self._best(candidates[candidates.reportable & (candidates.chance >= chance)])
+
+    def _search(self, share: float) -> None:
+        until = round(min(self.spent + share * self._largest, self._budget))
+        while self.spent < until:
+            situation = Situation(
+                self.problem,
+                self._simulations.estimates(),
+                until,
+                self.spent,
+                seed=self._seed,
+                growth=_GROWTH,
+                later=round(self._largest) * self._hypotheses,
+            )
+            if not (proposals := Adaptive().plan(situation).proposals):
+                return
+            self._simulate(proposals)
+
+    def _simulate(self, proposals: Sequence[Proposal]) -> None:
+        self._simulations.search(proposals)
+        self.spent += sum(proposal.simulations for proposal in proposals)
+        self._model = None
+
+    def _affordable(self, share: float) -> int:
+        return int(min(math.ceil(share * self._largest), (self._budget - self.spent) / self._most_cases))
+
+    def _test_best(self, share: float, chance: float | None) -> bool:
+        screenings = 0
+        while True:
+            size = self._affordable(share)
+            if self._failures == len(ERROR_SHARES) or size < 1 or not self.fitted().ready:
+                return False
+            if (design := self._choose(size, chance)) is None:
+                return False
+            vague = self._vague_hypotheses(design, size)
+            if not vague or screenings == _MOST_SCREENINGS:
+                self._test(design, self._sizes(design, size))
+                return True
+            self._simulate([Proposal(design, each, math.ceil(_SCREENING * size)) for each in vague])
+            screenings += 1
+
+    def _choose(self, size: int, chance: float | None) -> Design | None:
+        """The best design with this chance of passing; with none given, the one expected to gain most."""
+        model, sizes = self.fitted(), dict.fromkeys(self._whole.judged_hypotheses, size)
+        candidates = evolve(
+            model,
+            SETTLING,
+            self._generator(),
+            tuple(special.ndtri([chance] if chance else [0.2, 0.5, 0.8])),
+            lambda designs: special.ndtri(self._chances(designs, sizes)),
+        )
+        is_new = np.array([tuple(design) not in self.tested for design in candidates.designs.tolist()], bool)
+        candidates = candidates[is_new & candidates.reportable]
+        chances = special.ndtr(candidates.slack)
+        if self.confirmed is None:
+            surest = max(0.9 * chances.max(initial=0), _LEAST_CHANCE)
+            return self._best(candidates[chances >= (chance or surest)])
+        so_far = model.objectives(np.array([self.confirmed]))[0].item()
+        gains = (so_far - candidates.objectives[:, 0]) / (abs(so_far) or 1)
+        if chance:
+            return self._best(candidates[(chances >= chance) & (gains > 0)])
+        expected = np.where(chances >= _LEAST_CHANCE, chances * gains, 0)
+        worthwhile = self.precision / 4 * (1 + self._failures)
+        return self._best(candidates[expected >= expected.max(initial=worthwhile)])
+
+    def _chances(self, designs: np.ndarray, sizes: Mapping[str, int]) -> np.ndarray:
+        """That each design would pass a test with these simulations under each hypothesis."""
+        chances = np.ones(len(designs))
+        for name, constraint in self.problem.simulated_constraints.items():
+            surrogate, by_case = self.fitted().surrogates[name], np.ones(len(designs))
+            for hypothesis in (each for each in sizes if each in self.problem.cases[name]):
+                by_case *= self._chance(name, surrogate.under([hypothesis]), designs, sizes[hypothesis])
+            if constraint.over:
+                by_case = np.minimum(by_case, self._chance(name, surrogate, designs, max(sizes.values())))
+            chances *= by_case
+        return chances
+
+    def _chance(self, name: str, surrogate: TrendSurrogate, designs: np.ndarray, size: int) -> np.ndarray:
+        required = special.ndtri(1 - self._error(name) / len(self._looks(size)))
+        return surrogate.chance_of_passing(designs, size, required)
+
+    def _cases(self, design: Design) -> list[str]:
+        """What a test of this design simulates: over a range, a coarse grid and the likeliest worst case."""
+        surrogates, row = self.fitted().surrogates, np.array([design])
+        worst = [each.worst_cases(row, score=0)[0] for each in surrogates.values()]
+        return list(dict.fromkeys([*self._whole.judged_hypotheses, *worst]))
+
+    def _cases_of_only(self, design: Design) -> list[str]:
+        ranged = [case for name, cases in self.problem.cases.items() if len(cases) > 1 for case in cases]
+        if (size := int(_SCREENING * self._affordable(0.3) / 2)) and ranged:
+            self._simulate([Proposal(design, case, size) for case in dict.fromkeys(ranged)])
+        return self._cases(design) if ranged else self._whole.judged_hypotheses
+
+    def _vague_hypotheses(self, design: Design, size: int) -> list[str]:
+        vague = []
+        for name in self.problem.simulated_constraints:
+            surrogate = self.fitted().surrogates[name]
+            mean, deviation = surrogate.predict(np.array([design]))
+            is_in_doubt = surrogate.margin(mean) < 4 * deviation
+            if is_in_doubt and deviation > _VAGUE * np.sqrt(surrogate.simulation_variance(mean) / size):
+                vague += surrogate.worst_cases(np.array([design]))
+        return list(dict.fromkeys(vague))
+
+    def _sizes(self, design: Design, most: int) -> dict[str, int]:
+        sizes, row = dict.fromkeys(self._cases(design), most), np.array([design])
+        needed = _CHANCE_TO_SPARE * self._chances(row, sizes)[0]
+        smaller = [size for share in _SMALLER_TESTS if (size := self._affordable(share)) < most]
+        for name in sizes:
+            sizes[name] = next(
+                (size for size in smaller if self._chances(row, sizes | {name: size}) >= needed), most
+            )
+        return sizes
+
+    def _looks(self, size: int) -> list[int]:
+        """A small test that just misses is extended, once. The looks share its error equally."""
+        return [size] if size >= (largest := self._affordable(1)) else [size, largest]
+
+    def _test(self, design: Design, sizes: Mapping[str, int]) -> None:
+        looks = {hypothesis: self._looks(size) for hypothesis, size in sizes.items()}
+        estimates = self._simulations.test(design, sizes)
+        unmet = self._unmet(estimates, looks)
+        if unmet and not self._unmet(estimates, looks, projected=True):
+            sizes = {**sizes, **{hypothesis: looks[hypothesis][-1] for hypothesis in unmet}}
+            estimates = self._simulations.test(design, sizes)
+            unmet = self._unmet(estimates, looks)
+        self.tested.append(design)
+        self.spent += sum(sizes.values())
+        self._model = None
+        if unmet or any(estimate.always_failed for estimate in estimates.values()):
+            self._failures += 1
+        else:
+            self.confirmed = design
+
+    def _unmet(
+        self, estimates: Mapping[str, Estimate], looks: Mapping[str, Sequence[int]], projected: bool = False
+    ) -> set[str]:
+        """The hypotheses under which a constraint is not shown to hold, now or were the estimate to last."""
+        unmet = set()
+        for (name, constraint), hypothesis in product(self.problem.simulated_constraints.items(), estimates):
+            if hypothesis not in self.problem.cases[name]:
+                continue
+            aim, tally = Aim.of(self.problem, name), estimates[hypothesis].tally(constraint.output or "")
+            confidence = 1 - self._error(name) / len(looks[hypothesis])
+            estimate, *limits = tally.interval(aim.is_rate([tally]), aim.direction, confidence)
+            if projected:
+                shrinkage = min(math.sqrt(tally.simulations / looks[hypothesis][-1]), 1)
+                limits = [estimate + shrinkage * (limit - estimate) for limit in limits]
+            if not aim.is_met(*limits):
+                unmet.add(hypothesis)
+        return unmet
+
+    def _error(self, name: str) -> float:
+        return (1 - self.problem.simulated_constraints[name].confidence) * ERROR_SHARES[self._failures]
+
+    def _best(self, candidates: Candidates) -> Design | None:
+        """On the first objective; of equals, on the later formulas; and of those, the surest."""
+        if not len(candidates):
+            return None
+        later = [
+            self._whole.evaluate(objective, candidates.designs) * (-1 if objective.maximise else 1)
+            for objective in list(self._whole.objectives.values())[1:]
+            if objective.formula
+        ]
+        order = np.lexsort([-candidates.slack, *later[::-1], candidates.objectives[:, 0]])
+        return tuple(candidates.designs[order[0]].tolist())
+
+    def fitted(self) -> Model[TrendSurrogate]:
+        self._model = self._model or Adaptive().fit(self.problem, self._simulations.estimates())
+        return self._model
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng([self._seed, self.spent])

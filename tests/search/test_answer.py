@@ -1,0 +1,88 @@
+"""The settled answer, against exact power."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from benchmarks.answer_quality import scored, settle
+from benchmarks.scoring import PROBLEMS, Benchmark
+from benchmarks.search_loop import Simulations
+from ssd_core.search.answer import ERROR_SHARES, Settling
+from ssd_core.search.open_bounds import with_found_bounds
+from ssd_core.search.remarks import remarks_on
+
+
+def z_test(rng, size, n, effect):
+    return rng.normal(effect * np.sqrt(n / 2), 1, size) > 1.96
+
+
+def settled(problem, simulate, seed=0, **options):
+    settling = Settling(problem, Simulations(problem, simulate, seed), seed, **options)
+    list(settling.steps())
+    return settling
+
+
+@pytest.mark.parametrize(("name", "most_excess"), [("wide_bounds", 0.025), ("saw_tooth", 0.06)])
+def test_the_answer_is_confirmed_adequate_and_near_the_least(name, most_excess):
+    benchmark = Benchmark(PROBLEMS / f"{name}.toml")
+    inadequate, excess, _ = np.array([scored(benchmark, settle(benchmark, seed)) for seed in range(5)]).T
+    assert not inadequate.any()
+    assert np.median(excess) <= most_excess
+
+
+def test_when_every_design_just_falls_short_few_runs_confirm_one(variant):
+    """Each run tests several designs, and looks at some twice."""
+    power = {"output": "reject", "hypothesis": "alternative", "at_least": 0.9, "confidence": 0.8}
+    problem = variant("wide_bounds", constraints={"power": power})
+
+    runs = []
+    for seed in range(600):
+        simulations = Simulations(problem, lambda rng, size, **_: rng.random(size) < 0.8999, seed)
+        settling = Settling(problem, simulations, seed, precision=0.1)
+        for n in range(100, 100 + len(ERROR_SHARES)):
+            if settling.confirmed is None:
+                settling._test((float(n),), {"alternative": 500})
+        runs.append(settling.confirmed is not None)
+    assert 0 < np.mean(runs) < 0.2
+
+
+def test_a_budget_caps_the_search_and_the_tests_together(variant):
+    for budget in (1, 30, 800, 9000):
+        assert settled(variant("wide_bounds"), z_test, budget=budget).spent <= budget
+
+
+def test_nothing_is_confirmed_when_the_bounds_are_too_low(variant):
+    problem = variant("wide_bounds", design={"n": {"type": "integer", "low": 10, "high": 50}})
+    settling = settled(problem, z_test, precision=0.1)
+    assert settling.confirmed is None
+    assert "raise the upper bound of n" in remarks_on(settling)[0]
+
+
+def test_an_answer_that_a_bound_decides_says_so(variant):
+    problem = variant("wide_bounds", design={"n": {"type": "integer", "low": 150, "high": 400}})
+    settling = settled(problem, z_test, precision=0.1)
+    assert settling.confirmed == (150,)
+    assert "lower bound of n decides" in remarks_on(settling)[0]
+
+
+def test_flat_power_is_remarked_on(variant):
+    def flat(rng, size, n, effect):
+        return rng.random(size) < special.ndtr(1.2816 + 0.1 * np.log(n / 200))
+
+    assert any("too narrowly" in each for each in remarks_on(settled(variant("wide_bounds"), flat)))
+
+
+@pytest.mark.parametrize("effect", [0.05, 0.5, 2.0])
+def test_a_bound_that_is_left_out_is_found(variant, effect):
+    problem = variant("wide_bounds", design={"n": {}}, hypotheses={"alternative": {"effect": effect}})
+    found = with_found_bounds(problem, Simulations(problem, z_test, 0)).parameters["n"]
+    needed = 21.02 / effect**2
+    assert found.low < needed < found.high < 8 * needed
+
+
+def test_doubling_stops_where_power_levels_off(variant):
+    def levelling(rng, size, n, effect):
+        return rng.random(size) < 0.6 * n / (n + 10)
+
+    problem = variant("wide_bounds", design={"n": {"type": "integer", "low": 10}})
+    assert with_found_bounds(problem, Simulations(problem, levelling, 0)).parameters["n"].high < 20_000

@@ -1,0 +1,184 @@
+"""`trialfront answer` and its Python twin, on a trial whose power is known exactly."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import ssd_core
+from ssd_core.simulation.workers import Machine
+from ssd_core.study.answers import Question
+from ssd_core.study.jobs import answer as answer_job
+from ssd_core.study.jobs.foreground import run_here
+from ssd_core.study.jobs.replayed import ReplayedSimulations
+from ssd_core.study.results import Results
+from ssd_core.study.storage.store import Store
+from tests.support import BATCH_SIMULATOR, exact_power, write_problem
+
+QUICK = {"workers": 1, "progress": False, "precision": 0.05}
+
+
+@pytest.fixture
+def problem(tmp_path):
+    return write_problem(tmp_path, source=BATCH_SIMULATOR)
+
+
+def test_the_command_writes_one_confirmed_row_and_a_curve(command, problem, tmp_path):
+    ran = command("answer", problem, "--fix", "K=20", "--workers", 1, "--curve", tmp_path / "curve.csv")
+    (row,) = pd.read_csv(io.StringIO(ran.out)).itertuples()
+    assert (ran.code, row.k, row.status) == (0, 20, "confirmed")
+    assert 0.9 <= exact_power(row.n, 20) < 0.912
+    assert row.power_confirmed_low >= 0.9
+    assert f"Confirmed: n = {row.n}, k = 20" in ran.err
+    assert "Type I error: " in ran.err
+    curve = pd.read_csv(tmp_path / "curve.csv")
+    assert curve.power.min() < 0.55
+    np.testing.assert_allclose(curve.power, exact_power(curve.n, 20), atol=0.05)
+
+
+def test_equal_seeds_give_equal_tables_and_asking_again_simulates_nothing(problem):
+    first = ssd_core.answer(problem, seed=4, **QUICK)
+    made = Store(first.path).simulations
+    pd.testing.assert_frame_equal(
+        ssd_core.answer(problem, seed=4, **QUICK | {"workers": 2}).answer, first.answer
+    )
+    pd.testing.assert_frame_equal(
+        ssd_core.answer(problem, seed=4, study=first.path, **QUICK).answer, first.answer
+    )
+    assert Store(first.path).simulations == made
+
+
+def test_stopping_early_leaves_a_confirmed_design_and_resumes_to_the_same_answer(
+    command, problem, tmp_path, monkeypatch
+):
+    arguments = ("answer", problem, "--fix", "k=20", "--workers", 1, "--precision", 0.04)
+    whole, test = command(*arguments), ReplayedSimulations.test
+
+    def interrupted(self, design, sizes):
+        if self._tested - {design}:
+            raise KeyboardInterrupt
+        return test(self, design, sizes)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ReplayedSimulations, "test", interrupted)
+        early = command(*arguments, "--study", tmp_path / "early.trialfront")
+    (row,) = pd.read_csv(io.StringIO(early.out)).itertuples()
+    assert (early.code, row.status) == (130, "confirmed")
+    assert "stopped early" in early.err
+    assert row.n > pd.read_csv(io.StringIO(whole.out)).n[0]
+    assert command(*arguments, "--study", tmp_path / "early.trialfront").out == whole.out
+
+
+@pytest.mark.parametrize("design", ["", "n = {}"])
+def test_the_budget_caps_everything_and_the_problems_own_does_not(tmp_path, design):
+    edits = {"[assumptions]": "[search]\nbudget = 100\n[assumptions]"}
+    edits |= {'n = { type = "integer", low = 50, high = 400, step = 5 }': design} if design else {}
+    study = ssd_core.answer(
+        write_problem(tmp_path, source=BATCH_SIMULATOR, edits=edits), {"k": 20}, 6000, **QUICK
+    )
+    assert 1000 < Store(study.path).simulations <= 6000
+    assert exact_power(study.answer.n[0], 20) >= 0.9
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_smallest_detectable_effect_keeps_its_direction_and_the_null(problem, sign):
+    study = ssd_core.answer(problem, "n=100,k=20", find="effect", assumptions={"effect": sign * 0.2}, **QUICK)
+    exact = optimize.brentq(lambda effect: exact_power(100, 20, effect) - 0.9, 0.1, 2)
+    assert exact <= sign * study.answer.effect[0] < 1.04 * exact
+    assert study.answer.status[0] == "confirmed"
+    hypotheses = Store(study.path).problem.hypotheses
+    assert hypotheses == {"alternative": {"effect": study.answer.effect[0]}, "null": {"effect": 0}}
+    np.testing.assert_allclose(
+        study.power_curve.power, exact_power(100, 20, study.power_curve.effect), atol=0.12
+    )
+
+
+def test_a_composed_trials_effect_is_sought_away_from_its_own_null(tmp_path):
+    (tmp_path / "trial.toml").write_text(
+        """
+        [trial]
+        size = "n"
+        outcomes.relapse = { type = "binary", probability = ["control", "treated"] }
+        tests.primary = { analysis = "proportions" }
+        [design]
+        n = {}
+        [assumptions]
+        control = 0.3
+        [hypotheses.alternative]
+        treated = 0.25
+        [objectives]
+        participants = { formula = "2 * n" }
+        [constraints]
+        power = { output = "reject", hypothesis = "alternative", at_least = 0.9 }
+    """,
+        encoding="utf-8",
+    )
+    found = ssd_core.answer(tmp_path / "trial.toml", {"n": 392}, find="effect", **QUICK).answer
+    assert 0.195 < found.treated[0] <= 0.2005  # 392 an arm is the textbook's size for 30% against 20%
+    size = ssd_core.answer(tmp_path / "trial.toml", assumptions="treated=20%", **QUICK).answer
+    assert 388 <= size.n[0] < 425
+
+
+def test_a_design_that_is_given_whole_gets_its_power(problem):
+    (row,) = ssd_core.answer(problem, {"n": 100, "k": 20}, **QUICK).answer.itertuples()
+    assert row.status == "fails"
+    assert row.power_low < exact_power(100, 20) < row.power_high
+
+
+def test_a_point_on_a_front_is_settled_without_leaving_its_place(searched):
+    chosen = Results(searched).spread_front(3)[1]
+    question = Question(no_worse_than=chosen, precision=0.08)
+    run_here(
+        searched, "answer", lambda runner: answer_job.Answering(runner, question).run(), Machine(1), False
+    )
+    results = Results(searched)
+    (design,) = searched.choices.shortlist
+    assert results.status_of(results.answer) == "confirmed"
+    assert design[1] <= chosen[1]
+    assert 0.9 <= exact_power(*design) < 0.935
+
+
+def test_a_slow_simulator_gets_a_forecast(command, problem, monkeypatch):
+    monkeypatch.setattr(answer_job, "_SECONDS_WORTH_A_FORECAST", 0)
+    assert "With a precision of 0.125 in place of 0.05" in command("answer", problem, "--precision", 0.05).err
+
+
+def test_an_answer_does_not_outlive_its_assumptions(problem):
+    study = ssd_core.answer(problem, {"k": 20}, **QUICK)
+    ssd_core.solve(problem, 50, study=study.path, assumptions={"icc": 0.08}, workers=1, progress=False)
+    with pytest.raises(ssd_core.InputError, match="no answer under its present assumptions"):
+        _ = study.answer
+
+
+def test_a_front_search_finds_its_own_upper_bound(tmp_path):
+    problem = write_problem(tmp_path, source=BATCH_SIMULATOR, edits={", high = 400": ""})
+    front = ssd_core.solve(problem, 4000, workers=1, progress=False).front
+    assert len(front) > 3
+    assert np.mean(exact_power(front.n, front.k) >= 0.9) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--fix", "j=3"], "Unknown design parameter 'j'"),
+        (["--find", "effect"], "--fix n=...,k=..."),
+        (["--precision", 5], "Write 5% of the sample size as 0.05"),
+        (["--budget", 0], "between 1 and"),
+        (["--set", "ic=0.1"], "icc"),
+        (["--set", "n=100"], "is a design parameter"),
+        (["--set", "icc"], "as in icc=0.08"),
+    ],
+)
+def test_a_bad_question_is_refused_before_a_study_is_made(command, problem, home, arguments, message):
+    ran = command("answer", problem, *arguments)
+    assert (ran.code, ran.out) == (2, "")
+    assert message in ran.err
+    assert not list(home.glob("*.trialfront"))
+
+
+def test_a_simulator_that_repeats_one_trial_is_never_confirmed(tmp_path):
+    problem = write_problem(tmp_path, prelude="import numpy; rng = numpy.random.default_rng(3)")
+    with pytest.raises(ssd_core.SimulatorError, match="seed"):
+        ssd_core.answer(problem, **QUICK)
