@@ -15,7 +15,7 @@ from ssd_core.search.space import distinct
 _SURVEY_POINTS = 500
 _FEWEST_DESIGNS = 6  # a pattern in fewer may well be chance
 _CLEAR_SCORE = 3
-_PLAUSIBLE_CHANCE = 0.3
+_PLAUSIBLE_CHANCE = 0.1
 
 
 @dataclass(frozen=True)

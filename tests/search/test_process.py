@@ -46,7 +46,7 @@ def test_the_posterior_matches_scikit_learn(data, scikit_learn):
 def test_the_evidence_matches_scikit_learn(data, scikit_learn):
     points, values, noise = data
     expected = scikit_learn.log_marginal_likelihood_value_ + len(values) / 2 * np.log(2 * np.pi)
-    assert Evidence(*data)(KERNEL)[0] == pytest.approx(expected, abs=1e-5)
+    assert Evidence(points, values, noise + KERNEL.nugget**2)(KERNEL)[0] == pytest.approx(expected, abs=1e-5)
     assert log_evidence(KERNEL(points, points), values, noise) == pytest.approx(expected, abs=1e-5)
 
 

@@ -24,10 +24,11 @@ CHOICE = {
 PROPORTIONS = BATCH_SIMULATOR.replace("alpha=0.05", "alpha=0.05, control=0.3").replace(
     "effect / np", "effect * 0.5 / np.sqrt(control * (1 - control)) / np"
 )
-# The costly analysis loses two clusters an arm, and gains on the effect.
+# The costly analysis loses four clusters an arm, and gains on the effect.
 ANALYSES = BATCH_SIMULATOR.replace("effect=0.4", 'analysis="plain", effect=0.4').replace(
     "    z = ",
-    '    effect *= {"weak": 0.8, "costly": 1.15, "plain": 1}[analysis]\n    k -= 4 * (analysis == "costly")\n    z = ',
+    '    effect *= {"weak": 0.8, "costly": 1.15, "plain": 1}[analysis]\n'
+    '    k -= 4 * (analysis == "costly")\n    z = ',
 )
 R_SIMULATOR = """simulate <- function(n, k, effect = 0.4, icc = 0.05)
   abs(rnorm(1, effect / sqrt(2 * (icc / k + (1 - icc) / n)))) > qnorm(0.975)
