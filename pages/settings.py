@@ -5,7 +5,7 @@ import streamlit as st
 
 from ssd_core import __version__
 from ssd_core.problem.errors import SimulatorError
-from ssd_core.simulation.languages import find_rscript
+from ssd_core.simulation.rscript import find_rscript
 from ssd_core.study.storage import home
 from ssd_core.ui import session
 from ssd_core.ui.forms.fields import bound, optional_number

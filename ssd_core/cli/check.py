@@ -40,7 +40,7 @@ def check(
     from ssd_core.problem.file import load_problem
     from ssd_core.problem.overrides import with_overrides
     from ssd_core.report.summary import check_summary
-    from ssd_core.study.jobs.check import check_design, replay_seed, warnings_from
+    from ssd_core.study.jobs.check import check_design, replay_seed
     from ssd_core.study.settings import Settings, check_simulations
     from ssd_core.study.study import machine_for, settings_changes
 
@@ -60,6 +60,6 @@ def check(
             "\n".join(replay_seed(loaded, design, replay, check_simulations(simulations), settings, machine))
         )
         return
-    table, ledger = check_design(loaded, design, check_simulations(simulations), settings, machine)
-    say(*check_summary(ledger, warnings_from(ledger, design)))
-    write_table(table, out)
+    checked = check_design(loaded, design, check_simulations(simulations), settings, machine)
+    say(*check_summary(checked.ledger, checked.probe, checked.warnings))
+    write_table(checked.table, out)

@@ -9,6 +9,7 @@ from ssd_core.problem.code.simulator import Argument, Simulator
 from ssd_core.problem.errors import InputError, Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
+from ssd_core.problem.output_names import how_to_derive, what_is_returned, which_row
 from ssd_core.problem.schema import Constraint, Measure, read_spec
 from ssd_core.problem.text import parse_number
 from ssd_core.problem.trial_checks import checked_trial, unused_name
@@ -49,17 +50,18 @@ def check_outputs(problem: Problem, returned: Collection[str]) -> None:
     known += [name for values in problem.hypotheses.values() for name in values]
     for name, text in problem.spec.outputs.items():
         for missing in parse_formula(text).names.difference(known):
-            mistakes["outputs", name] = f"{unknown('name', missing, known)} {_returns(returned)}"
+            mistakes["outputs", name] = which_row(missing, returned) or (
+                f"{unknown('name', missing, known)} {what_is_returned(returned)}"
+            )
         known.append(name)
     outputs = [*returned, *problem.spec.outputs]
     for name, measure in problem.simulated.items():
         if measure.output not in outputs:
             section = "constraints" if isinstance(measure, Constraint) else "objectives"
-            remedy = (
-                f" {_returns(returned)} To get significance from a p-value, say what it means on the Set up "
-                'page, or add reject = "value < 0.05" under [outputs].'
+            wanted, remedy = measure.output or "", f"{what_is_returned(returned)} {how_to_derive(returned)}"
+            mistakes[section, name] = (
+                which_row(wanted, returned) or f"{unknown('output', wanted, outputs)} {remedy}"
             )
-            mistakes[section, name] = unknown("output", measure.output or "", outputs) + remedy
     if mistakes:
         raise ProblemError(mistakes)
 
@@ -68,10 +70,6 @@ def impossible_rate(constraint: Constraint) -> str:
     limit = constraint.limit
     example = f"{limit:g}% as {limit / 100:g}" if 1 <= limit < 100 else "90% as 0.9"
     return f"The limit on a rate must be above 0 and below 1, not {limit:g}. Write {example}."
-
-
-def _returns(returned: Collection[str]) -> str:
-    return f"The simulator returns: {', '.join(returned)}."
 
 
 def _typed(values: Mapping[str, Any], simulator: Simulator) -> dict[str, Any]:

@@ -82,6 +82,15 @@ class Estimate:
         return self.tallies.get(output, Tally())
 
 
+def outputs_in_use(problem: Problem) -> set[str]:
+    """Those that the objectives and constraints rest on, directly or through formulas."""
+    used = {quantity.output for quantity in problem.quantities}
+    for name, text in reversed(problem.spec.outputs.items()):
+        if name in used:
+            used = (used - {name}) | parse_formula(text).names
+    return used
+
+
 def derive_outputs(
     problem: Problem, returned: Columns, arguments: Mapping[str, Any]
 ) -> dict[str, np.ndarray]:

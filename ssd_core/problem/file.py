@@ -12,6 +12,7 @@ import tomlkit
 from ssd_core.problem.checks import build_problem
 from ssd_core.problem.code.simulator import EXTERNAL
 from ssd_core.problem.code.sources import (
+    CODE_SUFFIXES,
     LIBRARY_FOLDER,
     built_in_name,
     built_in_table,
@@ -46,7 +47,7 @@ def problem_path(problem: str | PathLike[str]) -> Path:
         raise InputError(
             f"{unknown('built-in', str(problem), library())} Or give the path of a problem file."
         )
-    if path.suffix.lower() in (".py", ".r"):
+    if path.suffix.lower() in CODE_SUFFIXES:
         raise InputError(f"'{path.name}' is a simulator. Give a problem file (.toml) that names it.")
     if path.suffix.lower() == ".trialfront":
         raise InputError(f"'{path.name}' is a study. Give its problem file, and the study after --study.")
@@ -66,7 +67,9 @@ def problem_from_table(table: Mapping[str, Any], folder: Path) -> Problem:
     path = folder / name.replace("\\", "/")
     if not path.suffix:
         raise InputError(f"simulator: {unknown('built-in', name, library())} Or name a .py or .R file.")
-    return build_problem(table, load_simulator(path, spec.function), path.resolve().parent)
+    given = [value for values in (spec.assumptions, *spec.hypotheses.values()) for value in values.values()]
+    texts = [value for value in given if isinstance(value, str)]
+    return build_problem(table, load_simulator(path, spec.function, texts), path.resolve().parent)
 
 
 def composed_table(table: Mapping[str, Any], read: ReadFile) -> dict[str, Any] | None:

@@ -14,7 +14,11 @@ MAX_LENGTH = 1000
 MAX_DEPTH = 60
 NAME = r"[^\W\d][\w.]*"  # R's names may hold dots
 
-_TOKEN = re.compile(rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>{NAME})")
+# Any other name goes between backticks, as in R. A row of a table follows its column, in square brackets.
+_ROW = r"""\[\s*(?P<row>"[^"]*"|'[^']*'|(?:[^][]|\[[^][]*\])+?)\s*\]"""
+_TOKEN = re.compile(
+    rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>`[^`]+`|P[rR]\(>[^()]*\)|P>\|\w\||{NAME})(?:{_ROW})?"
+)
 _OTHER_SPELLINGS = {
     r"\^": "**",
     r"&&?": " and ",
@@ -95,7 +99,8 @@ class Formula:
         """Swap a name for a placeholder, since `lambda` and `sig.level` are fair names in R."""
         if token["name"] in (None, "and", "or", "not"):
             return token[0]
-        self._spelled.append(token[0])
+        row = "[" + token["row"].strip("\"'") + "]" if token["row"] else ""
+        self._spelled.append(token["name"].strip("`") + row)
         return f" _{len(self._spelled) - 1} "
 
     def _name(self, node: ast.Name) -> str:
@@ -105,7 +110,7 @@ class Formula:
         return InputError(
             f"Cannot read the formula '{self.text[:80]}'. Use numbers with a decimal point, names, "
             f"+ - * / ^, comparisons, and the functions {', '.join([*_OF_SEVERAL, *_OF_ONE])}; "
-            "write 2 * n, not 2n."
+            "write 2 * n, not 2n, and put a name such as `Std. Error` between backticks."
         )
 
     def _check(self, node: ast.expr, depth: int) -> None:
@@ -165,6 +170,14 @@ class Formula:
                 links = (_OPERATORS[type(op)](*terms[at : at + 2]) for at, op in enumerate(operators))
                 result = reduce(np.logical_and, links)
         return np.asarray(result, float)
+
+
+def as_written(name: str) -> str:
+    """An output's name as a formula spells it."""
+    column, bracket, row = name.partition("[")
+    if bracket and not re.fullmatch(_ROW, bracket + row):
+        return f"`{name}`"
+    return name if re.fullmatch(NAME, column) else f"`{column}`{bracket}{row}"
 
 
 parse_formula = lru_cache(maxsize=256)(Formula)

@@ -10,6 +10,8 @@ from ssd_core.study.answers import Answer
 from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.messages import vectors_text
+from ssd_core.study.power_patterns import PATTERN_KINDS
+from ssd_core.study.probe import script_notes
 from ssd_core.study.results import Results
 
 _VERDICTS = {
@@ -23,6 +25,7 @@ def answer_summary(results: Results, answer: Answer) -> Iterator[str]:
     problem = results.problem
     if problem.simulator.style == "vectors":
         yield vectors_text(problem)
+    yield from script_notes(problem, results.probe)
     if answer.design is None:
         yield "No design was confirmed." if answer.is_finished else "No design is confirmed yet."
     else:
@@ -35,6 +38,7 @@ def answer_summary(results: Results, answer: Answer) -> Iterator[str]:
         if not answer.is_finished:
             yield "The search was stopped early, so a better design may be adequate too."
     yield from fault_summary(results.ledger)
+    yield from (f"Advice: {each.text}" for each in results.advice if each.kind in PATTERN_KINDS)
     yield from (f"Advice: {each}" for each in answer.remarks if each not in results.validity_warnings)
     yield from (f"Warning: {each}" for each in results.validity_warnings)
     yield from (f"Warning: {each.text}" for each in results.warnings)

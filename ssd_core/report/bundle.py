@@ -23,7 +23,7 @@ from ssd_core.study.results import Results
 
 _OF_CODE = (
     "This bundle holds a simulator, which is code. Read it before you run it.",
-    "Packages and data files that the simulator needs are not included.",
+    "Its helper and data files are included. The packages that it needs are not.",
 )
 _OF_COMPOSED = (
     "This bundle holds no code. The trial is described under [trial] in problem.toml.",
@@ -60,16 +60,25 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         "front.csv": csv_bytes(results.table(results.front)),
         "estimates.csv": csv_bytes(estimates_table(results)),
     }
+    taken = {each.lower() for each in (*files, MANIFEST, "README.txt")}
+    stored = [each for each in simulator.data if each.is_stored]
+    members = {
+        each.name: f"data files/{each.name}" if each.name.lower() in taken else each.name for each in stored
+    }
+    files |= {members[each.name]: each.content() for each in stored}
     manifest = Manifest(
         format=BUNDLE_FORMAT,
         simulator=name,
         helpers=[helper for helper, _ in simulator.helpers],
+        data=members,
         seed=results.settings.seed,
         versions=versions(),
         digests={name: digest_of(content) for name, content in files.items()},
         confirmations=_confirmations(results, chosen or list(results.confirmations)),
     )
     read_me = _READ_ME.format(*(_OF_COMPOSED if simulator.trial else _OF_CODE))
+    if absent := [each.name for each in simulator.data if not each.is_stored]:
+        read_me += f"Nor are these, which are too large or lie outside its folder: {', '.join(absent)}\n"
     files |= {MANIFEST: manifest.model_dump_json(indent=1).encode(), "README.txt": read_me.encode()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:

@@ -10,6 +10,7 @@ from ssd_core.report import diagnostics
 from ssd_core.search.advice import Advice
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.messages import changes, ending_text, reuse_text, vectors_text
+from ssd_core.study.probe import Probe, script_notes
 from ssd_core.study.results import Results
 from ssd_core.study.storage.lock import last_ending
 
@@ -19,6 +20,7 @@ _ROWS_A_LIMIT = 5
 def run_summary(results: Results, earlier: Problem | None) -> Iterator[str]:
     if results.problem.simulator.style == "vectors":
         yield vectors_text(results.problem)
+    yield from script_notes(results.problem, results.probe)
     if earlier and (found := changes(earlier, results.problem)):
         yield f"Revised: {'; '.join(found)}."
     if earlier:
@@ -52,7 +54,8 @@ def run_summary(results: Results, earlier: Problem | None) -> Iterator[str]:
     yield from (f"Warning: {each.text}" for each in results.warnings)
 
 
-def check_summary(ledger: Ledger, warnings: Sequence[Advice]) -> Iterator[str]:
+def check_summary(ledger: Ledger, probe: Probe | None, warnings: Sequence[Advice]) -> Iterator[str]:
+    yield from script_notes(ledger.problem, probe)
     if ledger.problem.simulator.style == "vectors":
         yield vectors_text(ledger.problem)
     yield from diagnostics.fault_summary(ledger)

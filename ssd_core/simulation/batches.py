@@ -10,6 +10,7 @@ import numpy as np
 SEARCH, REQUESTED, CONFIRMATION, STRESS = "search", "requested", "confirmation", "stress"
 # Followed by a digest of the row and the import's number; after CONFIRMATION if it is one.
 IMPORTED = "imported"
+PROBE = "probe"  # never stored; its seeds are the same whatever the arguments
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,16 @@ class Fault:
     seed: int  # of that call of the simulator
     line: int | None = None
     size: int | None = None  # of the call to simulate_batch, which a replay needs too
+
+
+@dataclass(frozen=True)
+class Remark:
+    """What a host noticed of the simulator. It changes no estimate, and is not stored."""
+
+    kind: Literal["passed over", "own seed"]
+    line: int | None
+    file: str = ""  # a helper's name
+    message: str = ""
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,7 @@ class Batch:
     faults: tuple[Fault, ...] = ()
     seconds: float = 0.0
     id: int = 0  # its place in the file, once saved
+    remarks: tuple[Remark, ...] = ()
 
     @property
     def source(self) -> str:

@@ -19,16 +19,16 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import psutil
 
-from ssd_core.problem.code.local_modules import find_local_modules
-from ssd_core.problem.errors import InputError, SimulatorError
+from ssd_core.problem.errors import SimulatorError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.text import MEGABYTE
 from ssd_core.simulation import languages, processes
 from ssd_core.simulation.tasks import Limits
+from ssd_core.simulation.workspace import Workspace
 
 Reply = dict[str, Any]
 _POLL_SECONDS = 0.1
-_LEAST_SECONDS_TO_LOAD = 300  # the first use of fit_mixed compiles it
+_LEAST_SECONDS_TO_LOAD = 300
 _LAST_WORDS = 400
 _LONGEST_POLL_SECONDS = 0.4  # after a longer one, we were asleep and the simulator was too
 
@@ -47,18 +47,18 @@ class Host:
         command = languages.host_command(problem, rscript)
         self.problem = problem
         self.calls = 0
+        self.passed_over: list[Reply] = []  # statements that failed, but that the function does not need
         self._token = secrets.token_hex(16).encode()
         self._answered = threading.Event()
         self._printed = b""
         try:
             self._scratch = Path(tempfile.mkdtemp(prefix="trialfront-"))
-            self._source = self._scratch / f"simulator{Path(problem.simulator.filename).suffix}"
-            self._source.write_text(problem.simulator.source + "\n", encoding="utf-8")
-            self._home = _working_folder(problem, self._scratch)
+            self._workspace = Workspace.of(problem, self._scratch)
             self._replies = (self._scratch / "replies").open("w+b", buffering=0)
             self._child = processes.start(
-                [*command, str(self._replies.name), self._token.decode()],
-                cwd=self._home,
+                command,
+                self._workspace.variables,
+                cwd=self._workspace.folder,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -78,7 +78,9 @@ class Host:
         return self._child.poll() is None
 
     def load(self, limits: Limits, cancel: Flag, on_notice: Callable[[str], None]) -> None:
-        request = languages.load_request(self.problem, self._source, self._home)
+        request = languages.load_request(
+            self.problem, self._workspace, self._replies.name, self._token.decode()
+        )
         generous = Limits(max(limits.seconds, _LEAST_SECONDS_TO_LOAD), limits.megabytes)
         replies, interruption = self.ask(request, generous, cancel, on_notice)
         if interruption and interruption.cause == "cancelled":
@@ -89,11 +91,12 @@ class Host:
         if failure:
             self.close()
             simulator = self.problem.simulator
-            message = failure["message"].replace(self._source.as_posix(), simulator.filename)
+            message = failure["message"].replace(self._workspace.copies[""].as_posix(), simulator.filename)
             raise SimulatorError(
                 f"{simulator.filename} could not be loaded. {message}{simulator.quote(failure.get('line'))}\n"
                 "Correct the file, or install what it needs, and try again."
             )
+        self.passed_over = replies[0].get("passed_over", [])
 
     def ask(
         self, request: str, limits: Limits, cancel: Flag, on_notice: Callable[[str], None]
@@ -164,17 +167,3 @@ class Host:
             if used > limits.megabytes * MEGABYTE:
                 return Interruption("memory", limits.out_of_memory)
         return None
-
-
-def _working_folder(problem: Problem, scratch: Path) -> Path:
-    """The simulator's own, if this machine has it with the same helpers; or else one made for it."""
-    simulator = problem.simulator
-    if problem.folder and problem.folder.is_dir():
-        with contextlib.suppress(InputError):
-            if find_local_modules(problem.folder / simulator.filename, simulator.source) == simulator.helpers:
-                return problem.folder
-    (folder := scratch / "work").mkdir()
-    for name, source in simulator.helpers:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_text(source, encoding="utf-8")
-    return folder

@@ -1,19 +1,16 @@
 """How to start a host for each language, and how to word requests to it."""
 
 import json
-import os
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.errors import SimulatorError
 from ssd_core.problem.model import Problem
 from ssd_core.simulation.processes import python_command
+from ssd_core.simulation.rscript import find_rscript
 from ssd_core.simulation.tasks import Task
-
-RSCRIPT_VARIABLE = "TRIALFRONT_RSCRIPT"
+from ssd_core.simulation.workspace import Workspace
 
 
 def host_command(problem: Problem, rscript: str) -> list[str]:
@@ -22,41 +19,48 @@ def host_command(problem: Problem, rscript: str) -> list[str]:
     return [find_rscript(rscript), str(Path(__file__).with_name("r_host.R"))]
 
 
-def find_rscript(setting: str = "") -> str:
-    chosen = (os.environ.get(RSCRIPT_VARIABLE) or setting).strip(' "')
-    if found := shutil.which(chosen or "Rscript"):
-        return found
-    # R's Windows installer does not add itself to the path.
-    folder = Path(os.environ.get("PROGRAMFILES", "C:/Program Files")) / "R"
-    if not chosen and (installed := sorted(folder.glob("R-*/bin/Rscript.exe"))):
-        return str(installed[-1])
-    raise SimulatorError(
-        f"This simulator needs R, and {repr(chosen) if chosen else 'Rscript'} was not found. Install R from "
-        "https://cran.r-project.org, then put Rscript on the path, or give its location on the app's "
-        f"Settings page or in the environment variable {RSCRIPT_VARIABLE}."
-    )
-
-
-def load_request(problem: Problem, path: Path, folder: Path) -> str:
-    simulator = problem.simulator
-    if simulator.language == "r":
-        return _as_r({"path": path.as_posix(), "function": simulator.function, "style": simulator.style})
+def load_request(problem: Problem, workspace: Workspace, replies: str, token: str) -> str:
+    simulator, script = problem.simulator, problem.simulator.script
+    request: dict[str, Any] = {"path": workspace.copies[""].as_posix(), "replies": replies, "token": token}
     if simulator.trial:
-        return json.dumps({"path": str(path)})
-    function = f"{simulator.function}_batch" if simulator.batched else simulator.function
-    return json.dumps({"path": str(path), "function": function, "folder": str(folder)})
+        return json.dumps(request)
+    request["folder"] = workspace.folder.as_posix()
+    files = {
+        name: {"path": path.as_posix(), "modes": script.modes.get(name, {})}
+        for name, path in workspace.copies.items()
+    }
+    if simulator.language == "python":
+        function = f"{simulator.function}_batch" if simulator.batched else simulator.function
+        return json.dumps(
+            request | {"function": function, "files": files, "uses_joblib": "joblib" in script.packages}
+        )
+    request |= {
+        "host_folder": Path(__file__).parent.as_posix(),
+        "function": simulator.function,
+        "style": simulator.style,
+        "modes": files.pop("")["modes"],
+        "helpers": files,
+        "muted_calls": sorted(script.muted_calls),
+        "needed_calls": sorted(script.needed_calls),
+        "packages": sorted(script.packages),
+    }
+    return _as_r(request)
 
 
 def run_request(task: Task, seeds: list[int]) -> str:
     simulator = task.problem.simulator
+    request = {
+        "seeds": seeds,
+        "arguments": dict(task.arguments),
+        "replaces_own_seeds": task.replaces_own_seeds,
+    }
     if simulator.language != "r":
-        size = task.size if simulator.batched else None
-        return json.dumps({"seeds": seeds, "arguments": dict(task.arguments), "size": size})
+        return json.dumps(request | {"size": task.size if simulator.batched else None})
     if simulator.style == "named":
-        return _as_r({"seeds": seeds, "arguments": task.arguments})
+        return _as_r(request)
     groups = [{name: task.arguments[name] for name in names} for names in task.problem.argument_groups]
     pair = groups if simulator.style == "lists" else [_vector(group, simulator) for group in groups]
-    return _as_r({"seeds": seeds, "arguments": tuple(pair)})
+    return _as_r(request | {"arguments": tuple(pair)})
 
 
 class _NamedVector(dict[str, Any]):
@@ -73,6 +77,8 @@ def _vector(values: Mapping[str, Any], simulator: Simulator) -> _NamedVector | l
 def _as_r(value: Any) -> str:
     """An R literal. Every character of a text is escaped, so none can act as code."""
     match value:
+        case None:
+            return "NA"
         case bool():
             return str(value).upper()
         case str():

@@ -4,7 +4,6 @@ import inspect
 import json
 import logging
 import os
-import random
 import sys
 import tomllib
 import traceback
@@ -17,56 +16,102 @@ from typing import Any
 import numpy as np
 
 from ssd_core.problem.errors import InputError
+from ssd_core.simulation.python_packages import how_to_install
+from ssd_core.simulation.python_script import ScriptLoader
+from ssd_core.simulation.python_seeds import Seeds
 from ssd_core.simulation.returned import UnusableResult, batch_outputs, single_outputs
 
 Reply = dict[str, Any]
 
 
+class _Unreadable:
+    """Stands in for an argument, to show whether the simulator reads it: any use but passing it on fails."""
+
+    def _fail(self, *_: Any, **__: Any) -> Any:
+        raise ValueError("The argument was read.")
+
+    __bool__ = __eq__ = __ne__ = __str__ = __format__ = __array__ = __getattr__ = _fail
+
+
 class _Loaded:
-    def __init__(self, path: str, function: str, folder: str) -> None:
+    def __init__(
+        self, path: str, function: str, folder: str, files: dict[str, Any], uses_joblib: bool
+    ) -> None:
         sys.path.insert(0, folder)
-        self._generators: list[Any] = []
-        self._seed(0)  # data drawn at the top of the file is then the same on every worker
+        sys.argv = [Path(path).name]  # a script that parses its options then gets their defaults
+        if uses_joblib:
+            _keep_joblib_in_this_process()
+        self.passed_over: list[Reply] = []
+        self._seeds = Seeds(path)
+        self._replaces_seeds = False
         module = sys.modules["simulator"] = types.ModuleType("simulator")
         module.__file__ = str(Path(folder) / Path(path).name)
-        exec(compile(Path(path).read_text(encoding="utf-8"), path, "exec"), vars(module))
+        ScriptLoader(Path(folder), files, self._pass_over).run("", module)
         self._function = getattr(module, function)
         self._takes_rng = "rng" in inspect.signature(self._function).parameters
-        kinds = (np.random.Generator, np.random.RandomState, random.Random)
-        self._generators = [value for value in vars(module).values() if isinstance(value, kinds)]
+        self._seeds.adopt(list(vars(module).values()))
 
-    def call(self, seed: int, arguments: dict[str, Any], size: int | None) -> Reply:
-        self._seed(seed)
+    def call(self, seed: int, request: Reply) -> Reply:
+        """Whether its own seeds are replaced depends on this call alone. The last is only a guess."""
+        is_forced = request["replaces_own_seeds"]
+        for _ in range(2):
+            rng = self._seeds.begin(seed, replaces=is_forced or self._replaces_seeds)
+            try:
+                reply, error = self._call(rng, request), None
+            except Exception as raised:  # with its own seed replaced, the trial may well succeed
+                error = raised
+            is_ignored = self._seeds.is_ignored()
+            if is_forced or not self._seeds.has_own_seed or is_ignored == self._replaces_seeds:
+                break
+            self._replaces_seeds = is_ignored
+        if error:
+            raise error
+        own_seed = {"line": self._seeds.own_seed_line, "is_replaced": is_ignored}
+        return reply | {"own_seed": own_seed} if self._seeds.has_own_seed else reply
+
+    def _call(self, rng: np.random.Generator, request: Reply) -> Reply:
         # Lists are copied, lest a simulator that changes one affect the next simulation.
-        given = {name: list(value) if type(value) is list else value for name, value in arguments.items()}
+        given = {
+            name: list(each) if type(each) is list else each for name, each in request["arguments"].items()
+        }
+        given |= {name: _Unreadable() for name, each in given.items() if each is None}
         if self._takes_rng:
-            given["rng"] = np.random.default_rng(seed)
-        if size is None:
+            given["rng"] = rng
+        if (size := request["size"]) is None:
             return {"outputs": single_outputs(self._function(**given))}
         return {"outputs": batch_outputs(self._function(size=size, **given), size)}
 
-    def _seed(self, seed: int) -> None:
-        """Seed the global generators and any kept at the top of the file, each differently."""
-        np.random.seed([seed % 2**32, seed >> 32])
-        random.seed(f"global {seed}")
-        for index, generator in enumerate(self._generators, start=1):
-            if isinstance(generator, np.random.Generator):
-                generator.bit_generator.state = type(generator.bit_generator)([index, seed]).state
-            elif isinstance(generator, np.random.RandomState):
-                generator.seed([seed % 2**32, seed >> 32, index])
-            else:
-                generator.seed(f"{index} {seed}")
+    def _pass_over(self, error: BaseException, file: str, line: int) -> None:
+        self.passed_over.append({"message": _described(error), "file": file, "line": line})
+
+
+def _keep_joblib_in_this_process() -> None:
+    """Its processes could not import the script, and the other workers have the other cores."""
+    import joblib.parallel
+
+    for name in ("loky", "multiprocessing", "threading"):
+        joblib.parallel.register_parallel_backend(name, joblib.parallel.SequentialBackend)
+
+
+def _described(error: object) -> str:
+    text = f"{type(error).__name__}: {error}"[:1000]
+    if isinstance(error, ModuleNotFoundError) and error.name and "." not in error.name:
+        return f"{text}. {how_to_install(error.name)}"
+    return text
 
 
 class _LoadedTrial:
+    passed_over: list[Reply] = []
+
     def __init__(self, path: str) -> None:
         from ssd_core.trial.composed import ComposedTrial  # a simulator of code need not wait for this
 
         self._trial = ComposedTrial(tomllib.loads(Path(path).read_text(encoding="utf-8"))["trial"])
 
-    def call(self, seed: int, arguments: dict[str, Any], size: int) -> Reply:
+    def call(self, seed: int, request: Reply) -> Reply:
         try:
-            outputs = self._trial.plan(arguments).simulate(np.random.default_rng(seed), size)
+            plan = self._trial.plan(request["arguments"])
+            outputs = plan.simulate(np.random.default_rng(seed), request["size"])
         except InputError as error:
             raise UnusableResult(str(error)) from None
         return {"outputs": {name: values.tolist() for name, values in outputs.items()}}
@@ -97,7 +142,7 @@ class _Watcher:
 
     def _detail(self, error: object, frames: traceback.StackSummary) -> Reply:
         lines = [frame.lineno for frame in frames if frame.filename == self._path]
-        return {"message": f"{type(error).__name__}: {error}"[:1000], "line": lines[-1] if lines else None}
+        return {"message": _described(error), "line": lines[-1] if lines else None}
 
 
 class _Notices(logging.Handler):
@@ -109,31 +154,32 @@ class _Notices(logging.Handler):
         self._send({"notice": record.getMessage()})
 
 
-def serve(replies_path: str, token: str) -> None:
+def serve() -> None:
     requests, signals = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)
-    with Path(replies_path).open("ab", buffering=0) as replies:
+    first = json.loads(requests.readline() or sys.exit())
+    token = first.pop("token")
+    with Path(first.pop("replies")).open("ab", buffering=0) as replies:
 
         def send(reply: Reply) -> None:
             replies.write(json.dumps(reply).encode() + b"\n")
 
         def load(request: Reply) -> Reply:
             loaded.append(_Loaded(**request) if "function" in request else _LoadedTrial(**request))
-            return {}
+            return {"passed_over": loaded[0].passed_over}
 
         logging.getLogger("ssd_core.mixed").addHandler(_Notices(send))
         loaded: list[_Loaded | _LoadedTrial] = []
-        first = json.loads(requests.readline() or sys.exit())
         watcher = _Watcher(first["path"])
         send(watcher.attempt(load, first))
         signals.write(token.encode())
         for request in map(json.loads, requests):
             for seed in request["seeds"]:
-                send(watcher.attempt(loaded[0].call, seed, request["arguments"], request["size"]))
+                send(watcher.attempt(loaded[0].call, seed, request))
             signals.write(token.encode())
 
 
 if __name__ == "__main__":
-    serve(*sys.argv[1:])
+    serve()

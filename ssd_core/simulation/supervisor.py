@@ -71,11 +71,13 @@ def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
     seeds = task.seeds()
     replies: list[Reply] = []
     fatal, seconds = 0, 0.0
+    passed_over: list[Reply] = []
     while len(replies) < len(seeds) and not supervision.cancel.is_set():
         host = hosts.take(task.problem, supervision)
         if supervision.cancel.is_set():
             host.close()
             break
+        passed_over = host.passed_over
         was_used, started = host.calls > 1, time.perf_counter()
         request = _request(task, seeds, len(replies))
         answers, interruption = host.ask(
@@ -96,4 +98,4 @@ def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
     if len(replies) < len(seeds):
         # An unfinished run of fatal calls is tried again, so that a pause cannot change its length.
         del replies[len(replies) - fatal :]
-    return gather(task, seeds, replies, seconds)
+    return gather(task, seeds, replies, seconds, passed_over)

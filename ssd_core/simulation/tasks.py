@@ -12,7 +12,7 @@ import numpy as np
 
 from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import priors_in
-from ssd_core.simulation.batches import Fault
+from ssd_core.simulation.batches import PROBE, Fault
 
 LARGEST_BATCH = 1000
 _PRIOR_STREAM = 1  # keeps the draws from priors apart from the simulator's own random numbers
@@ -47,13 +47,14 @@ class Task:
     """Simulations `position` to `position + size` of one stream of random numbers."""
 
     problem: Problem
-    arguments: Mapping[str, Any]
+    arguments: Mapping[str, Any]  # one that is None is given as a value that cannot be used
     study_seed: int
     stream: str
     position: int
     size: int
     round: int | None = None
     replayed_seed: int | None = None
+    replaces_own_seeds: bool = False  # even if the simulator draws from the seed that it is given too
 
     @property
     def call_size(self) -> int | None:
@@ -76,7 +77,8 @@ class Task:
         if self.replayed_seed is not None:
             return [self.replayed_seed]
         simulator = self.problem.simulator
-        stream = f"{self.study_seed} {self.stream} {arguments_key(self.arguments)}"
+        values = "" if self.stream == PROBE else arguments_key(self.arguments)
+        stream = f"{self.study_seed} {self.stream} {values}"
         key = hashlib.sha256(stream.encode()).digest()
         positions = range(self.position, self.position + self.size // (self.call_size or 1))
         digests = (hashlib.blake2b(b"%d" % at, key=key, digest_size=8).digest() for at in positions)
@@ -101,7 +103,7 @@ def arguments_key(arguments: Mapping[str, Any]) -> str:
             return [plain(item) for item in value]
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
-        return value if isinstance(value, bool | str) else float(value) + 0.0
+        return value if value is None or isinstance(value, bool | str) else float(value) + 0.0
 
     return json.dumps({name: plain(value) for name, value in arguments.items()}, sort_keys=True)
 

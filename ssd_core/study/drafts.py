@@ -7,17 +7,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from ssd_core.problem.code.data_files import DataFiles
 from ssd_core.problem.code.local_modules import LocalModules
 from ssd_core.problem.code.simulator import Argument, FunctionChoiceError, Simulator
 from ssd_core.problem.code.sources import read_simulator
 from ssd_core.problem.errors import InputError, Place, ProblemError, TrialfrontError
+from ssd_core.problem.formula import as_written
 from ssd_core.problem.model import DEFAULT_HYPOTHESIS
 from ssd_core.problem.schema import MAX_OBJECTIVES
 from ssd_core.study.storage.records import Draft
 from ssd_core.study.storage.store import Store, problem_of
 from ssd_core.trial.composed import composed_simulator
 
-Meaning = Literal["significant", "not significant", "p-value"]
+Meaning = Literal["significant", "not significant", "p-value", "power"]
 SIMULATOR: Place = ("simulator",)
 _MEASURES, _DEFINING = ("objectives", "constraints"), ("formula", "output", "hypothesis")
 _STARTING_CONSTRAINT = {"output": "reject", "hypothesis": DEFAULT_HYPOTHESIS, "at_least": 0.9}
@@ -30,22 +32,25 @@ class Editor:
     filename: str
     source: str
     helpers: LocalModules
+    data: DataFiles
     table: dict[str, Any]
     functions: tuple[str, ...] = field(default=(), compare=False)
 
     @classmethod
     def of(cls, draft: Draft) -> "Editor":
-        return cls(draft.filename, draft.source, draft.helpers, copy.deepcopy(draft.table))
+        return cls(draft.filename, draft.source, draft.helpers, draft.data, copy.deepcopy(draft.table))
 
     @property
     def draft(self) -> Draft:
-        return Draft(filename=self.filename, source=self.source, helpers=self.helpers, table=self.table)
+        return Draft(
+            filename=self.filename, source=self.source, helpers=self.helpers, data=self.data, table=self.table
+        )
 
     @property
     def simulator(self) -> Simulator:
         if "trial" in self.table:
             return composed_simulator(self.table["trial"])
-        return read_simulator(self.filename, self.source, self.table.get("function"), self.helpers)
+        return read_simulator(self.filename, self.source, self.table.get("function"), self.helpers, self.data)
 
     @cached_property
     def mistakes(self) -> dict[Place, str]:
@@ -187,13 +192,15 @@ class Editor:
     def interpret(self, output: str, meaning: Meaning, level: str, returned: Sequence[str]) -> None:
         """Derive significance from an output, and point the constraints that wanted it there."""
         name = "significant" if "reject" in returned else "reject"
-        if meaning == "significant":
+        is_used_as_it_is = meaning in ("significant", "power")
+        if is_used_as_it_is:
             self.put(("outputs", name), None)
         else:
-            self.put(("outputs", name), f"{output} < {level}" if meaning == "p-value" else f"{output} == 0")
+            test = f"< {level}" if meaning == "p-value" else "== 0"
+            self.put(("outputs", name), f"{as_written(output)} {test}")
         for measure in [*self.section("objectives").values(), *self.section("constraints").values()]:
             if measure.get("output") in ("reject", "significant", output):
-                measure["output"] = output if meaning == "significant" else name
+                measure["output"] = output if is_used_as_it_is else name
 
 
 def starting_table(simulator: Simulator) -> dict[str, Any]:

@@ -25,6 +25,8 @@ from ssd_core.study.confirmation import Confirmation, Status, confirmations
 from ssd_core.study.design_warnings import design_warnings
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.next_larger import next_larger
+from ssd_core.study.power_patterns import with_flat_power
+from ssd_core.study.probe import Probe, last_probe
 from ssd_core.study.reuse import reuse
 from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
 from ssd_core.study.sensitivity import StressResult, stress_results
@@ -33,10 +35,11 @@ from ssd_core.study.storage.store import Store
 from ssd_core.study.type_1_error import Inflation, inflations
 from ssd_core.study.validity import (
     INVALIDATING_KINDS,
+    doubts,
     failure_advice,
     impossible_limits,
+    lesser_findings,
     repeats_one_trial,
-    seeding_warnings,
 )
 
 SHOWN_BY_DEFAULT = 25
@@ -118,7 +121,7 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[Advice]:
-        return list(design_warnings(self.ledger, self.inflations))
+        return [*design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
 
     @cached_property
     def comparable_rounds(self) -> list[Round]:
@@ -135,9 +138,13 @@ class Results:
     def advice(self) -> list[Advice]:
         if mistake := impossible_limits(self.problem, self.estimates):
             return [Advice("rate_limit", str(mistake))]
-        faults = [*seeding_warnings(self.problem, self.estimates)]
+        faults = doubts(self.ledger, self.probe)
         faults += [] if self.front else failure_advice(self.problem, self.estimates)
-        return faults or advise(self._model, self._front, self.estimates)
+        return faults or with_flat_power(self.ledger, advise(self._model, self._front, self.estimates))
+
+    @cached_property
+    def probe(self) -> Probe | None:
+        return last_probe(self.store, self.problem)
 
     @property
     def validity_warnings(self) -> list[str]:

@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ssd_core.problem.code.comments import only_tracks_more
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
 from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.storage.records import Revision
 from ssd_core.study.storage.store import Store
 
@@ -23,9 +25,9 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     revisions, limits = store.revisions(), store.settings.limits
     undone = {number for number, each in store.imports.items() if each.undone}
     stored = [batch for batch in store.batches() if batch.import_number not in undone]
-    earlier = {revision.problem.code_key: revision.problem for revision in revisions}
-    keys = {problem.code_key} | {key for key, each in earlier.items() if each.has_same_call(problem)}
+    keys = keys_of_same_call(revisions, problem)
     ours = [batch for batch in stored if batch.code_key in keys and _same_outputs(batch, revisions, problem)]
+    ours = _without_repeated_trials(ours)
     cut_short = {batch.id for batch in ours if any(map(limits.would_now_allow, batch.faults))}
 
     # Equal positions in a stream are the same trials, which must not be counted twice.
@@ -36,6 +38,29 @@ def reuse(store: Store, problem: Problem) -> Reuse:
         [in_use.get(batch.id) or replace(batch, code_key=_SET_ASIDE) for batch in stored],
         [batch for number, batch in distinct.items() if number in cut_short],
     )
+
+
+def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[str]:
+    """Code that was stored without its data files is taken to have read those that were first stored."""
+    earlier = list({revision.problem.code_key: revision.problem for revision in revisions}.values())
+    keys = {problem.code_key}
+    for position, each in enumerate(earlier):
+        later = (other.simulator for other in (*earlier[position:], problem))
+        simulator = next((other for other in later if only_tracks_more(each.simulator, other)), None)
+        if (replace(each, simulator=simulator) if simulator else each).has_same_call(problem):
+            keys.add(each.code_key)
+    return keys
+
+
+def _without_repeated_trials(batches: Sequence[Batch]) -> list[Batch]:
+    """Before a simulator's own seed was first replaced, each of its batches was one trial, repeated."""
+    first = min((batch.id for batch in batches if has_seed_replaced(batch)), default=0)
+
+    def repeats(batch: Batch) -> bool:
+        is_constant = all((values == values[0]).all() for values in batch.columns().values())
+        return is_constant and bool(batch.names) and not batch.is_imported
+
+    return [batch for batch in batches if batch.id >= first or not repeats(batch)]
 
 
 def _same_outputs(batch: Batch, revisions: Sequence[Revision], problem: Problem) -> bool:

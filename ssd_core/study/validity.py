@@ -8,31 +8,56 @@ from ssd_core.problem.errors import Place, ProblemError, SimulatorError
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice
+from ssd_core.simulation.outcomes import has_seed_replaced
+from ssd_core.study.ledger import Ledger
+from ssd_core.study.power_patterns import wrong_direction
+from ssd_core.study.probe import Probe
 
-INVALIDATING_KINDS = ("own_seed", "no_variation", "p_value", "falling_power", "rate_limit")  # kinds of advice
+# Kinds of advice.
+INVALIDATING_KINDS = (
+    *("own_seed", "no_variation", "p_value", "falling_power", "rate_limit"),
+    *("misspelt", "unread_hypothesis", "idle_design"),
+)
 _FEWEST_DESIGNS = 6  # the same result at fewer may be real
 _FEWEST_SIMULATIONS = 5
 _FEWEST_TO_KNOW_A_RATE = 50  # a count may well be 0 or 1 in fewer
 _SEEDING = re.compile(
-    r"^(?:[ \t]|.*\bfunction\b)[^#]*?(?:\.seed|default_rng|RandomState)\(\s*(?:seed\s*=\s*)?([\w.]+)\s*[,)]"
+    r"^(?:[ \t]|.*\bfunction\b)[^#]*?(?:\.seed|default_rng|RandomState)\(\s*(?:seed\s*=\s*)?([\w.]+)"
 )
 
 
+def doubts(ledger: Ledger, probe: Probe | None) -> list[Advice]:
+    """Reasons to mend the simulator or its values before anything else."""
+    problem, estimates = ledger.problem, ledger.estimates()
+    found = [each for each in probe.findings if each.kind in INVALIDATING_KINDS] if probe else []
+    if probe is None and problem.simulator.batched and not any(map(has_seed_replaced, ledger.everything)):
+        line = _own_seed_line(problem, is_constant=True)  # a batch varies within itself, even if it repeats
+        found += [Advice("own_seed", own_seed_text(problem, line))] if line and estimates else []
+    repeating = list(seeding_warnings(problem, estimates))
+    return [*(found or wrong_direction(problem, estimates)), *repeating]
+
+
+def lesser_findings(probe: Probe | None) -> list[Advice]:
+    return [each for each in probe.findings if each.kind not in INVALIDATING_KINDS] if probe else []
+
+
 def repeats_one_trial(problem: Problem, estimates: Sequence[Estimate]) -> bool:
-    """The simulator sets its own seed, and every design bears that out."""
+    """The simulator sets a seed that could not be replaced, and every design bears that out."""
     return _own_seed_line(problem) is not None and _unvarying_designs(estimates) >= _FEWEST_DESIGNS
 
 
+def own_seed_text(problem: Problem, line: int | None) -> str:
+    return (
+        "The simulator sets its own random seed, so the same trials are repeated and the estimates mean "
+        f"nothing. Remove that line: each simulation is seeded for you.{problem.simulator.quote(line)}"
+    )
+
+
 def seeding_warnings(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[Advice]:
-    line, unvarying = _own_seed_line(problem), _unvarying_designs(estimates)
-    if line and (unvarying or problem.simulator.batched):  # a batch varies within itself, even if it repeats
-        yield Advice(
-            "own_seed",
-            "The simulator sets its own random seed, so the same trials are repeated and the estimates mean "
-            f"nothing. Remove that line: each simulation is seeded for you.{problem.simulator.quote(line)}",
-        )
-    elif unvarying >= _FEWEST_DESIGNS and all(
-        tally.binary for each in estimates for tally in each.tallies.values()
+    if repeats_one_trial(problem, estimates):
+        yield Advice("own_seed", own_seed_text(problem, _own_seed_line(problem)))
+    elif _unvarying_designs(estimates) >= _FEWEST_DESIGNS and all(
+        each.tally(quantity.output).binary for each in estimates for quantity in problem.quantities
     ):
         yield Advice(
             "no_variation",
@@ -81,13 +106,14 @@ def failure_advice(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[
             )
 
 
-def _own_seed_line(problem: Problem) -> int | None:
-    """The first line inside a function that seeds a generator with a fixed number."""
+def _own_seed_line(problem: Problem, is_constant: bool = False) -> int | None:
+    """The first line inside a function that seeds a generator."""
     source = problem.simulator.source.partition("\nif __name__")[0]
     constants = set(re.findall(r"(?m)^([\w.]+)\s*(?:=|<-)\s*\d+L?\s*(?:#.*)?$", source))
     constants |= {name for name, value in problem.assumptions.items() if type(value) in (int, float)}
     for number, line in enumerate(source.split("\n"), start=1):
-        if (found := _SEEDING.match(line[:500])) and (found[1][0].isdigit() or found[1] in constants):
+        found = _SEEDING.match(line[:500])
+        if found and (not is_constant or found[1][0].isdigit() or found[1] in constants):
             return number
     return None
 

@@ -8,7 +8,7 @@ from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import dump_problem, load_problem
 from ssd_core.study.storage.records import Draft
-from ssd_core.study.uploads import built_in_draft, draft_from, external_draft
+from ssd_core.study.uploads import UPLOAD_MEGABYTES, built_in_draft, draft_from, external_draft
 from ssd_core.ui import session
 from ssd_core.ui.forms.code import describe, upload_types, uploaded_files
 from ssd_core.ui.server import access
@@ -56,7 +56,9 @@ def own_simulator() -> None:
     else:
         st.info(plain(access.CODE_IS_OFF))
     label = "A simulator, a problem file, or both" if access.accepts_code() else "A problem file"
-    if uploads := st.file_uploader(label, upload_types(), accept_multiple_files=True, max_upload_size=1):
+    if uploads := st.file_uploader(
+        label, upload_types(), accept_multiple_files=True, max_upload_size=UPLOAD_MEGABYTES
+    ):
         with session.explaining():
             draft = draft_from(uploaded_files(uploads))
             _begin(draft.table.get("title") or Path(draft.filename).stem or "Study", draft)

@@ -90,7 +90,7 @@ def test_names_with_dots_need_no_quotes():
         ("adjust = true", "icc = 0.1", "each key once"),
         ("code/trial.py", "code/other.py", r"no file .*other\.py"),
         ("code/trial.py", "steped_wedge", "Did you mean 'stepped_wedge'"),
-        ("code/trial.py", "problem.toml", r"End its name in \.py or \.R"),
+        ("code/trial.py", "problem.toml", r"End its name in \.py, \.R"),
         pytest.param("0.05", "[" * 5000, "nests too deeply", id="deep"),
         pytest.param("0.05", "0.05" + " " * MAX_PROBLEM_BYTES, "over the limit of 1 MB", id="large"),
     ],

@@ -87,7 +87,7 @@ def test_a_failed_input_stays_failed_through_a_comparison():
 
 @pytest.mark.parametrize(
     "text",
-    ["", "2n", "0,05", "n = 1", "'n'", "[n]", "n[0]", "(1).real", "lambda: 1", "n if n else 1", "(n := 1)",
+    ["", "2n", "0,05", "n = 1", "'n'", "[n]", "(n)[0]", "(1).real", "lambda: 1", "n if n else 1", "(n := 1)",
      "min(*n, 1)", "min(n, key=1)", "1e999", "~n", "\u2118", "\u2118(1)"],
 )  # fmt: skip
 def test_anything_but_arithmetic_is_refused(text):

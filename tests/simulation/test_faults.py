@@ -84,17 +84,17 @@ def test_a_file_that_cannot_be_loaded_names_the_cause(command, tmp_path, source,
 
 
 def test_a_simulator_that_stops_working_does_not_spoil_the_study(tmp_path):
-    problem, study = write_problem(tmp_path, "open('data.csv').close()"), tmp_path / "s"
-    (tmp_path / "data.csv").touch()
+    problem, study = write_problem(tmp_path, "os.listdir('drive')"), tmp_path / "s"
+    (tmp_path / "drive").mkdir()
     ssd_core.solve(problem, 600, study=study, progress=False)
-    (tmp_path / "data.csv").unlink()
+    (tmp_path / "drive").rmdir()
     with pytest.raises(ssd_core.SimulatorError, match=r"(?s)stopped working.*FileNotFoundError"):
         ssd_core.solve(problem, 1200, study=study, progress=False)
     assert Store(study).simulations == 600
 
 
-def test_a_simulator_that_sets_its_own_seed_gives_no_front(command, tmp_path):
-    problem = write_problem(tmp_path, "import numpy; rng = numpy.random.default_rng(3)")
+def test_a_simulator_that_sets_a_seed_that_cannot_be_replaced_gives_no_front(command, tmp_path):
+    problem = write_problem(tmp_path, "import numpy; rng = numpy.random.RandomState(); rng.seed(3)")
     result = command("run", problem, "--study", tmp_path / "s")
     assert result.code == 1
     assert f"line {PRELUDE_LINE}" in result.err
@@ -105,7 +105,7 @@ def test_a_simulator_that_sets_its_own_seed_gives_no_front(command, tmp_path):
 
 
 def test_a_result_that_never_varies_is_doubted(tmp_path):
-    study = ssd_core.solve(write_problem(tmp_path, "return n > 100"), 500, progress=False)
+    study = ssd_core.solve(write_problem(tmp_path, "return n * k > 2000 * effect"), 500, progress=False)
     assert "the estimates mean nothing" in study.advice[0]
 
 

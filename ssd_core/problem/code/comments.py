@@ -2,6 +2,7 @@
 
 import ast
 import warnings
+from dataclasses import replace
 
 from ssd_core.problem.code.r_source import TOKEN
 from ssd_core.problem.code.simulator import Simulator
@@ -13,7 +14,15 @@ def same_code(first: Simulator, second: Simulator) -> bool:
         return False
     if first.trial or first.digest == second.digest:
         return first.digest == second.digest
-    return _statements(first) == _statements(second)
+    same_data = [each[:2] for each in first.data] == [each[:2] for each in second.data]
+    return same_data and _statements(first) == _statements(second)
+
+
+def only_tracks_more(earlier: Simulator, later: Simulator) -> bool:
+    """Whether the code is the same, but was stored before the files that it reads were tracked."""
+    helpers = tuple(each for each in later.helpers if each[0] in dict(earlier.helpers))
+    tracks_more = not earlier.data and (later.data or len(helpers) < len(later.helpers))
+    return bool(tracks_more) and same_code(earlier, replace(later, helpers=helpers, data=()))
 
 
 def _statements(simulator: Simulator) -> list[tuple[str, str]]:

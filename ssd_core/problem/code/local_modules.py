@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from ssd_core.problem.code.data_files import is_inside, named_files
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.text import MEGABYTE, decode, read_bytes
 
 LocalModules = tuple[tuple[str, str], ...]  # each one's path from the simulator's folder, and its source
 MAX_HELPERS = 200
-_SAFE_PATH = re.compile(r"(?!\.)[^/\\:\0]+(/(?!\.)[^/\\:\0]+)*\.(py|[rR]|toml)")
 _PYTHON_IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w., \t]+))", re.MULTILINE)
 _TRIAL_FILE = re.compile(r"""\bTrial\(\s*["'](?:\./)?([^"'\n]+\.toml)["']""")
 _R_FILE = re.compile(r"""^[^#\n]*?["'](?:\./)?([^"'\n]+\.[rR])["']""", re.MULTILINE)
@@ -37,8 +37,7 @@ def find_local_modules(simulator: Path, source: str) -> LocalModules:
 
 
 def is_safe_path(name: str) -> bool:
-    """Whether it stays inside its folder. A study from elsewhere could name any."""
-    return len(name) < 200 and _SAFE_PATH.fullmatch(name) is not None
+    return is_inside(name) and name.endswith((".py", ".r", ".R", ".toml"))
 
 
 def _imported(folder: Path, source: str) -> Iterator[str]:
@@ -50,4 +49,10 @@ def _imported(folder: Path, source: str) -> Iterator[str]:
 
 
 def _sourced(folder: Path, source: str) -> Iterator[str]:
-    yield from _R_FILE.findall(source)
+    """A path may be given in pieces, or as it was on the author's machine."""
+    lines = [line for line in source.split("\n") if _R_FILE.match(line)]
+    yield from (name for line in lines for name in _R_FILE.findall(line))
+    texts = [
+        text for line in lines if "source" in line for text in re.findall(r"""["']([^"'\n]+)["']""", line)
+    ]
+    yield from (name for name in named_files(folder, texts) if name.lower().endswith(".r"))

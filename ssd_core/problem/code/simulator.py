@@ -6,10 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from ssd_core.problem.code.data_files import DataFiles
 from ssd_core.problem.code.local_modules import LocalModules
+from ssd_core.problem.code.notebooks import notebook_name
 from ssd_core.problem.errors import InputError, SimulatorError, unknown
 
 if TYPE_CHECKING:
+    from ssd_core.problem.code.script import Script
     from ssd_core.trial.composed import ComposedTrial
 
 EXTERNAL = "external"
@@ -101,6 +104,7 @@ class Simulator:
     batched: bool = False
     description: Description = Description()
     helpers: LocalModules = field(default=(), repr=False)
+    data: DataFiles = field(default=(), repr=False)
     trial: "ComposedTrial | None" = field(default=None, repr=False, compare=False)  # `source` is its table
 
     @cached_property
@@ -109,8 +113,24 @@ class Simulator:
         if self.trial:
             return self.trial.digest
         code = "\n".join([self.source, *(part for helper in self.helpers for part in helper)])
+        code += "".join(f"\n{each.name} {each.digest}" for each in self.data)
         lines = (line.rstrip() for line in code.splitlines() if line.strip())
         return hashlib.sha256("\n".join([self.language, *lines]).encode()).hexdigest()
+
+    @cached_property
+    def script(self) -> "Script":
+        """Which of its top-level statements are run."""
+        from ssd_core.problem.code.script import Script, read_script  # which reads R's tokens as we do
+
+        if self.language not in ("python", "r"):
+            return Script()
+        function = f"{self.function}_batch" if self.batched else self.function
+        try:
+            return read_script(
+                self.language, self.source, function, self.helpers, [each.name for each in self.data]
+            )
+        except RecursionError:
+            raise SimulatorError(f"{self.filename} nests too deeply to be read. Simplify it.") from None
 
     def argument(self, name: str) -> Argument:
         return self.arguments.get(name) or Argument(name)
@@ -120,7 +140,7 @@ class Simulator:
         lines = self.source.split("\n")
         if not line or line > len(lines):
             return ""
-        return f"\n    {self.filename}, line {line}: {lines[line - 1].strip()[:200]}"
+        return f"\n    {notebook_name(self.filename)}, line {line}: {lines[line - 1].strip()[:200]}"
 
 
 class FunctionChoiceError(InputError):

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 import ssd_core
+from ssd_core.problem.code.data_files import DataFile
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.estimates import Tally
 from ssd_core.problem.file import parse_problem
@@ -43,6 +44,7 @@ class _Format(Record):
 class Manifest(_Format):
     simulator: str
     helpers: list[str]
+    data: dict[str, str] = {}  # where each data file is in the bundle, by the name that the simulator reads
     seed: int
     versions: dict[str, str]
     digests: dict[str, str]
@@ -84,6 +86,7 @@ def read_bundle(content: bytes, filename: str) -> Bundle:
             filename=manifest.simulator,
             source=source,
             helpers=tuple((name, decode(files[name], name)) for name in manifest.helpers),
+            data=tuple(DataFile.of(name, files[member]) for name, member in manifest.data.items()),
             table=parse_problem(files[PROBLEM], PROBLEM),
         )
     except InputError:

@@ -3,53 +3,73 @@
 import contextlib
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import number
-from ssd_core.search.advice import Advice, p_value_warnings
+from ssd_core.search.advice import Advice, advise, p_value_warnings
 from ssd_core.search.methods.fixed import Fixed
-from ssd_core.simulation.batches import REQUESTED
+from ssd_core.simulation.batches import REQUESTED, SEARCH, Batch
 from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.design_warnings import design_warnings
 from ssd_core.study.jobs.foreground import run_here
+from ssd_core.study.jobs.probe import probe, surveyed_designs
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import Ledger
+from ssd_core.study.power_patterns import flat_power
+from ssd_core.study.probe import Probe, is_users_code, last_probe
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Run
 from ssd_core.study.storage.store import Store
 from ssd_core.study.type_1_error import inflations, unchecked_type_1_errors
-from ssd_core.study.validity import impossible_limits, seeding_warnings
+from ssd_core.study.validity import doubts, impossible_limits, lesser_findings
 
 _MOST_UNDER_THE_NULL = 5000  # enough to tell 6.5% from 5%
+_SURVEY_SECONDS, _SURVEY_SHARE = 2.0, 0.1  # it may take the longer of this time and this share of the check
+_FEWEST_IN_SURVEY, _MOST_IN_SURVEY = 5, 60  # at each design
 
 
-def simulate_once(
-    problem: Problem, runs: Sequence[Run], machine: Machine, progress: bool, settings: Settings | None = None
-) -> Ledger:
-    def work(runner: Runner) -> Ending:
-        runner.simulate(runs)
-        return Ending(reason="done")
+@dataclass(frozen=True)
+class Check:
+    table: pd.DataFrame  # one row of the designs table, from this design's own simulations
+    ledger: Ledger
+    probe: Probe | None
+    warnings: list[Advice]
 
+
+def simulate_once(problem: Problem, runs: Sequence[Run], machine: Machine, progress: bool) -> Ledger:
+    with _scratch_study(problem, None) as store:
+        run_here(store, "request", partial(_simulate, runs=runs), machine, progress, problem=problem)
+        return Ledger(problem, store.batches())
+
+
+def _simulate(runner: Runner, runs: Sequence[Run]) -> Ending:
+    runner.simulate(runs)
+    return Ending(reason="done")
+
+
+@contextlib.contextmanager
+def _scratch_study(problem: Problem, settings: Settings | None) -> Iterator[Store]:
     with tempfile.TemporaryDirectory(prefix="trialfront-", ignore_cleanup_errors=True) as folder:
         store = Store(Path(folder) / "study", create=True)
         store.revise(problem)
         store.set_note("settings", settings)
-        run_here(store, "request", work, machine, progress, problem=problem)
-        return Ledger(problem, store.batches())
+        yield store
 
 
 def check_design(
     problem: Problem, design: Design, simulations: int, settings: Settings, machine: Machine
-) -> tuple[pd.DataFrame, Ledger]:
-    """One row of the designs table, from this design's own simulations."""
+) -> Check:
     runs = [Run(design, hypothesis, REQUESTED, 0, simulations) for hypothesis in problem.judged_hypotheses]
     nulls = {
         each.hypothesis: None
@@ -57,7 +77,18 @@ def check_design(
         if each.hypothesis not in problem.searched_hypotheses and nominal_level(problem, design, *each)
     }
     runs += [Run(design, null, REQUESTED, 0, min(simulations, _MOST_UNDER_THE_NULL)) for null in nulls]
-    ledger = simulate_once(problem, runs, machine, True, settings)
+    survey = Ledger(problem)
+
+    def work(runner: Runner) -> Ending:
+        probe(runner.store, problem, runner.simulate_aside, simulations)
+        batches = runner.simulate(runs)
+        if is_users_code(problem):
+            survey.add(runner.simulate_aside(_survey(problem, batches)))
+        return Ending(reason="done")
+
+    with _scratch_study(problem, settings) as store:
+        run_here(store, "request", work, machine, True, problem=problem)
+        ledger, probed = Ledger(problem, store.batches()), last_probe(store, problem)
     if mistake := impossible_limits(problem, ledger.estimates()):
         raise mistake
     estimates = {
@@ -67,18 +98,37 @@ def check_design(
     for name in problem.simulated:
         columns |= interval_columns(name, [direct.measured(name)[:3]])
         columns |= worst_case_columns(problem, name, [direct.worst_case(name)])
-    return pd.DataFrame(columns | count_columns(list(estimates.values()), [design])), ledger
+    table = pd.DataFrame(columns | count_columns(list(estimates.values()), [design]))
+    survey.add(ledger.everything)
+    return Check(table, ledger, probed, _warnings(ledger, survey, probed, design))
 
 
-def warnings_from(ledger: Ledger, design: Design) -> list[Advice]:
-    """What one design's simulations show to be wrong."""
-    problem, estimates = ledger.problem, ledger.estimates()
-    model = Fixed().fit(problem, estimates)
-    inflated = inflations(problem, {design: {each.hypothesis: each for each in estimates}})
+def _survey(problem: Problem, checked: Sequence[Batch]) -> list[Task]:
+    """A few simulations across the bounds, since some faults show only in how power changes."""
+    designs, made = surveyed_designs(problem), sum(batch.size for batch in checked)
+    pace = max(sum(batch.seconds for batch in checked) / made, 1e-9)
+    affordable = max(_SURVEY_SECONDS / pace, _SURVEY_SHARE * made)
+    size = min(int(affordable / len(designs) / len(problem.searched_hypotheses)), _MOST_IN_SURVEY, made)
     return [
-        *seeding_warnings(problem, estimates),
-        *(p_value_warnings(model) if model.ready else []),
+        Task(problem, problem.arguments(design, hypothesis), 0, SEARCH, 0, size)
+        for design in (designs if size >= _FEWEST_IN_SURVEY else [])
+        for hypothesis in problem.searched_hypotheses
+    ]
+
+
+def _warnings(ledger: Ledger, survey: Ledger, probed: Probe | None, design: Design) -> list[Advice]:
+    """The doubts that a search would raise, and then what this design's simulations show to be wrong."""
+    problem, estimates = ledger.problem, survey.estimates()
+    model = Fixed().fit(problem, estimates)
+    found = doubts(survey, probed) or list(p_value_warnings(model) if model.ready else [])
+    if not found and model.ready and len({each.design for each in estimates}) > 1:
+        advice = advise(model, np.zeros((0, len(design))), estimates)
+        found = [each for each in advice if each.kind == "falling_power"]
+    inflated = inflations(problem, {design: {each.hypothesis: each for each in ledger.estimates()}})
+    return [
+        *(found or flat_power(problem, estimates)),
         *design_warnings(ledger, inflated),
+        *lesser_findings(probed),
     ]
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ssd_core.problem.model import Design, Problem
-from ssd_core.search.space import Space
+from ssd_core.problem.model import Problem
+from ssd_core.problem.output_names import is_named_as_p_value
 from ssd_core.simulation.batches import Fault
+from ssd_core.study.jobs.probe import middle_design
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import pool_batches
 from ssd_core.study.storage.lock import Ending
@@ -25,6 +26,7 @@ class DryRunOutput(Record):
     mean: float
     is_rate: bool
     within_unit_interval: bool
+    spread: float | None = None  # its standard deviation
 
 
 class DryRun(Record):
@@ -44,12 +46,22 @@ class DryRun(Record):
         return problem.spec.search.budget or int(round(affordable, -3))
 
     def possible_p_values(self) -> set[str]:
+        return self._shares() - self.possible_powers()
+
+    def possible_powers(self) -> set[str]:
+        """A share of many trials varies little from call to call, and a p-value a great deal."""
+        steady = {
+            each.name for each in self.outputs if each.spread is not None and each.spread < each.mean / 3
+        }
+        return {name for name in self._shares() & steady if not is_named_as_p_value(name)}
+
+    def _shares(self) -> set[str]:
         return {each.name for each in self.outputs if each.within_unit_interval and not each.is_rate}
 
 
 def dry_run(runner: Runner) -> Ending:
     problem = runner.problem
-    design = _middle(problem)
+    design = middle_design(problem)
     # The first calls pay for imports and compiling, so they only size the timed ones.
     first = runner.simulate(
         [Run(design, name, _STREAM, 0, _FIRST) for name in problem.hypotheses], save=False
@@ -71,6 +83,7 @@ def dry_run(runner: Runner) -> Ending:
                         mean=tally.mean,
                         is_rate=tally.binary,
                         within_unit_interval=within,
+                        spread=np.sqrt(tally.squared_deviations / tally.count),
                     )
                 )
     result = DryRun(
@@ -90,9 +103,3 @@ def last_dry_run(store: Store) -> DryRun | None:
     """The last one, if it was of the present code."""
     result = store.note("trial run", DryRun)
     return result if result and store.has_problem and result.code_key == store.problem.code_key else None
-
-
-def _middle(problem: Problem) -> Design:
-    space = Space(problem, logarithmic=False)
-    designs = space.sobol(200, seed=0)
-    return tuple(designs[np.abs(space.to_unit(designs) - 0.5).sum(axis=1).argmin()].tolist())

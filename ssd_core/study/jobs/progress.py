@@ -44,5 +44,9 @@ class ProgressDisplay:
         if seconds < self._next_line_seconds or not 0 < state.done < state.total:
             return
         self._next_line_seconds = 2 * seconds
-        left = f", about {tqdm.format_interval(state.seconds_left)} left" if state.seconds_left else ""
+        left = (
+            f", about {tqdm.format_interval(state.seconds_left)} left"
+            if (state.seconds_left or 0) >= 1
+            else ""
+        )
         print(f"{state.done:,} of {state.total:,} simulations{left}", file=sys.stderr, flush=True)

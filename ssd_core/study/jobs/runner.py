@@ -15,6 +15,7 @@ from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.tasks import Task, pieces
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.jobs.health_check import HealthCheck
+from ssd_core.study.jobs.probe import probe
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.reuse import reuse
 from ssd_core.study.storage import home, lock
@@ -24,6 +25,8 @@ from ssd_core.study.storage.saver import Saver
 from ssd_core.study.storage.store import Store
 
 _POLL_SECONDS = 0.1
+_UNPROBED = ("request", "confirmation", "stress")  # kinds of job that follow a search
+_CONFIRMING = ("answer", "scenarios")  # and those that would call a doubtful design confirmed
 
 
 class Stop(Exception):
@@ -39,6 +42,7 @@ class Pending:
 
     is_saved: bool = True
     is_probe: bool = False  # repeats a simulation only to see whether the simulator still works
+    is_aside: bool = False  # no part of the job's work: its failures and its progress do not count
     outstanding: int = 0
     batches: list[Batch] = field(default_factory=list)
 
@@ -119,6 +123,13 @@ class Runner:
         self.expect(done, sum(run.size for run in runs))
         return self.finish(self.start(runs, pending=Pending(save)))
 
+    def simulate_aside(self, tasks: Sequence[Task]) -> list[Batch]:
+        pending = Pending(is_saved=False, is_aside=True, outstanding=len(tasks))
+        run = Run((), "", "", 0, 0)
+        self._started_workers().submit([((pending, run), task) for task in tasks])
+        self._await(pending)
+        return pending.batches
+
     def check_for_stop(self) -> None:
         if self.saver.error:
             raise self.saver.error
@@ -155,6 +166,8 @@ class Runner:
             if not batch.size:
                 continue
             pending.batches.append(batch)
+            if pending.is_aside:
+                continue
             cleared = self._health.admit(run, batch)
             if pending.is_probe:
                 cleared = [each for each in cleared if each is not batch]
@@ -163,7 +176,7 @@ class Runner:
             if pending.is_saved:
                 ready += cleared
         self.saver.add(ready)
-        if results:
+        if not all(pending.is_aside for (pending, _), _ in results):
             self._first_result = self._first_result or (time.monotonic(), self._done)
             self._notice = self._health.notice
         self._on_progress(self._progress())
@@ -196,6 +209,9 @@ def perform(
         runner = Runner(store, job, problem or home.with_folder(store.problem), machine, on_progress)
         # One thread gives the same arithmetic on every machine, and leaves the cores to the simulations.
         with threadpool_limits(1), contextlib.closing(runner):
+            if job.kind not in _UNPROBED:
+                budget, is_strict = runner.settings.budget_for(runner.problem), job.kind in _CONFIRMING
+                probe(store, runner.problem, runner.simulate_aside, budget, is_strict)
             ending = work(runner)
     except Stop as stop:
         ending = stop.ending

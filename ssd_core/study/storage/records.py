@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from ssd_core.problem.code.data_files import DataFiles
 from ssd_core.problem.code.local_modules import LocalModules
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.checks import Comparison, Forecast
@@ -65,6 +66,7 @@ class Draft(Record):
     filename: str
     source: str = ""
     helpers: LocalModules = ()
+    data: DataFiles = ()
     table: dict[str, Any]
 
 

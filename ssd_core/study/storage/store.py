@@ -194,7 +194,7 @@ def problem_of(draft: Draft) -> Problem:
     if spec.trial is not None:
         return build_problem(draft.table, composed_simulator(spec.trial))
     return build_problem(
-        draft.table, read_simulator(draft.filename, draft.source, spec.function, draft.helpers)
+        draft.table, read_simulator(draft.filename, draft.source, spec.function, draft.helpers, draft.data)
     )
 
 
@@ -207,7 +207,13 @@ def _draft_of(problem: Problem) -> Draft:
     simulator, table = problem.simulator, problem.spec.as_table()
     if simulator.trial:
         return Draft(filename=simulator.filename, table=table)
-    return Draft(filename=simulator.filename, source=simulator.source, helpers=simulator.helpers, table=table)
+    return Draft(
+        filename=simulator.filename,
+        source=simulator.source,
+        helpers=simulator.helpers,
+        data=simulator.data,
+        table=table,
+    )
 
 
 def _save_batch(connection: sqlite3.Connection, batch: Batch) -> None:

@@ -11,7 +11,7 @@ from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import dump_problem
 from ssd_core.problem.text import check_size, decode
 from ssd_core.study.drafts import SIMULATOR, Editor
-from ssd_core.study.uploads import DATA_SUFFIXES, draft_from
+from ssd_core.study.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
 from ssd_core.ui import session
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.server import access
@@ -69,7 +69,7 @@ def files_form(form: Form) -> None:
 
     label = "Load a problem file"
     if access.accepts_code():
-        label += ", or a new version of the simulator"
+        label += ", or a new version of the simulator, a helper or its data"
     st.file_uploader(
         label,
         upload_types(),
@@ -77,13 +77,13 @@ def files_form(form: Form) -> None:
         key,
         on_change=session.callback(load),
         disabled=form.disabled,
-        max_upload_size=1,
+        max_upload_size=UPLOAD_MEGABYTES,
     )
 
 
 def upload_types() -> list[str]:
-    without_code = ["toml", *(suffix[1:] for suffix in DATA_SUFFIXES)]
-    return ["py", "r", *without_code] if access.accepts_code() else without_code
+    with_code = SCRIPT_SUFFIXES if access.accepts_code() else ()
+    return [suffix[1:] for suffix in (*with_code, ".toml", *DATA_SUFFIXES)]
 
 
 def uploaded_files(uploads: Sequence[Any]) -> dict[str, bytes]:

@@ -17,6 +17,7 @@ _MEANINGS: dict[Meaning, str] = {
     "significant": "TRUE when the trial is significant",
     "not significant": "TRUE when it is not significant",
     "p-value": "A p-value",
+    "power": "A power, from many trials",
 }
 
 

@@ -1,0 +1,78 @@
+# Part of r_host.R: run a script and its helpers as problem/code/script.py decided.
+
+simulate <- NULL
+passed_over <- character()
+source_as_written <- base::source
+
+load_simulator <- function() {
+  setwd(setup$folder)  # on Windows, Rscript may pass through cmd.exe, which cannot start in a network folder
+  options(device = function(...) grDevices::pdf(NULL))  # or any plot would leave Rplots.pdf behind
+  if (length(setup$helpers)) replace_in_base("source", source_helper)
+  set_seed(0)  # data drawn at the top of the file is then the same on every worker
+  run_file("", setup$path, setup$modes, globalenv())
+  top_level_line <<- "null"
+  check_packages()
+  simulate <<- get(setup$`function`, globalenv(), mode = "function")
+  c(passed_over = paste0("[", paste(passed_over, collapse = ","), "]"))
+}
+
+source_helper <- function(file, local = FALSE, ..., chdir = FALSE) {
+  envir <- if (isTRUE(local)) parent.frame() else if (is.environment(local)) local else globalenv()
+  whole <- function(path) normalizePath(path, "/", mustWork = FALSE)
+  names <- names(setup$helpers)
+  name <- if (!missing(file) && is.character(file)) names[whole(file.path(setup$folder, names)) == whole(file)]
+  if (!length(name)) return(source_as_written(file, envir, ..., chdir = chdir))
+  if (chdir) {
+    folder <- setwd(dirname(file))
+    on.exit(setwd(folder))
+  }
+  ofile <- file  # scripts look for this in sys.frame(1) to learn their own path
+  helper <- setup$helpers[[name[1]]]
+  invisible(list(value = run_file(name[1], helper$path, helper$modes, envir), visible = FALSE))
+}
+
+run_file <- function(name, path, modes, envir) {
+  expressions <- parse(path, keep.source = TRUE, encoding = "UTF-8")
+  lines <- vapply(attr(expressions, "srcref"), function(reference) reference[[7]], 0)
+  places <- paste0(as.integer(lines), ":", sequence(rle(lines)$lengths))
+  value <- NULL
+  for (index in seq_along(expressions)) {
+    mode <- paste0("", modes[[places[index]]])
+    if (mode == "skipped") next
+    if (name == "") top_level_line <<- lines[index]
+    run <- function() eval(expressions[[index]], envir)
+    action <- if (grepl("muted", mode)) function() while_muted(run) else run
+    value <- if (grepl("optional", mode)) optionally(action, name, lines[index]) else action()
+  }
+  value
+}
+
+optionally <- function(action, name, line) {
+  tryCatch(action(), error = function(error) {
+    if (inherits(error, "packageNotFoundError")) not_attached <<- c(not_attached, error$package)
+    remark <- c(message = json_text(described(error)), file = json_text(name), line = as.integer(line))
+    passed_over <<- c(passed_over, json_object(remark))
+  })
+}
+
+# The script's calls that write or install do nothing meanwhile, even from within its functions.
+while_muted <- function(action) {
+  nothing <- function(...) invisible(NULL)
+  muted <- setup$muted_calls
+  masks <- sapply(muted, function(name) nothing, simplify = FALSE)
+  if ("file" %in% muted) {
+    masks$file <- function(description = "", open = "", ...) {
+      file(if (grepl("^[wa]", open)) nullfile() else description, open, ...)
+    }
+  }
+  masks$`::` <- function(package, name) {
+    name <- as.character(substitute(name))
+    if (name %in% muted) masks[[name]] else getExportedValue(as.character(substitute(package)), name)
+  }
+  masks <- masks[!vapply(names(masks), exists, NA, envir = globalenv(), inherits = FALSE)]
+  list2env(masks, globalenv())
+  on.exit(for (name in names(masks)) {
+    if (identical(globalenv()[[name]], masks[[name]])) rm(list = name, envir = globalenv())
+  })
+  action()
+}
