@@ -1,25 +1,39 @@
-"""One column of pilot data, from a CSV or Excel file."""
+"""Columns of pilot data, from a CSV or Excel file."""
 
 import re
 from contextlib import suppress
+from itertools import islice, pairwise
 
 from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.spreadsheet import Rows, folded, is_workbook, read_sheet, readings_of
+from ssd_core.problem.spreadsheet import folded, is_workbook, read_sheet, readings_of
 from ssd_core.problem.text import parse_number
 from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
 
 _MISSING = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "\N{EN DASH}", "\N{EM DASH}")
 _SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median", "sd")
+_ROWS_ABOVE_HEADER = 30
 _DECIMAL_COMMA = re.compile(r"[-+]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))")  # cannot be a separator of thousands
 _GROUPED = re.compile(r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(\.\d{3})+,\d+")
 
 
 def read_pilot(content: bytes, filename: str, column: str) -> list[float]:
     """Missing values are left out. `column` may be empty if the file has only one."""
-    cells = _named_column(content, filename, column) if column else _only_column(content, filename)
-    cells = {row: cell for row, cell in cells.items() if cell.lower() not in _MISSING}
+    cells = named_columns(content, filename, [column])[0] if column else _only_column(content, filename)
+    cells = {row: cell for row, cell in cells.items() if not is_missing(cell)}
     if len(cells) > MAX_PILOT_VALUES:
         raise InputError(f"'{filename}' has over {MAX_PILOT_VALUES:,} values. Use a random sample of them.")
+    values = numbers_in(cells, filename)
+    if len(set(values)) < 2:
+        raise InputError(f"That column of '{filename}' has fewer than two different values. Check the file.")
+    return values
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def numbers_in(cells: dict[int, str], filename: str) -> list[float]:
+    """From one column's cells, by row."""
     has_decimal_commas = any(map(_DECIMAL_COMMA.fullmatch, cells.values()))
     values = []
     for row, cell in cells.items():
@@ -29,8 +43,6 @@ def read_pilot(content: bytes, filename: str, column: str) -> list[float]:
             raise InputError(
                 f"{filename}, row {row}: {error} Leave the cell empty if it is missing."
             ) from None
-    if len(set(values)) < 2:
-        raise InputError(f"That column of '{filename}' has fewer than two different values. Check the file.")
     return values
 
 
@@ -42,25 +54,36 @@ def _number(cell: str, has_decimal_commas: bool) -> float:
     return float(parse_number(cell.replace(",", ".") if has_decimal_commas else cell))
 
 
-def _named_column(content: bytes, filename: str, column: str) -> dict[int, str]:
-    def is_wanted(cell: str) -> bool:
-        return folded(cell) == folded(column)
-
-    sheet = read_sheet(content, filename, is_wanted)
-    places = [at for at, cell in enumerate(sheet.header) if is_wanted(cell)]
-    if not places and not any(readings_of(content, filename)):
+def named_columns(content: bytes, filename: str, columns: list[str]) -> list[dict[int, str]]:
+    """Each one's cells, by row."""
+    sheet = read_sheet(content, filename, lambda cell: folded(cell) in map(folded, columns))
+    if not sheet.header and not any(readings_of(content, filename)):
         raise InputError(f"'{filename}' is empty. Check that it is the right file.")
-    if not places:
-        names = [cell for cell in max(map(_first_row, readings_of(content, filename)), key=len) if cell]
-        raise InputError(f"{filename}: {unknown('column', column, names[:20])}")
-    if len(places) > 1:
-        raise InputError(f"'{filename}' has several columns named '{column}'. Rename all but one.")
+    found = []
+    for column in columns:
+        places = [at for at, cell in enumerate(sheet.header) if folded(cell) == folded(column)]
+        if not places:
+            raise InputError(f"{filename}: {unknown('column', column, column_names(content, filename)[:20])}")
+        if len(places) > 1:
+            raise InputError(f"'{filename}' has several columns named '{column}'. Rename all but one.")
+        found.append({number: row[places[0]] for number, row in sheet.rows.items()})
     for number, row in sheet.rows.items():
-        if folded(row[0]) in _SUMMARIES and row[places[0]]:
+        if folded(row[0]) in _SUMMARIES and found[0][number]:
             raise InputError(
                 f"{filename}, row {number} is a summary ({row[0]}), not a participant. Remove it."
             )
-    return {number: row[places[0]] for number, row in sheet.rows.items()}
+    return found
+
+
+def column_names(content: bytes, filename: str) -> list[str]:
+    """The header is the widest row of words that has a row as wide below it."""
+    headers = [
+        [cell for cell in row if cell]
+        for rows in readings_of(content, filename)
+        for row, below in islice(pairwise(rows.values()), _ROWS_ABOVE_HEADER)
+        if len(below) >= sum(map(bool, row)) and not any(map(_is_number, row))
+    ]
+    return max(headers, key=len, default=[])
 
 
 def _only_column(content: bytes, filename: str) -> dict[int, str]:
@@ -87,7 +110,3 @@ def _is_number(cell: str) -> bool:
         _number(cell, "," in cell)
         return True
     return False
-
-
-def _first_row(rows: Rows) -> list[str]:
-    return next(iter(rows.values()), [])
