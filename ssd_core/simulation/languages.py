@@ -7,6 +7,7 @@ from typing import Any
 
 from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.model import Problem
+from ssd_core.problem.priors import priors_in
 from ssd_core.simulation.processes import python_command
 from ssd_core.simulation.rscript import find_rscript
 from ssd_core.simulation.tasks import Task
@@ -48,19 +49,20 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
 
 
 def run_request(task: Task, seeds: list[int]) -> str:
-    simulator = task.problem.simulator
-    request = {
-        "seeds": seeds,
-        "arguments": dict(task.arguments),
-        "replaces_own_seeds": task.replaces_own_seeds,
-    }
-    if simulator.language != "r":
-        return json.dumps(request | {"size": task.size if simulator.batched else None})
+    """It has one set of arguments for all the seeds or, with priors, one for each."""
+    each = [task.drawn(seed) for seed in seeds] if priors_in(task.arguments) else [task.arguments]
+    request = {"seeds": seeds, "replaces_own_seeds": task.replaces_own_seeds}
+    if task.problem.simulator.language != "r":
+        return json.dumps(request | {"each": list(map(dict, each)), "size": task.call_size})
+    return _as_r(request | {"each": tuple(_r_arguments(task.problem, arguments) for arguments in each)})
+
+
+def _r_arguments(problem: Problem, arguments: Mapping[str, Any]) -> Any:
+    simulator = problem.simulator
     if simulator.style == "named":
-        return _as_r(request)
-    groups = [{name: task.arguments[name] for name in names} for names in task.problem.argument_groups]
-    pair = groups if simulator.style == "lists" else [_vector(group, simulator) for group in groups]
-    return _as_r(request | {"arguments": tuple(pair)})
+        return dict(arguments)
+    groups = [{name: arguments[name] for name in names} for names in problem.argument_groups]
+    return tuple(groups if simulator.style == "lists" else [_vector(group, simulator) for group in groups])
 
 
 class _NamedVector(dict[str, Any]):

@@ -10,6 +10,7 @@ import traceback
 import types
 import warnings
 from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -176,8 +177,8 @@ def serve() -> None:
         send(watcher.attempt(load, first))
         signals.write(token.encode())
         for request in map(json.loads, requests):
-            for seed in request["seeds"]:
-                send(watcher.attempt(loaded[0].call, seed, request))
+            for seed, arguments in zip(request["seeds"], cycle(request["each"])):
+                send(watcher.attempt(loaded[0].call, seed, request | {"arguments": arguments}))
             signals.write(token.encode())
 
 

@@ -89,7 +89,10 @@ local(envir = new.env(parent = baseenv()), {
   signal_done()
   repeat {
     request <- receive()
-    for (seed in request$seeds) attempt(simulate_once(seed, request))
+    for (call in seq_along(request$seeds)) {
+      request$arguments <- request$each[[min(call, length(request$each))]]
+      attempt(simulate_once(request$seeds[[call]], request))
+    }
     signal_done()
   }
 })

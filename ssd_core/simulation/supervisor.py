@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ssd_core.problem.model import Problem
-from ssd_core.problem.priors import priors_in
 from ssd_core.simulation import languages
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.host import Flag, Host, Reply
@@ -61,12 +60,6 @@ def _identity(problem: Problem) -> tuple[object, ...]:
     return problem.simulator.source, problem.code_key, problem.folder
 
 
-def _request(task: Task, seeds: list[int], done: int) -> str:
-    if priors_in(task.arguments):
-        return languages.run_request(task.drawn(seeds[done]), [seeds[done]])
-    return languages.run_request(task, seeds[done:])
-
-
 def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
     seeds = task.seeds()
     replies: list[Reply] = []
@@ -79,7 +72,7 @@ def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
             break
         passed_over = host.passed_over
         was_used, started = host.calls > 1, time.perf_counter()
-        request = _request(task, seeds, len(replies))
+        request = languages.run_request(task, seeds[len(replies) :])
         answers, interruption = host.ask(
             request, supervision.limits, supervision.cancel, supervision.on_notice
         )

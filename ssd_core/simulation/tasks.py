@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -63,14 +63,14 @@ class Task:
             return None
         return 1 if priors_in(self.arguments) else self.size
 
-    def drawn(self, seed: int) -> "Task":
-        """The single trial that has this seed, with a value from each prior."""
+    def drawn(self, seed: int) -> dict[str, Any]:
+        """The arguments of the trial that has this seed, with a value from each prior."""
         rng, values = np.random.default_rng([seed, _PRIOR_STREAM]), {}
         for name, prior in priors_in(self.arguments).items():
             allowed = self.problem.simulator.argument(name).allowed
             value = float(prior.quantile(rng.uniform(prior.below(allowed.low), prior.below(allowed.high))))
             values[name] = round(value) if self.problem.is_count(name) else value
-        return replace(self, arguments={**self.arguments, **values}, size=1)
+        return {**self.arguments, **values}
 
     def seeds(self) -> list[int]:
         """One for each call of the simulator. They come from the work, never from the worker."""
