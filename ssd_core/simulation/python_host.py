@@ -47,10 +47,11 @@ class _Loaded:
         self._replaces_seeds = False
         module = sys.modules["simulator"] = types.ModuleType("simulator")
         module.__file__ = str(Path(folder) / Path(path).name)
-        ScriptLoader(Path(folder), files, self._pass_over).run("", module)
+        script = ScriptLoader(Path(folder), files, self._pass_over)
+        script.run("", module)
         self._function = getattr(module, function)
         self._takes_rng = "rng" in inspect.signature(self._function).parameters
-        self._seeds.adopt(list(vars(module).values()))
+        self._seeds.adopt(list(script.modules.values()))
 
     def call(self, seed: int, request: Reply) -> Reply:
         """Whether its own seeds are replaced depends on this call alone. The last is only a guess."""

@@ -26,6 +26,7 @@ class ScriptLoader(importlib.abc.MetaPathFinder):
         self._folder, self._files, self.pass_over = folder, files, pass_over
         self._is_muting = any("muted" in mode for each in files.values() for mode in each["modes"].values())
         self.is_muted = False
+        self.modules: dict[str, types.ModuleType] = {}  # that have been run, by file
         if len(files) > 1:
             sys.meta_path.insert(0, self)
 
@@ -38,6 +39,7 @@ class ScriptLoader(importlib.abc.MetaPathFinder):
         if self._is_muting:
             tree = _Muting(tree).visit(tree)
         vars(module)["__script__"] = self
+        self.modules[name] = module
         exec(compile(ast.fix_missing_locations(tree), path, "exec"), vars(module))
 
     def nowhere(self) -> Any:

@@ -4,9 +4,11 @@ A simulator that seeds a generator of its own and draws from none of ours would 
 every call. Its seeds are then replaced. One that draws from ours too is left as it was written.
 """
 
+import inspect
 import os
 import random
 import sys
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -28,9 +30,16 @@ class Seeds:
         self.begin(0, replaces=False)  # data drawn at the top of the file is then the same on every worker
         self._watch_seeding()
 
-    def adopt(self, values: list[Any]) -> None:
-        """Seed these too, if they are generators."""
-        self._generators = [value for value in values if isinstance(value, _GENERATORS)]
+    def adopt(self, modules: list[types.ModuleType]) -> None:
+        """Seed the generators that the script and its helpers keep, in variables or as defaults."""
+        own, *helpers = ([*vars(module).values()] for module in modules)
+        self._generators = [value for value in own if isinstance(value, _GENERATORS)]
+        others = [value for values in helpers for value in values]
+        for function in filter(inspect.isfunction, own + others):
+            others += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        for value in others:
+            if isinstance(value, _GENERATORS) and not any(value is each for each in self._ours()):
+                self._generators.append(value)
 
     def begin(self, seed: int, replaces: bool) -> np.random.Generator:
         """Start a call, and return the generator to give it."""

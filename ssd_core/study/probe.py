@@ -23,6 +23,7 @@ class Probe(Record):
     code_key: str
     values_key: str
     bounds: str
+    is_brief: bool = False  # made for a dry run, which cannot wait for a slow simulator
     findings: list[Advice] = []
     passed_over: list[Remark] = []
 

@@ -45,12 +45,12 @@ FAULTY = {
     "size_echoed.py": (
         python(f"return {{'total': 2 * n, 'reject': {PYTHON_TEST[7:].format('effect', 'N')}}}", top="N = 50"),
         "effect = 0.5",
-        "do not depend on n",
+        "does not depend on n",
     ),
     "size_certain.R": (
         r(R_TEST.format("effect", "size"), top="size <- 5000"),
         "effect = 0.5",
-        "do not depend on n",
+        "does not depend on n",
     ),
     "wrong_tail.py": (
         python("return rng.normal(effect * (n / 2) ** 0.5) > 1.645"),

@@ -72,6 +72,16 @@ def test_a_seed_that_fixes_only_part_of_a_trial_is_kept(tmp_path, name, source, 
     assert len(set(batch.columns()["out2"])) == 5
 
 
+def test_a_generator_in_a_helper_or_a_default_follows_the_seed(tmp_path):
+    files = {
+        "t.py": "import numpy, lib\n"
+        "def f(n, effect, g=numpy.random.default_rng(1)): return g.random(), lib.u()",
+        "lib.py": "import numpy\nG = numpy.random.default_rng(2)\ndef u(): return G.random()",
+    }
+    first, second = (returned(write(tmp_path, files, f"effect = {effect}")) for effect in (1, 2))
+    assert not set(first.values()) & set(second.values())
+
+
 def test_generators_are_seeded_as_stored_studies_had_them(tmp_path):
     source = """
         import random

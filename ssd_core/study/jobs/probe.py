@@ -17,7 +17,7 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice
 from ssd_core.search.space import Space
 from ssd_core.simulation.batches import PROBE, Batch
-from ssd_core.simulation.tasks import Task
+from ssd_core.simulation.tasks import Task, is_overrun
 from ssd_core.study.probe import NOTE, Probe, is_users_code, last_probe, values_key
 from ssd_core.study.storage.store import Store
 from ssd_core.study.validity import INVALIDATING_KINDS, own_seed_text
@@ -36,12 +36,13 @@ def probe(store: Store, problem: Problem, simulate: Simulate, planned: int, is_s
     if not is_users_code(problem):
         return
     bounds, last = problem.spec.model_dump_json(include={"design"}), last_probe(store, problem)
-    if last is None or last.bounds != bounds:
+    if last is None or last.bounds != bounds or (planned and last.is_brief):
         prober = _Prober(problem, simulate, planned)
         last = Probe(
             code_key=problem.code_key,
             values_key=values_key(problem),
             bounds=bounds,
+            is_brief=not planned,
             findings=list(prober.findings()),
             passed_over=[each for each in prober.first.remarks if each.kind == "passed over"],
         )
@@ -79,7 +80,8 @@ class _Prober:
 
     def findings(self) -> Iterator[Advice]:
         yield from _redefinition(self._problem)
-        if not np.isfinite(self._results(self._task(_FEW))).any():
+        is_stuck = any(is_overrun(fault.message) for fault in self.first.faults)
+        if is_stuck or not np.isfinite(self._results(self._task(_FEW))).any():
             return  # the job itself will say why
         if frozen := self._own_seed():
             yield frozen
@@ -197,7 +199,7 @@ class _Prober:
             low, high = (problem.describe(design) for design in self._ends(name))
             yield Advice(
                 "idle_design" if idle == numbers else "idle_parameter",
-                f"The results do not depend on {name}: with the same random numbers, they were the same at "
+                f"The result does not depend on {name}: with the same random numbers, it was the same at "
                 f"{low} as at {high}. Check that {name} is passed on to where the data are made, and that no "
                 "value set elsewhere in the script is used in its place.",
             )

@@ -210,8 +210,8 @@ def perform(
         # One thread gives the same arithmetic on every machine, and leaves the cores to the simulations.
         with threadpool_limits(1), contextlib.closing(runner):
             if job.kind not in _UNPROBED:
-                budget, is_strict = runner.settings.budget_for(runner.problem), job.kind in _CONFIRMING
-                probe(store, runner.problem, runner.simulate_aside, budget, is_strict)
+                budget = 0 if job.kind == "trial" else runner.settings.budget_for(runner.problem)
+                probe(store, runner.problem, runner.simulate_aside, budget, is_strict=job.kind in _CONFIRMING)
             ending = work(runner)
     except Stop as stop:
         ending = stop.ending
