@@ -6,6 +6,7 @@ from ssd_core.study.jobs.background import Request
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.messages import reuse_text
+from ssd_core.study.probe import last_probe
 from ssd_core.study.reuse import reuse
 from ssd_core.ui import activity, navigation, session
 from ssd_core.ui.forms import arguments, code, goals, outputs, search_settings
@@ -70,6 +71,7 @@ with run_column:
             activity.start_button(viewer, "Dry run", Request(kind="trial"), primary=False)
             if dry_run:
                 outputs.dry_run_summary(store.problem, dry_run)
+                outputs.probe_summary(store.problem, last_probe(store, store.problem))
             else:
                 st.caption(
                     "A dry run takes a few seconds. It shows the outputs, and how long the search will take."

@@ -9,7 +9,7 @@ from ssd_core.problem.code.simulator import Argument, Simulator
 from ssd_core.problem.errors import InputError, Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
-from ssd_core.problem.output_names import how_to_derive, what_is_returned, which_row
+from ssd_core.problem.output_names import how_to_derive, unknown_output, which_row
 from ssd_core.problem.schema import Constraint, Measure, read_spec
 from ssd_core.problem.text import parse_number
 from ssd_core.problem.trial_checks import checked_trial, unused_name
@@ -51,16 +51,17 @@ def check_outputs(problem: Problem, returned: Collection[str]) -> None:
     for name, text in problem.spec.outputs.items():
         for missing in parse_formula(text).names.difference(known):
             mistakes["outputs", name] = which_row(missing, returned) or (
-                f"{unknown('name', missing, known)} {what_is_returned(returned)}"
+                unknown_output("name", missing, known, returned)
             )
         known.append(name)
     outputs = [*returned, *problem.spec.outputs]
     for name, measure in problem.simulated.items():
         if measure.output not in outputs:
             section = "constraints" if isinstance(measure, Constraint) else "objectives"
-            wanted, remedy = measure.output or "", f"{what_is_returned(returned)} {how_to_derive(returned)}"
+            wanted = measure.output or ""
             mistakes[section, name] = (
-                which_row(wanted, returned) or f"{unknown('output', wanted, outputs)} {remedy}"
+                which_row(wanted, returned)
+                or f"{unknown_output('output', wanted, outputs, returned)} {how_to_derive(returned)}"
             )
     if mistakes:
         raise ProblemError(mistakes)

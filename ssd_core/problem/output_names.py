@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from ssd_core.problem.errors import unknown
 from ssd_core.problem.formula import as_written
 from ssd_core.problem.wording import counted
 
@@ -13,8 +14,9 @@ def is_named_as_p_value(output: str) -> bool:
     return _P_VALUE.search(output) is not None
 
 
-def what_is_returned(returned: Collection[str]) -> str:
-    return f"The simulator returns: {', '.join(map(as_written, returned))}."
+def unknown_output(kind: str, name: str, known: Collection[str], returned: Collection[str]) -> str:
+    opening = unknown(kind, name, known).partition(" Choose from:")[0]
+    return f"{opening} The simulator returns: {', '.join(map(as_written, returned))}."
 
 
 def which_row(column: str, returned: Collection[str]) -> str:

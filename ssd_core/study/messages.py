@@ -1,8 +1,11 @@
 """What happened to a study, in words."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
+from ssd_core.problem.code.comments import only_tracks_more, same_code
+from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.model import Problem
 from ssd_core.problem.wording import amount, counted
 from ssd_core.search.checks import Comparison
@@ -81,7 +84,7 @@ def reuse_text(ledger: Ledger) -> str:
 
 
 def changes(before: Problem, after: Problem) -> list[str]:
-    found = [] if before.has_same_call(after) else ["The simulator's code changed"]
+    found = [] if before.has_same_call(after) else [_change_of_simulator(before.simulator, after.simulator)]
     old, new = (
         problem.spec.model_dump() | {"assumptions": problem.assumptions} for problem in (before, after)
     )
@@ -92,6 +95,13 @@ def changes(before: Problem, after: Problem) -> list[str]:
             else:
                 found += _differences(name, old[section][name], new[section][name])
     return found
+
+
+def _change_of_simulator(before: Simulator, after: Simulator) -> str:
+    if only_tracks_more(before, after):
+        return "The files that the simulator reads are now stored"
+    is_data = before.data != after.data and same_code(replace(before, data=after.data), after)
+    return f"The simulator's {'data' if is_data else 'code'} changed"
 
 
 def _differences(name: str, old: Any, new: Any) -> Iterator[str]:

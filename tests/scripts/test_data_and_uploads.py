@@ -51,7 +51,9 @@ def test_changed_data_set_estimates_aside_and_the_bundle_holds_them(tmp_path, co
     problem, study = write(tmp_path, {"t.py": SIMULATOR, "pilot.csv": "2"}), tmp_path / "s"
     search(problem, study)
     (tmp_path / "pilot.csv").write_text("1", encoding="utf-8")
-    assert search(problem, study).set_aside == 400
+    said = command("run", problem, "--budget", 400, "--study", study, "--workers", 1).err
+    assert "data changed" in said
+    assert Results(Store(study)).ledger.set_aside == 400
     (tmp_path / "pilot.csv").write_text("9", encoding="utf-8")
     said = command("report", study, "--at", "n=150", "--confirm", 200, "--out", tmp_path).err
     assert "status is: confirmed" in said

@@ -6,9 +6,11 @@ import streamlit as st
 from ssd_core.problem.checks import check_outputs
 from ssd_core.problem.errors import ProblemError
 from ssd_core.problem.model import Problem
+from ssd_core.problem.output_names import is_named_as_p_value
 from ssd_core.problem.wording import amount, counted, number
 from ssd_core.study.drafts import Meaning
 from ssd_core.study.jobs.dry_run import DryRun
+from ssd_core.study.probe import Probe, script_notes
 from ssd_core.ui.forms.fields import Form, as_typed, read_number
 from ssd_core.ui.forms.goals import add_button, name_field, remove_button
 from ssd_core.ui.text import message, plain
@@ -60,6 +62,13 @@ def dry_run_summary(problem: Problem, dry_run: DryRun) -> None:
             )
 
 
+def probe_summary(problem: Problem, probe: Probe | None) -> None:
+    for note in script_notes(problem, probe):
+        st.caption(message(note))
+    for finding in probe.findings if probe else []:
+        st.warning(message(finding.text))
+
+
 def outputs_form(form: Form, dry_run: DryRun | None) -> None:
     st.subheader("What the simulator returns", anchor=False)
     if dry_run:
@@ -81,7 +90,9 @@ def outputs_form(form: Form, dry_run: DryRun | None) -> None:
 
 def _meaning_form(form: Form, dry_run: DryRun) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        output = st.selectbox("The result of the test is", dry_run.returned, width=170)
+        named = [at for at, name in enumerate(dry_run.returned) if is_named_as_p_value(name)]
+        first_guess = 0 if "reject" in dry_run.returned else max(named, default=0)
+        output = st.selectbox("The result of the test is", dry_run.returned, first_guess, width=170)
         looks_like_p = output in dry_run.possible_p_values()
         meaning = st.selectbox(
             "It means", list(_MEANINGS), index=2 * looks_like_p, format_func=_MEANINGS.__getitem__, width=270
