@@ -6,6 +6,7 @@ from functools import cache, partial
 from ssd_core.problem.model import Design
 from ssd_core.report.bundle import bundle_bytes
 from ssd_core.report.documents.contents import pictures, report_blocks
+from ssd_core.report.documents.statement import lead_paragraph
 from ssd_core.report.documents.web_page import html_bytes
 from ssd_core.report.documents.word import word_bytes
 from ssd_core.report.documents.workbook import workbook_bytes
@@ -18,6 +19,7 @@ def exports(results: Results, chosen: Sequence[Design]) -> dict[str, Callable[[]
     files: dict[str, Callable[[], bytes]] = {
         "report.docx": lambda: word_bytes(blocks()),
         "report.html": lambda: html_bytes(blocks()),
+        "paragraph.txt": lambda: f"{lead_paragraph(results, chosen)}\n".encode(),
         "designs.csv": lambda: csv_bytes(results.table(chosen or results.front)),
         "front.csv": lambda: csv_bytes(results.table(results.front)),
         "estimates.csv": lambda: csv_bytes(estimates_table(results)),

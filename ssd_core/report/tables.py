@@ -77,7 +77,7 @@ def readable_table(results: Results, designs: Sequence[Design], confirmed: bool 
     columns: list[tuple[str, Any]] = [
         (problem.label(name), values)
         for name, values in plain.items()
-        if name not in problem.simulated and not _repeats(problem, name)
+        if name not in problem.simulated and not repeats_a_parameter(problem, name)
     ]
     for name in problem.simulated:
         cells = [with_interval(row, results.is_rate(name)) for row in results.intervals(name, designs)]
@@ -115,7 +115,7 @@ def distinct_headings(columns: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     return named
 
 
-def _repeats(problem: Problem, name: str) -> bool:
+def repeats_a_parameter(problem: Problem, name: str) -> bool:
     """Whether an objective is just one of the parameters."""
     return name not in problem.parameters and problem.objectives[name].formula in problem.parameters
 

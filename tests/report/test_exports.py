@@ -34,7 +34,7 @@ def paragraph(store, design):
 
 
 def test_the_paragraph_never_passes_off_a_doubtful_design(confirmed):
-    assert "In 500 fresh simulations" in paragraph(confirmed, GOOD)
+    assert "from 500 simulated trials" in paragraph(confirmed, GOOD)
     assert "FAILS" not in paragraph(confirmed, GOOD)
     assert "FAILS the requirements" in paragraph(confirmed, POOR)
     assert "NOT been confirmed by fresh simulations. " in paragraph(confirmed, (350, 35))
@@ -49,11 +49,11 @@ def test_word_and_html_state_the_answers_and_mark_the_gaps(confirmed):
     document, page = docx.Document(io.BytesIO(files["report.docx"]())), files["report.html"]().decode()
     text = "\n".join(each.text for each in document.paragraphs)
     for words in (
-        "recruited are n = 353, giving 706 participants",
-        "level is 0.05",
+        "706 participants and 60 clusters (n set to 353",
+        "at the 5% level",
         "Seed: 1",
         "Walwyn",
-        "[To complete: the primary",
+        "[To complete: what it is",
     ):
         assert words in text
         assert words in page

@@ -78,7 +78,7 @@ def test_a_null_that_repeats_the_alternative_is_called_out(command, tmp_path):
     for each in (said, text):
         assert "'alternative' and 'null' are the same" in each
         assert "belongs at the margin" in each
-    assert "Under the null" not in text
+    assert "under the null" not in text
 
 
 @pytest.mark.parametrize("output", ["reject", "significant"])
@@ -128,7 +128,7 @@ def test_nothing_is_predicted_far_outside_what_was_simulated(searched, command, 
     said = command("report", searched.path, "--out", tmp_path, "--at", "n=9000,k=300").err
     assert "says nothing of it" in said
     assert pd.read_csv(tmp_path / "designs.csv").power_low.isna().all()
-    assert "%" not in paragraph(searched, (9000, 300))
+    assert "% power" not in paragraph(searched, (9000, 300))
     results = Results(searched)
     assert not results.is_adequate((9000, 300))
     assert np.isfinite(results.intervals("power", [(50, 5), (400, 40)])).all()

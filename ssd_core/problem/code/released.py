@@ -29,9 +29,13 @@ def was_built_in(simulator: Simulator) -> bool:
     return simulator.digest in _BY_DIGEST
 
 
+def released_name(simulator: Simulator) -> str:
+    return _BY_DIGEST.get(simulator.digest, "")
+
+
 def correction_since(simulator: Simulator, assumptions: Mapping[str, Any]) -> str:
     """What that copy gets wrong under these assumptions, if anything."""
-    name = _BY_DIGEST.get(simulator.digest, "")
+    name = released_name(simulator)
     if name.startswith("two_arm") and assumptions["better"] != "unstated" and not assumptions["margin"]:
         return "which counts a significant harm as a success."
     if name == "cluster_binary" and assumptions["analysis"] == "mixed":

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 import plotly.graph_objects as go
 
-_GAP = re.compile(r"(\[To complete: [^\]]*\])")
+_GAP = re.compile(r"(\[(?:To complete|Warning): [^\]]*\])")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -49,6 +49,12 @@ Block = Heading | Paragraph | Table | Picture
 
 def gap(what: str) -> str:
     return f"[To complete: {what}]"
+
+
+def flag(warning: str) -> str:
+    """Highlighted as a gap is. Only the first line is kept."""
+    text = warning.splitlines()[0].rstrip(".").replace("[", "(").replace("]", ")")
+    return f"[Warning: {text}.]"
 
 
 def printable(text: str) -> str:

@@ -10,8 +10,10 @@ from ssd_core.problem.wording import amount, counted, limit_text, number, percen
 from ssd_core.report.choosing import attrition_table, side_by_side, simulates_dropout
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, gap
 from ssd_core.report.documents.provenance import CITATION, problem_table
-from ssd_core.report.documents.statement import Statement, confidence_level, value_text
+from ssd_core.report.documents.statement import Statement
 from ssd_core.report.figures.front import front_figure
+from ssd_core.report.prose.labels import value_text
+from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.sensitivity import stress_figure, stress_text
 from ssd_core.report.tables import as_text, assumptions_table, readable_table
 from ssd_core.simulation.batches import IMPORTED
@@ -55,7 +57,7 @@ def pictures(results: Results, chosen: Sequence[Design]) -> list[Picture]:
 def _model(statement: Statement, lead: Design | None) -> Iterator[Block]:
     yield Heading("Model and analysis")
     yield Paragraph(statement.answer("model"))
-    yield Paragraph(f"Analysis: {statement.answer('analysis')} {statement.level(lead)}")
+    yield Paragraph(f"Analysis: {statement.answer('analysis')} {statement.answer('level')}")
     yield Heading("Target difference and assumptions")
     yield Paragraph(f"Target difference: {statement.answer('target')}")
     yield Paragraph(f"Other assumptions: {statement.answer('sources')}")

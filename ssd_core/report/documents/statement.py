@@ -1,19 +1,26 @@
 """The sample size paragraph. What only the designer knows is asked for, or marked as a gap."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral
 
-from ssd_core.problem.hypotheses import level_argument
+from ssd_core.problem.effect import effect_names, power_name
+from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import amount, limit_text, number, percent
+from ssd_core.problem.priors import priors_in
+from ssd_core.problem.wording import amount, limit_text, percent
 from ssd_core.report.choosing import recruited, simulates_dropout
+from ssd_core.report.described import alternative, described, typical_designs
 from ssd_core.report.documents.blocks import gap
-from ssd_core.search.observations import Aim
-from ssd_core.study.columns import design_columns
-from ssd_core.study.confirmation import Confirmation, Measured
-from ssd_core.study.design_warnings import inflation_text
+from ssd_core.report.documents.cautions import cautions
+from ssd_core.report.formulas.comparison import compare_with_formula
+from ssd_core.report.prose.echo import is_power
+from ssd_core.report.prose.labels import design_phrase, label_of, range_phrase, value_text, values_phrase
+from ssd_core.report.prose.phrases import capitalised, full_stop, listed, lowered, share
+from ssd_core.report.prose.results import power_noun, result_sentences
+from ssd_core.report.prose.words import Words
+from ssd_core.report.verdict import answer_at, status_at, worst_values
 from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
 
@@ -26,9 +33,10 @@ QUESTIONS = {
     "level": "the significance level, and whether it is one- or two-sided",
     "attrition": "the basis of the allowance for attrition, or why none is needed",
 }
-_PLURAL = re.compile(r"[A-Z][a-z]+[^siu]s\b")
-_FLAGGED_KINDS = ("same_hypotheses", "corrected_built_in")
-_SIDES = ("one-sided.", "two-sided.")
+_IN_PARAGRAPH = ("outcome", "target", "sources", "analysis", "level")
+_MOST_ASSUMPTIONS_LISTED = 4
+_SIDES = re.compile(r"\b(one|two)[- ](?:sided|tailed)", re.IGNORECASE)
+_HAS_VERB = re.compile(r"\b(is|are|will|we)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,201 +48,211 @@ class Statement:
     def problem(self) -> Problem:
         return self.results.problem
 
-    def known(self) -> dict[str, str]:
-        """The answers that the simulator's own description gives."""
-        description = self.problem.simulator.description
-        known = {"model": description.model, "analysis": description.analysis}
-        if (level := level_argument(self.problem)) and "sided" in (
-            sides := self.problem.simulator.argument(level).help
-        ).lower():
-            known["level"] = sides
-        if isinstance(one_sided := self.problem.assumptions.get("one_sided"), bool):
-            known["level"] = "One-sided." if one_sided else "Two-sided."
+    def words(self, design: Design | None) -> Words | None:
+        """At the worst case of any range. None for a user's own simulator."""
+        if design is None:
+            trials = (described(self.problem, each) for each in typical_designs(self.problem))
+            return next((each.words for each in trials if each), None)
+        trial = described(self.problem, design, worst_values(self.results, design))
+        return trial.words if trial else None
+
+    def known(self, design: Design | None = None) -> dict[str, str]:
+        """The answers that the trial's own description gives."""
+        if words := self.words(design):
+            level = f"Testing is {words.level}." if words.level else "See the decision rule."
+            parts = words.schedule, words.losses, words.tests, words.assumptions
+            known = {
+                "outcome": words.outcome,
+                "model": " ".join(filter(None, (f"The simulated trial is a {words.kind}.", *parts))),
+                "analysis": " ".join(filter(None, (words.analysis, words.decision))),
+                "level": level,
+            }
+        else:
+            description = self.problem.simulator.description
+            known = {"model": description.model, "analysis": description.analysis}
+            level, sides = self._own_level(design)
+            known["level"] = f"Testing is at the {sides}-sided {level} level." if level and sides else ""
         return {key: text for key, text in known.items() if text}
 
-    def answer(self, key: str) -> str:
-        text = self.choices.statements.get(key, "").strip() or self.known().get(key, "")
-        if not text:
-            return gap(QUESTIONS[key])
-        return text if text[-1] in ".?!" else f"{text}."
+    def stated(self, key: str) -> str:
+        """In the designer's own words, on one line."""
+        text = " ".join(self.choices.statements.get(key, "").split())
+        return full_stop(text) if text else ""
 
-    def level(self, design: Design | None) -> str:
-        name = level_argument(self.problem)
-        values = self.problem.given(self.problem.searched_hypotheses[0]) | (
-            self.problem.named(design) if design else {}
+    def answer(self, key: str, design: Design | None = None) -> str:
+        return (
+            self.stated(key) or full_stop(self.known(design).get(key, "")).lstrip(".") or gap(QUESTIONS[key])
         )
-        if name not in values:
-            return self.answer("level")
-        stated, sides = f"The significance level is {number(values[name])}", self.answer("level")
-        if sides == gap(QUESTIONS["level"]):
-            is_said = "sided" in self.answer("analysis")
-            return f"{stated}." if is_said else f"{stated}. {gap('whether it is one- or two-sided')}"
-        return f"{stated}, {sides.lower()}" if sides.lower() in _SIDES else f"{stated}. {sides}"
+
+    def gaps(self, design: Design) -> dict[str, str]:
+        """The questions whose answers would go into the paragraph, and that nothing answers yet."""
+        known = self.known(design)
+        return {key: QUESTIONS[key] for key in _IN_PARAGRAPH if key not in known and not self.stated(key)}
 
     def paragraph(self, design: Design) -> str:
+        words, confirmation = self.words(design), self.results.confirmations.get(design)
+        formula = compare_with_formula(self.results, design)
         sentences = [
-            f"The sample size was determined by simulation. Primary outcome: {self.answer('outcome')}",
-            *self._size(design),
-            *self._assumptions(),
-            f"Analysis: {self.answer('analysis')}",
-            self.level(design),
-            *self._characteristics(design),
-            *(
-                _flagged(f"DO NOT USE these figures yet. {warning}")
-                for warning in self.results.validity_warnings
-            ),
-            *map(_flagged, self._warnings(design)),
+            *cautions(self.results, design),
+            *self._size(design, words),
+            self._outcome(words),
+            self._power(design, words),
+            self._detectable(design),
+            *(self._of_known_trial(design, words) if words else self._of_own_code(design)),
+            *(result_sentences(confirmation, words) if confirmation else []),
+            formula.text if formula else "",
         ]
-        return " ".join(sentences)
+        return " ".join(filter(None, sentences))
 
-    def _warnings(self, design: Design) -> Iterator[str]:
-        for each in self.results.inflations:
-            if each.design == design:
-                yield f"{inflation_text(self.problem, each)} Constrain the type I error, or lower the level"
-        yield from (each.text for each in self.results.warnings if each.kind in _FLAGGED_KINDS)
-
-    def _size(self, design: Design) -> Iterator[str]:
-        analysed = self._counts(design)
-        yield f"The design has {self._in_words(analysed)}."
-        inflated = self._counts(recruited(self.problem, design, self.choices))
-        if changed := {label: value for label, value in inflated.items() if value != analysed[label]}:
-            yield (
-                f"These are numbers analysed; allowing for {percent(self.choices.attrition)} attrition, the "
-                f"numbers recruited are {self._in_words(changed)}."
-            )
-        elif simulates_dropout(self.problem):
-            yield "These are numbers recruited: the simulations include the dropout stated below."
+    def _size(self, design: Design, words: Words | None) -> Iterator[str]:
+        problem, inflated = self.problem, recruited(self.problem, design, self.choices)
+        with_allowance = self.words(inflated) if words and inflated != design else words
+        if words and with_allowance:
+            yield from (with_allowance.size, with_allowance.schedule)
         else:
-            yield "No allowance is made for attrition, so the numbers recruited are the numbers analysed."
+            yield f"The trial will have {design_phrase(problem, inflated)}."
+        if inflated != design:
+            analysed = words.headline if words else design_phrase(problem, design)
+            yield f"Allowing for {percent(self.choices.attrition)} attrition, this leaves {analysed}."
+        if words and words.losses:
+            yield words.losses
+        elif not words and simulates_dropout(problem):
+            yield "These numbers are before dropout, which is part of the simulation."
+        elif inflated == design:
+            yield "No allowance is made for loss to follow-up."
+        yield self.stated("attrition")
 
-    def _in_words(self, counts: dict[str, object]) -> str:
-        labels = set(map(self.problem.label, self.problem.parameters))
-        parts = (
-            {label: value for label, value in counts.items() if (label in labels) == first}
-            for first in (True, False)
-        )
-        return ", giving ".join(_listed(part, counts=True) for part in parts if part)
-
-    def _counts(self, design: Design) -> dict[str, object]:
-        columns = design_columns(self.problem, [design])
-        return {
-            self.problem.label(name): values[0]
-            for name, values in columns.items()
-            if name not in self.problem.simulated
-        }
-
-    def _assumptions(self) -> Iterator[str]:
-        problem = self.problem
-        varied = {name for values in problem.hypotheses.values() for name in values}
-        for hypothesis, values in problem.hypotheses.items():
-            if values and hypothesis in problem.searched_hypotheses:
-                yield (
-                    f"The {hypothesis} hypothesis has "
-                    f"{_listed({problem.label(name): each for name, each in values.items()})}."
-                )
-        yield self.answer("target")
-        shared = {
-            problem.label(name): value
-            for name, value in problem.assumptions.items()
-            # A feature that is left switched off is in the table of assumptions only.
-            if name not in varied
-            and name != level_argument(self.problem)
-            and (value or name in problem.spec.assumptions)
-        }
-        if shared:
-            yield f"We assume {_listed(shared)}."
-
-    def _characteristics(self, design: Design) -> Iterator[str]:
-        problem, confirmation = self.problem, self.results.confirmations.get(design)
-        if confirmation is None and not self.results.is_covered(design):
-            yield gap(
-                "this design lies outside those that were simulated and has NOT been confirmed, so nothing "
-                "is known of its power. Confirm it before quoting it"
+    def _outcome(self, words: Words | None) -> str:
+        if stated := self.stated("outcome"):
+            return (
+                capitalised(stated)
+                if _HAS_VERB.search(stated)
+                else f"The primary outcome is {lowered(stated)}"
             )
-            return
-        if confirmation is None:
-            for name in problem.simulated:
-                estimate = amount(self.results.intervals(name, [design])[0, 0], self.results.is_rate(name))
-                yield (
-                    f"{problem.label(name)} is predicted by the search to be "
-                    f"{estimate}{self._requirement(name)}."
-                )
-            warning = (
-                ""
-                if self.results.is_adequate(design)
-                else ", and the search does not show it to meet the requirements"
-            )
-            yield gap(
-                f"this design has NOT been confirmed by fresh simulations{warning}. Confirm it before "
-                "quoting these figures"
-            )
-            return
-        found = [
-            f"{_lowered(problem.label(name))} was "
-            f"{_measured_text(confirmation.measured(name), confidence_level(problem, name))}"
-            f"{self._requirement(name)}"
-            for name in problem.simulated
-        ]
-        yield f"In {confirmation.simulations:,} fresh simulations under each hypothesis, {'; '.join(found)}."
-        for (output, hypothesis), measured in confirmation.unconstrained().items():
-            if output == "reject":
-                yield (
-                    f"Under the {hypothesis} hypothesis, the rejection rate was "
-                    f"{_measured_text(measured, '95%')}."
-                )
-        yield from _caveats(confirmation)
-
-    def _requirement(self, name: str) -> str:
-        constraint = self.problem.simulated_constraints.get(name)
         return (
-            f", against a requirement of {limit_text(constraint, self.results.is_rate(name))}"
-            if constraint
-            else ""
+            words.outcome
+            if words
+            else f"The primary outcome is {gap('what it is, and when it is measured')}."
         )
 
+    def _power(self, design: Design, words: Words | None) -> str:
+        problem, results, name = self.problem, self.results, power_name(self.problem)
+        purpose = words.purpose if words else self._own_purpose(design)
+        confirmation = results.confirmations.get(design)
+        if not is_power(problem, name) or not (confirmation or results.is_covered(design)):
+            return (
+                f"It is intended{purpose}."
+                if words and words.aim
+                else f"It is assessed{purpose}."
+                if purpose
+                else ""
+            )
+        noun, constraint = power_noun(problem, words), problem.simulated_constraints.get(name)
+        noun = "assurance (power averaged over the prior)" if noun == "assurance" else noun
+        if confirmation is None:
+            predicted = amount(results.intervals(name, [design])[0, 0], True)
+            target = f" (target {limit_text(constraint, True)})" if constraint else ""
+            return f"The search predicts {predicted} {noun}{target}{purpose}."
+        estimate = confirmation.measured(name).estimate
+        if not math.isfinite(estimate):
+            return f"Nothing is yet known of its {noun}{purpose}."
+        if constraint and confirmation.verdict(name) == "fails":
+            return (
+                f"This gives only {amount(estimate, True)} {noun}{purpose}, short of the target of "
+                f"{percent(constraint.limit)}."
+            )
+        hedge = "" if status_at(results, design) == "confirmed" else "an unconfirmed "
+        return f"This gives {hedge}{amount(estimate, True)} {noun}{purpose}."
 
-def confidence_level(problem: Problem, name: str) -> str:
-    """Two limits that are each one-sided at 97.5% make a 95% interval."""
-    return percent(2 * Aim.of(problem, name).shown_confidence - 1) if name in problem.simulated else "95%"
+    def _detectable(self, design: Design) -> str:
+        answer = answer_at(self.results, design)
+        if not (answer and answer.effect and status_at(self.results, design) == "confirmed"):
+            return ""
+        return "The size was fixed first, and this is the smallest effect at which the target was confirmed."
 
+    def _uncertainty(self, design: Design, words: Words | None) -> Iterator[str]:
+        problem, worst = self.problem, worst_values(self.results, design)
+        if over := range_phrase(problem, power_name(problem)):
+            yield f"The target had to be met for any {over}" + (
+                f"; these figures are for the worst case, {values_phrase(problem, worst)}." if worst else "."
+            )
+        for name, prior in priors_in(problem.given(alternative(problem))).items() if words else ():
+            yield (
+                f"The value given for the {label_of(problem, name)} is the median of its prior, "
+                f"which is {prior}; "
+                "each simulated trial draws its own."
+            )
 
-def _flagged(text: str) -> str:
-    return gap(text.splitlines()[0].rstrip(".").replace("]", ")"))
+    def _of_known_trial(self, design: Design, words: Words) -> Iterator[str]:
+        yield from (words.tests, capitalised(self.stated("target")), words.assumptions)
+        yield from self._uncertainty(design, words)
+        yield capitalised(self.stated("sources"))
+        yield from (words.analysis, capitalised(self.stated("analysis")), capitalised(self.stated("level")))
+        yield words.decision
 
-
-def _caveats(confirmation: Confirmation) -> Iterator[str]:
-    if failures := sum(estimate.failures for estimate in confirmation.estimates.values()):
-        yield f"The {failures:,} simulations that failed count as no rejection, and against the design."
-    if confirmation.status == "fails":
-        yield gap("this design FAILS the requirements in fresh simulations. Choose a larger one")
-    elif confirmation.status == "inconclusive":
-        yield gap(
-            "the confirmation is INCONCLUSIVE, as the interval includes the limit. Simulate more, or "
-            "choose a larger design"
+    def _of_own_code(self, design: Design) -> Iterator[str]:
+        problem = self.problem
+        yield capitalised(self.stated("target"))
+        given = problem.given(alternative(problem))
+        said = (*effect_names(problem), level_argument(problem), *problem.range_of(power_name(problem)))
+        # A feature that is left switched off is in the table only.
+        others = {
+            name: value
+            for name, value in given.items()
+            if name not in said and (value or name in problem.spec.assumptions)
+        }
+        if len(others) > _MOST_ASSUMPTIONS_LISTED:
+            yield "The other assumed values are in the table of assumptions."
+        elif others:
+            yield f"We assume {values_phrase(problem, others)}."
+        yield from self._uncertainty(design, None)
+        yield capitalised(self.stated("sources"))
+        analysis = self.answer("analysis", design)
+        first_sentence = analysis.split(". ")[0]
+        is_sentence = _HAS_VERB.search(first_sentence.split(",")[0]) and not analysis.startswith("[")
+        yield (
+            capitalised(analysis) if is_sentence else full_stop(f"The analysis will use {lowered(analysis)}")
         )
+        level, sides = self._own_level(design)
+        if self.stated("level") or sides or not level:
+            yield capitalised(self.answer("level", design))
+        else:
+            yield f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
+
+    def _own_purpose(self, design: Design) -> str:
+        problem = self.problem
+        given = problem.given(alternative(problem)) | worst_values(self.results, design)
+        effects = {name: given[name] for name in effect_names(problem) if name in given}
+        nulls = [problem.given(each) for each in null_hypotheses(problem)]
+        against = [
+            nulls[0][name] for name in effects if nulls and nulls[0].get(name, effects[name]) != effects[name]
+        ]
+        is_plain = all(value == 0 for value in against) or len(against) < len(effects)
+        null = "" if is_plain else f" (against {listed(map(value_text, against))} under the null hypothesis)"
+        return f", given {values_phrase(problem, effects)}{null}" if effects else ""
+
+    def _own_level(self, design: Design | None) -> tuple[str, str]:
+        """The level as a percentage, and "one" or "two". Either is empty if the code does not say."""
+        problem, name = self.problem, level_argument(self.problem)
+        at = design or typical_designs(problem)[0]
+        level = problem.arguments(at, alternative(problem)).get(name)
+        output = problem.simulated[power_name(problem)].output or ""
+        if not isinstance(level, float):
+            level = nominal_level(problem, at, output, alternative(problem))
+        texts = (
+            problem.simulator.argument(name).help,
+            self.stated("analysis"),
+            problem.simulator.description.analysis,
+        )
+        said = next((found for text in texts if (found := _SIDES.findall(text))), [])
+        sides = said[0].lower() if len({each.lower() for each in said}) == 1 else ""
+        if isinstance(one_sided := problem.assumptions.get("one_sided"), bool):
+            sides = "one" if one_sided else "two"
+        return share(level) if level else "", sides
 
 
-def _measured_text(measured: Measured, level: str) -> str:
-    estimate, low, high = (amount(each, measured.is_rate) for each in measured[:3])
-    return f"{estimate} ({level} Monte Carlo interval {low} to {high})"
-
-
-def _listed(values: dict[str, object], counts: bool = False) -> str:
-    """A whole number under a label that starts with a plural reads as a count: 12 clusters per arm."""
-    items = [
-        f"{value_text(value)} {_lowered(label)}"
-        if counts and isinstance(value, Integral) and _PLURAL.match(label)
-        else f"{_lowered(label)} = {value_text(value).replace('_', ' ')}"
-        for label, value in values.items()
-    ]
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
-
-
-def value_text(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return str(value) if isinstance(value, str | list) else number(float(value), 6)  # type: ignore[arg-type]
-
-
-def _lowered(label: str) -> str:
-    return label[0].lower() + label[1:] if label[1:2].islower() else label
+def lead_paragraph(results: Results, chosen: Sequence[Design]) -> str:
+    """It is about the first of the chosen designs."""
+    if not chosen:
+        return gap("choose a design, and confirm it")
+    return Statement(results, results.store.choices).paragraph(chosen[0])

@@ -4,12 +4,14 @@ import html
 import io
 import threading
 import warnings
+from collections.abc import Callable
 from typing import Any, Literal
 
 import matplotlib
 import numpy as np
 import plotly.graph_objects as go
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -23,20 +25,51 @@ _settings_lock = threading.Lock()  # matplotlib's settings are global
 
 def image(plot: go.Figure, kind: Literal["png", "svg"]) -> bytes:
     with _settings_lock, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(action="ignore"):
-        drawing = Figure(figsize=(6.3, 3.9), layout="constrained")
+        drawing = Figure(figsize=(6.3, min((plot.layout.height or 400) / 115, 5)), layout="constrained")
         axes = drawing.subplots()
         for trace in plot.data:
-            (_contour if trace.type == "contour" else _scatter)(axes, trace)
-        for drawn, described in ((axes.xaxis, plot.layout.xaxis), (axes.yaxis, plot.layout.yaxis)):
-            drawn.set_label_text(html.unescape(described.title.text))
-            drawn.set_major_formatter(_formatter(described.tickformat))
+            {"contour": _contour, "bar": _bars}.get(trace.type, _scatter)(axes, trace)
+        _diagram(axes, plot.layout)
+        _axis(axes.xaxis, axes.set_xlim, plot.layout.xaxis)
+        _axis(axes.yaxis, axes.set_ylim, plot.layout.yaxis)
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_axisbelow(True)
-        axes.grid(alpha=0.25)
-        drawing.legend(loc="outside upper center", ncols=3, frameon=False)
+        if plot.layout.xaxis.visible is False:
+            axes.set_axis_off()
+        if axes.get_legend_handles_labels()[0]:
+            drawing.legend(loc="outside upper center", ncols=4, frameon=False)
         content = io.BytesIO()
         drawing.savefig(content, format=kind, dpi=200, metadata={"Date": None} if kind == "svg" else {})
         return content.getvalue()
+
+
+def _axis(drawn: Axis, set_limits: Callable[..., Any], described: Any) -> None:
+    drawn.set_label_text(html.unescape(described.title.text or ""))
+    drawn.set_major_formatter(_formatter(described.tickformat or ""))
+    if described.ticktext:
+        drawn.set_ticks(described.tickvals, list(map(html.unescape, described.ticktext)))
+    if described.range:
+        set_limits(*described.range)
+    if described.showgrid is not False:
+        drawn.grid(alpha=0.25)
+
+
+def _diagram(axes: Axes, layout: Any) -> None:
+    for shape in layout.shapes:
+        if shape.type == "line":
+            axes.plot([shape.x0, shape.x1], [shape.y0, shape.y1], color=shape.line.color, linewidth=1)
+        else:
+            x, y = [shape.x0, shape.x1, shape.x1, shape.x0], [shape.y0, shape.y0, shape.y1, shape.y1]
+            axes.fill(x, y, facecolor=shape.fillcolor, edgecolor=shape.line.color, linewidth=0.7)
+    for note in layout.annotations:
+        text = html.unescape(note.text.replace("<br>", "\n"))
+        axes.text(note.x, note.y, text, ha="center", va="center", color=note.font.color)
+
+
+def _bars(axes: Axes, trace: Any) -> None:
+    bars = axes.bar(trace.x, trace.y, trace.width, color=trace.marker.color, label=_label(trace))
+    if trace.text:
+        axes.bar_label(bars, trace.text)
 
 
 def _formatter(tick_format: str) -> FuncFormatter:

@@ -1,0 +1,127 @@
+"""A problem's trial at one design, if its structure is known: a composed trial or an unedited built-in."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+from ssd_core.problem.code.released import released_name
+from ssd_core.problem.code.simulator import Simulator
+from ssd_core.problem.code.sources import library
+from ssd_core.problem.effect import power_hypothesis
+from ssd_core.problem.errors import InputError
+from ssd_core.problem.formula import parse_formula
+from ssd_core.problem.hypotheses import null_hypotheses
+from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.priors import at_quantile
+from ssd_core.report.equivalents import EQUIVALENTS, Equivalent
+from ssd_core.report.prose.composed import composed_words
+from ssd_core.report.prose.words import Nouns, Words
+from ssd_core.trial.plan import Plan, quietly
+from ssd_core.trial.spec.fields import formulas
+from ssd_core.trial.spec.trial import TrialSpec, read_trial
+
+_COUNTED = re.compile(
+    r"(?!most |max)((?:\w+ )?(?:\w+s|children|people|women)) (?:per|in each) ", re.IGNORECASE
+)
+_TIME_UNIT = re.compile(r"\b(day|week|month|year)(?:s|ly)?\b", re.IGNORECASE)
+_TIME_KEYS = (
+    "visits",
+    "median",
+    "hazard",
+    "rate",
+    "follow_up",
+    "duration",
+    "delay",
+    "at",
+    "time",
+    "after_accrual",
+)
+
+
+@dataclass(frozen=True)
+class Described:
+    plan: Plan
+    nouns: Nouns
+    arguments: Mapping[str, Any]
+    built_in: str = ""  # the name of a coded one
+    equivalent: Equivalent = field(default_factory=lambda: Equivalent({}))
+
+    @cached_property
+    def words(self) -> Words:
+        with quietly():
+            return replace(composed_words(self.plan, self.nouns), **self.equivalent.words)
+
+
+def described(problem: Problem, design: Design, changes: Mapping[str, Any] = {}) -> Described | None:
+    """Under the alternative, with each prior at its median. None for other code, or impossible values."""
+    arguments = at_quantile(problem.arguments(design, alternative(problem), changes))
+    try:
+        if trial := problem.simulator.trial:
+            plan = trial.plan(arguments)
+            plan.require_tests()
+            return Described(plan, _nouns(problem, trial.spec), arguments)
+        if name := coded_built_in(problem.simulator):
+            nulls = [at_quantile(problem.given(each)) for each in null_hypotheses(problem)]
+            null = SimpleNamespace(**nulls[0]) if nulls else None
+            equivalent = EQUIVALENTS[name](SimpleNamespace(**arguments, null=null))
+            plan = Plan(read_trial(equivalent.table), {})
+            return Described(plan, equivalent.nouns, arguments, name, equivalent)
+    except InputError:
+        return None
+    return None
+
+
+def alternative(problem: Problem) -> str:
+    """The hypothesis under which the trial is described."""
+    nulls = null_hypotheses(problem)
+    candidates = [power_hypothesis(problem), *problem.hypotheses]
+    return next((each for each in candidates if each not in nulls), candidates[0])
+
+
+def coded_built_in(simulator: Simulator) -> str:
+    """Its name, if the code is a built-in's, as it is now or as it was released."""
+    if simulator.function not in ("simulate", "simulate_batch") or simulator.trial:
+        return ""
+    present = (name for name in EQUIVALENTS if library()[name].digest == simulator.digest)
+    return released_name(simulator) or next(present, "")
+
+
+def typical_designs(problem: Problem) -> list[Design]:
+    """A few from across the bounds, for describing a trial whose size is not yet known."""
+    designs = []
+    for position in (0.5, 1, 0):
+        values = [each.low + position * (each.high - each.low) for each in problem.parameters.values()]
+        pairs = zip(values, problem.parameters.values(), strict=True)
+        designs.append(tuple(float(value if each.type == "real" else round(value)) for value, each in pairs))
+    return designs
+
+
+def _nouns(problem: Problem, spec: TrialSpec) -> Nouns:
+    """From labels such as "Practices per arm", "Patients per practice" and "Median survival, in months"."""
+
+    def counted(entry: Any, otherwise: str) -> str:
+        is_name = isinstance(entry, str) and entry.strip() in spec.arguments
+        match = _COUNTED.match(problem.label(entry.strip())) if is_name else None
+        return match[1].lower() if match and not match[1].isupper() else otherwise
+
+    if spec.clusters is None:
+        return Nouns(counted(spec.size, "participants"), time=_time_unit(problem, spec))
+    return Nouns(
+        counted(spec.clusters.size, "participants"),
+        "clusters" if spec.clusters.arms else counted(spec.size, "clusters"),
+        counted(spec.clusters.subclusters, "subclusters"),
+        _time_unit(problem, spec),
+    )
+
+
+def _time_unit(problem: Problem, spec: TrialSpec) -> str:
+    units = set()
+    for place, text in formulas(spec):
+        is_of_values = place[0] == "outcomes" and spec.outcomes[str(place[1])].type == "log_normal"
+        if place[-1] in _TIME_KEYS and not is_of_values:
+            for name in parse_formula(text).names:
+                units |= {unit.lower() for unit in _TIME_UNIT.findall(problem.label(name))}
+    return f"{units.pop()}s" if len(units) == 1 else ""

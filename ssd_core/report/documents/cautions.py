@@ -1,0 +1,54 @@
+"""What must be put right before a paragraph is quoted. These come first in it, so that none is missed."""
+
+from collections.abc import Iterator
+
+from ssd_core.problem.model import Design
+from ssd_core.problem.wording import percent, with_interval
+from ssd_core.report.documents.blocks import flag
+from ssd_core.report.prose.labels import label_of
+from ssd_core.report.prose.phrases import listed
+from ssd_core.report.verdict import status_at
+from ssd_core.study.results import Results
+
+_FLAGGED_KINDS = ("same_hypotheses", "corrected_built_in", "assurance_ceiling")
+
+
+def cautions(results: Results, design: Design) -> Iterator[str]:
+    yield from (flag(f"DO NOT USE these figures yet. {each}") for each in results.validity_warnings)
+    if doubt := _doubt(results, design):
+        yield flag(doubt)
+    for each in results.inflations:
+        if each.design == design:
+            yield flag(
+                f"the type I error is inflated: it is {with_interval(each.interval, True)}, "
+                f"against a nominal "
+                f"{percent(each.level)}, so power at that level is lower than is shown. Constrain the type I "
+                "error, or lower the level"
+            )
+    yield from (flag(each.text) for each in results.warnings if each.kind in _FLAGGED_KINDS)
+
+
+def _doubt(results: Results, design: Design) -> str:
+    match status_at(results, design):
+        case "confirmed":
+            return ""
+        case "fails":
+            problem, confirmation = results.problem, results.confirmations[design]
+            missed = [name for name in problem.simulated_constraints if confirmation.verdict(name) == "fails"]
+            which = f" ({listed(label_of(problem, name) for name in missed)})" if missed else ""
+            return f"this design FAILS the requirements{which}. Choose another"
+        case "inconclusive":
+            return (
+                "this design is NOT confirmed: the simulations do not show with enough confidence that it "
+                "meets the requirements. Simulate more, or choose a larger design"
+            )
+    if not results.is_covered(design):
+        return (
+            "this design lies outside those that were simulated and has NOT been confirmed, so nothing is "
+            "known of its power. Confirm it before quoting it"
+        )
+    also = "" if results.is_adequate(design) else ", and the search does not show it to meet the requirements"
+    return (
+        f"this design has NOT been confirmed by fresh simulations{also}. Confirm it before quoting "
+        f"these figures"
+    )

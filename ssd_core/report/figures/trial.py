@@ -1,0 +1,139 @@
+"""A trial as it was typed: its design, and the values that are assumed for each outcome."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ssd_core.problem.model import Design, Problem
+from ssd_core.report.described import Described, described, typical_designs
+from ssd_core.report.documents.blocks import Picture
+from ssd_core.report.figures import style
+from ssd_core.report.figures.diagram import design_diagram
+from ssd_core.report.prose.arm_values import (
+    by_arm,
+    category_shares,
+    over_subgroups,
+    survival_curves,
+    total_sd,
+)
+from ssd_core.report.prose.effects import measure_of
+from ssd_core.report.prose.layout import arm_names
+from ssd_core.report.prose.outcomes import name_of
+from ssd_core.report.prose.phrases import capitalised, figure, with_article
+from ssd_core.trial.outcomes.generator import OutcomeModel
+
+_COLOURS = (style.GREY, *style.SERIES)
+_DASHES = ("dash", "solid", "dot")
+_POINTS = 200
+_LONGEST_CURVE = 4  # medians, where the trial has no end of its own
+
+
+def trial_pictures(problem: Problem, design: Design | None = None) -> list[Picture]:
+    """With no design, sizes are left off. There are none for a user's own simulator."""
+    trials = (described(problem, each) for each in ([design] if design else typical_designs(problem)))
+    trial = next(filter(None, trials), None)
+    if trial is None:
+        return []
+    pictures = list(_outcome_pictures(trial))
+    if diagram := design_diagram(trial, with_sizes=design is not None):
+        caption = f"The design: {with_article(trial.words.kind)}."
+        if not trial.plan.layout.measured.all():
+            caption += " Nothing is measured in the blank periods."
+        pictures.insert(0, Picture("design", diagram, caption))
+    return pictures
+
+
+def _outcome_pictures(trial: Described) -> Iterator[Picture]:
+    outcomes = trial.plan.generator.outcomes
+    for number, (name, model) in enumerate(outcomes.items(), start=1):
+        plot, subject = _outcome_figure(trial, model)
+        of_it = f" for {name_of(trial.plan, name)}" if len(outcomes) > 1 else ""
+        yield Picture(f"assumed-{number}", plot, f"The assumed {subject}{of_it}.")
+
+
+def _outcome_figure(trial: Described, model: OutcomeModel) -> tuple[go.Figure, str]:
+    plan, kind = trial.plan, model.cells.outcome.type
+    measure = measure_of(model, trial.nouns)
+    if kind == "time_to_event":
+        return _survival(trial, model), "survival curves"
+    if kind == "ordinal":
+        return _categories(trial, model), "share in each category"
+    if not plan.layout.has_schedule and len(model.cells.times) > 1:
+        unit = f" ({trial.nouns.time})" if trial.nouns.time else ""
+        plot = style.figure(f"Time of visit{unit}", capitalised(measure.value), y_is_rate=kind == "binary")
+        means = over_subgroups(plan, model, model.distribution.location)
+        _add_lines(plot, trial, model.cells.times, means, "lines+markers")
+        plot.update_xaxes(tickvals=model.cells.times.tolist(), ticktext=list(map(figure, model.cells.times)))
+        return plot, f"{measure.value} at each visit"
+    values = by_arm(plan, model, model.distribution.location)
+    if kind == "normal":
+        return _densities(trial, values, total_sd(plan, model)), "distribution in each arm"
+    plot = _bars(
+        "Arm", capitalised(measure.value), kind == "binary", list(map(capitalised, arm_names(plan.layout)))
+    )
+    colours = [_COLOURS[arm % len(_COLOURS)] for arm in range(len(values))]
+    texts = list(map(measure.text, values))
+    plot.add_bar(
+        x=list(range(len(values))), y=values.tolist(), width=0.5, marker_color=colours, text=texts,
+        textposition="outside", cliponaxis=False, hoverinfo="text", showlegend=False,
+    )  # fmt: skip
+    return plot, f"{measure.value} in each arm"
+
+
+def _add_lines(
+    plot: go.Figure, trial: Described, x: np.ndarray, rows: np.ndarray, mode: str = "lines"
+) -> None:
+    for arm, (name, row) in enumerate(zip(arm_names(trial.plan.layout), rows, strict=True)):
+        line = {
+            "color": _COLOURS[arm % len(_COLOURS)],
+            "dash": _DASHES[arm and 1 + (arm - 1) // len(style.SERIES) % 2],
+        }
+        plot.add_scatter(
+            x=x.tolist(), y=row.tolist(), mode=mode, line=line, name=style.literal(capitalised(name))
+        )
+
+
+def _bars(across: str, up: str, is_rate: bool, labels: Sequence[str]) -> go.Figure:
+    plot = style.figure(across, up, y_is_rate=is_rate)
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(style.literal, labels))}
+    return plot.update_xaxes(**ticks, showgrid=False).update_layout(barmode="overlay")
+
+
+def _categories(trial: Described, model: OutcomeModel) -> go.Figure:
+    shares = category_shares(trial.plan, model)
+    arms, count = shares.shape
+    plot = _bars("Category", "Share of the arm", True, [str(each + 1) for each in range(count)])
+    width = 0.8 / arms
+    for arm, name in enumerate(arm_names(trial.plan.layout)):
+        x = np.arange(count) + width * (arm - (arms - 1) / 2)
+        colour, label = _COLOURS[arm % len(_COLOURS)], style.literal(capitalised(name))
+        plot.add_bar(
+            x=x.tolist(),
+            y=shares[arm].tolist(),
+            width=width,
+            marker_color=colour,
+            name=label,
+            hoverinfo="y+name",
+        )
+    return plot
+
+
+def _densities(trial: Described, means: np.ndarray, sds: np.ndarray) -> go.Figure:
+    x = np.linspace((means - 3.5 * sds).min(), (means + 3.5 * sds).max(), _POINTS)
+    densities = np.exp(-(((x - means[:, None]) / sds[:, None]) ** 2) / 2) / (
+        sds[:, None] * np.sqrt(2 * np.pi)
+    )
+    plot = style.figure("Outcome, from the control mean" if means[0] == 0 else "Outcome", "Density")
+    _add_lines(plot, trial, x, densities)
+    return plot
+
+
+def _survival(trial: Described, model: OutcomeModel) -> go.Figure:
+    medians = by_arm(trial.plan, model, model.distribution.location)
+    end = min(trial.plan.calendar.end_time, model.follow_up.length)
+    times = np.linspace(0, end if np.isfinite(end) else _LONGEST_CURVE * medians.max(), _POINTS)
+    unit = capitalised(trial.nouns.time) or "Time"
+    plot = style.figure(f"{unit} from randomisation", "Share free of the event", y_is_rate=True)
+    _add_lines(plot, trial, times, survival_curves(trial.plan, model, times))
+    return plot.update_yaxes(range=[0, 1.02])

@@ -1,0 +1,1 @@
+"""The figure that a standard formula gives, to set beside the simulation."""

@@ -1,0 +1,175 @@
+"""A standard formula's size beside ours, and why the two differ."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssd_core.problem.effect import power_name
+from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.wording import amount, percent
+from ssd_core.report.described import Described, described
+from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
+from ssd_core.report.prose.echo import is_power
+from ssd_core.report.prose.phrases import figure, listed, whole
+from ssd_core.report.verdict import answer_at, status_at, worst_values
+from ssd_core.study.results import Results
+from ssd_core.trial.approximation.power import Approximation
+
+_TOLERANCE = 0.005  # beyond the Monte Carlo interval, within which a formula is said to agree
+_FARTHEST = 8  # times our size, up to which the formula's is sought
+_SLIGHT = 1.05
+
+
+@dataclass(frozen=True)
+class FormulaComparison:
+    name: str  # follows "by"
+    size: str | None  # None if the formula gives only a power
+    power: float  # at our design
+    text: str
+
+
+@dataclass(frozen=True)
+class _Size:
+    parameter: str
+    value: int
+    trial: Described
+
+
+def compare_with_formula(results: Results, design: Design) -> FormulaComparison | None:
+    problem, changes = results.problem, worst_values(results, design)
+    name, trial = power_name(problem), described(problem, design, changes)
+    formula = formula_power(trial) if trial and is_power(problem, name) else None
+    if trial is None or formula is None:
+        return None
+    if problem.is_averaged(name) or trial.words.is_assurance:
+        text = (
+            f"With no uncertainty in the assumed values, the power would be {_power_text(formula)} by "
+            f"{formula.method}; the assurance averages over that uncertainty."
+        )
+        return FormulaComparison(formula.method, None, formula.power, text)
+    constraint = problem.simulated_constraints.get(name)
+    size = _formula_size(problem, design, changes, trial, constraint.limit) if constraint else None
+    verdict = _verdict(results, design, formula)
+    if size is None or constraint is None:
+        text = f"By {formula.method}, the power is {_power_text(formula)}{verdict}."
+        return FormulaComparison(formula.method, None, formula.power, text)
+    events = size.trial.plan.calendar.events
+    headline = f"{whole(events)} events" if events else size.trial.words.headline.removeprefix("up to ")
+    theirs = "the same as ours" if size.value == problem.named(design)[size.parameter] else headline
+    sentences = [
+        f"For {percent(constraint.limit)} power, the size by {formula.method} is {theirs}"
+        f"{_events_needed(trial, formula, constraint.limit)}.",
+        _reason(results, design, size, formula),
+        f"At our size the formula gives {_power_text(formula)} power{verdict}.",
+    ]
+    return FormulaComparison(formula.method, headline, formula.power, " ".join(filter(None, sentences)))
+
+
+def _power_text(formula: Approximation) -> str:
+    return "over 99.9%" if formula.power > 0.9995 else amount(formula.power, True)
+
+
+def _formula_size(
+    problem: Problem, design: Design, changes: Mapping[str, float], trial: Described, target: float
+) -> _Size | None:
+    """The least whole value of the parameter that counts what is randomised, or the events."""
+    parameter = _counting_parameter(problem, design, changes, trial)
+    if parameter is None:
+        return None
+    ours = problem.named(design)[parameter]
+
+    def at(value: int) -> Described | None:
+        return described(problem, design, {**changes, parameter: value})
+
+    def is_enough(value: int) -> bool:
+        other = at(value)
+        formula = formula_power(other) if other else None
+        return formula is not None and formula.power >= target
+
+    enough = next((ours * each for each in (1, 2, _FARTHEST) if is_enough(ours * each)), None)
+    if enough is None:
+        return None
+    least = bisect_left(range(enough), True, lo=1, key=is_enough)
+    for value in range(least, least + len(trial.plan.layout.planned)):  # a total must divide as ours does
+        other = at(value)
+        if other and (np.ptp(trial.plan.layout.planned) or not np.ptp(other.plan.layout.planned)):
+            return _Size(parameter, value, other)
+    return None
+
+
+def _counting_parameter(
+    problem: Problem, design: Design, changes: Mapping[str, float], trial: Described
+) -> str | None:
+    plan = trial.plan
+    for name, value in problem.named(design).items():
+        is_count = problem.parameters[name].type == "integer" and value > 0
+        larger = described(problem, design, {**changes, name: value + 1}) if is_count else None
+        if larger is None or larger.plan.rules.looks.fractions != plan.rules.looks.fractions:
+            continue
+        if plan.calendar.events and larger.plan.calendar.events != plan.calendar.events:
+            return name
+        units = larger.plan.layout.planned
+        has_grown = len(units) == len(plan.layout.planned) and units.sum() > plan.layout.planned.sum()
+        if has_grown and not plan.calendar.events:
+            return name
+    return None
+
+
+def _events_needed(trial: Described, formula: Approximation, target: float) -> str:
+    plan = trial.plan
+    is_single = plan.rules.family.count == 1 and plan.criteria[0].analysis.test.aim != "equivalence"
+    if not (is_single and formula.method.startswith("Schoenfeld")):
+        return ""
+    events = whole(schoenfeld_events(plan, target))
+    if plan.spec.looks:
+        return f" ({events} events with no interim analysis)"
+    return "" if plan.calendar.events else f" ({events} events)"
+
+
+def _excess(results: Results, design: Design, formula: Approximation) -> int | None:
+    """Whether the formula's power is above the simulation's (1), below it (-1) or in line with it (0)."""
+    confirmation = results.confirmations.get(design)
+    measured = confirmation.measured(power_name(results.problem)) if confirmation else None
+    if measured is None or not np.isfinite(measured.estimate):
+        return None
+    return int(formula.power > measured.high + _TOLERANCE) - int(formula.power < measured.low - _TOLERANCE)
+
+
+def _verdict(results: Results, design: Design, formula: Approximation) -> str:
+    excess = _excess(results, design, formula)
+    ignoring = f"ignores {listed(formula.ignores)}" if formula.ignores else ""
+    if excess is None:
+        return f", though it {ignoring}" if ignoring else ""
+    if excess == 0:
+        return ", in line with the simulation"
+    if formula.method == EXACT:
+        return ", from which the simulation differs by chance"
+    cause = f"it {ignoring}" if ignoring else "it is a large-sample approximation"
+    return (
+        f", which is {'more' if excess > 0 else 'less'} than in the simulation: {cause}, whereas the "
+        "simulation carries out the planned analysis"
+    )
+
+
+def _reason(results: Results, design: Design, size: _Size, formula: Approximation) -> str:
+    """Why ours is larger, where that is not the formula's own error."""
+    problem, answer = results.problem, answer_at(results, design)
+    ours, step = problem.named(design)[size.parameter], problem.parameters[size.parameter].step
+    if (
+        status_at(results, design) != "confirmed"
+        or ours <= size.value
+        or _excess(results, design, formula) == 1
+    ):
+        return ""
+    larger = f"Ours is {'slightly ' if ours <= _SLIGHT * size.value else ''}larger"
+    if ours == problem.parameters[size.parameter].low and size.parameter in problem.free_parameters:
+        return f"{larger} because no smaller size was considered."
+    if not answer or size.parameter in answer.question.fixed or size.parameter not in problem.free_parameters:
+        return f"{larger}, and so has power to spare."
+    steps = f", and sizes went in steps of {figure(step)}" if step and step > 1 else ""
+    return (
+        f"{larger} because the whole Monte Carlo interval, and not only the estimate, had to reach "
+        f"the target{steps}."
+    )

@@ -1,0 +1,98 @@
+"""Power by the formula that a reviewer would use."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, special
+
+from ssd_core.report.described import Described
+from ssd_core.report.prose.arm_values import by_arm
+from ssd_core.report.prose.dependence import design_effect
+from ssd_core.report.prose.layout import completers
+from ssd_core.trial.approximation.power import Approximation, approximate_power
+from ssd_core.trial.plan import Plan
+
+EXACT = "exact binomial calculation"
+_OF_MEANS = "the formula for means"
+_NAMES = {
+    _OF_MEANS: "the standard formula for means",
+    ", with group": " with group",
+    "Greenwood's variance": "the normal approximation with Greenwood's variance",
+}
+
+
+def formula_power(trial: Described) -> Approximation | None:
+    if trial.built_in == "simon_two_stage":
+        return Approximation(_simon(**trial.arguments), EXACT, ())
+    if not trial.equivalent.has_formula:
+        return None
+    found = _two_proportions(trial.plan) or approximate_power(trial.plan)
+    if found is None:
+        return None
+    method = found.method
+    if trial.plan.rules.family.count == 1 and not trial.plan.spec.looks and method.startswith(_OF_MEANS):
+        method += " (using the t distribution)"
+    for theirs, ours in _NAMES.items():
+        method = method.replace(theirs, ours)
+    return replace(found, method=method, ignores=(*found.ignores, *trial.equivalent.formula_ignores))
+
+
+def schoenfeld_events(plan: Plan, power: float) -> int:
+    """For the first comparison, with no interim analysis."""
+    criterion = plan.criteria[0]
+    weights = criterion.analysis.contrasts.weights[0]
+    model = plan.generator.outcomes[criterion.analysis.outcome]
+    log_ratio = weights @ by_arm(plan, model, np.log(model.distribution.hazards[-1]))  # type: ignore[attr-defined]
+    sizes = plan.layout.planned
+    variance = (weights**2 / sizes).sum() * sizes[weights != 0].sum()
+    z = special.ndtri(power) - special.ndtri(criterion.tail)
+    return math.ceil(variance * (z / (log_ratio - criterion.nulls[0])) ** 2)
+
+
+def _simon(n1: int, n2: int, r1: int, r: int, response: float) -> float:
+    first = np.arange(r1 + 1, n1 + 1)
+    chances = special.bdtr(first, n1, response) - special.bdtr(first - 1, n1, response)
+    return float(chances @ special.bdtrc(np.clip(r - first, -1, n2), n2, response))
+
+
+def _two_proportions(plan: Plan) -> Approximation | None:
+    """The null variance is pooled, as in R's power.prop.test, or is Farrington and Manning's."""
+    layout, criterion = plan.layout, plan.criteria[0]
+    analysis, test = criterion.analysis, criterion.analysis.test
+    model = plan.generator.outcomes[analysis.outcome]
+    is_plain = len(layout.arms) == 2 and len(layout.times) == 1 and plan.rules.family.count == 1
+    has_extras = plan.spec.looks or plan.spec.reestimation or plan.spec.end or plan.spec.covariates
+    is_usual_test = test.against is None and test.posterior is None and test.aim != "equivalence"
+    if analysis.outcome_type != "binary" or not is_plain or has_extras or not is_usual_test:
+        return None
+    inflation = design_effect(plan, model) if layout.has_clusters else 1
+    if not inflation or layout.is_partly_clustered or (test.margin and analysis.scale != "difference"):
+        return None
+
+    risks, sizes = by_arm(plan, model, model.distribution.location), completers(plan) / inflation
+    weights = analysis.contrasts.weights[0] / abs(analysis.contrasts.weights[0])
+    is_corrected = test.method in ("corrected", "exact")
+    correction = (1 / sizes).sum() / 2 if is_corrected else 0
+    spread = max(math.sqrt((risks * (1 - risks) / sizes).sum()), 1e-12)
+    power = 0.0
+    for margin, sign in zip(criterion.margins, criterion.signs, strict=True):
+        null = _restricted(risks, sizes, margin * weights[1])
+        critical = -special.ndtri(criterion.tail) * math.sqrt((null * (1 - null) / sizes).sum())
+        power += special.ndtr((sign * (weights @ risks - margin) - correction - critical) / spread)
+    method = "Farrington and Manning's formula" if test.margin else "the standard formula for two proportions"
+    if layout.has_clusters or is_corrected:
+        method += " with a design effect" if layout.has_clusters else " with a continuity correction"
+    return Approximation(float(power), method, ())
+
+
+def _restricted(risks: np.ndarray, sizes: np.ndarray, difference: float) -> np.ndarray:
+    """The two risks of greatest likelihood, among those with this difference."""
+
+    def deviance(control: float) -> float:
+        fitted = np.array([control, control + difference])
+        return -float(sizes @ (special.xlogy(risks, fitted) + special.xlog1py(1 - risks, -fitted)))
+
+    bounds = max(0, -difference), min(1, 1 - difference)
+    control = optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-10}).x
+    return np.array([control, control + difference])

@@ -1,0 +1,1 @@
+"""A trial in sentences. Each part of a composed trial words itself."""

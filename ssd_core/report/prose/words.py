@@ -1,0 +1,60 @@
+"""What is said of a trial at given values, before anything is known of its power."""
+
+from dataclasses import dataclass, field
+
+from ssd_core.report.prose.phrases import figure, quantity
+
+
+@dataclass(frozen=True)
+class Nouns:
+    """All plural."""
+
+    people: str = "participants"
+    clusters: str = "clusters"
+    subclusters: str = "subclusters"
+    time: str = ""  # empty if the unit is not known
+
+    def span(self, length: float) -> str:
+        return quantity(length, self.time or "time units")
+
+    def moment(self, time: float) -> str:
+        return self.span(time) if self.time else f"time {figure(time)}"
+
+
+@dataclass(frozen=True)
+class Words:
+    """The first group are phrases, and the second whole sentences. Any may be empty."""
+
+    headline: str = ""  # "397 per arm, 794 in all"
+    kind: str = ""  # "two-arm trial with a binary outcome"
+    aim: str = ""  # follows "90% power"
+    level: str = ""  # "at the two-sided 5% level"
+    method: str = ""  # "a t test"
+    key_values: tuple[str, ...] = ()  # the nuisance values that an echo repeats
+
+    size: str = ""
+    schedule: str = ""
+    losses: str = ""
+    outcome: str = ""
+    tests: str = ""  # the aim of each, if there are several
+    assumptions: str = ""
+    analysis: str = ""
+    decision: str = ""
+    estimand: str = ""
+
+    two_sided_level: float | None = None
+    may_stop: bool = False  # its final size is not known in advance
+    is_event_driven: bool = False
+    is_assurance: bool = False  # the simulator draws its own effect from a prior
+    comparisons: dict[str, str] = field(
+        default_factory=dict
+    )  # their names, by the output that is each's power
+    nouns: Nouns = Nouns()
+
+    @property
+    def purpose(self) -> str:
+        """The aim and the level, to follow "power" with no space between."""
+        if self.level and ", given " in self.aim:
+            return f", {self.level}, {self.aim}"
+        separator = " " if self.level.startswith("at ") else ", "
+        return " " + separator.join(filter(None, (self.aim, self.level))) if self.aim or self.level else ""
