@@ -290,13 +290,18 @@ def _pace(
         arms = f"{whole(sizes[0])} in control and {whole(sizes[1])} in intervention"
     providers = f"{quantity(given.k, 'therapists')} and {quantity(doctors, 'doctors')}"
     model = f"{'logistic' if is_binary else 'linear'} mixed models"
+    scale, caseloads = "", "Caseloads are as equal as they can be."
+    if is_binary:
+        scale = ", on the log odds scale"
+        caseloads = (
+            "The rates are those with a typical doctor and therapist, and caseloads are unequal, in "
+            "proportion to exponential draws."
+        )
     assumptions = [
-        f"We assume that doctors " f"account for " f"{share(given.doctor_icc)} of the " f"variance in the " f"control arm, and "
-        f"therapists for {share(given.therapist_icc)} of that in the intervention arm"
-        + (", on the log odds scale." if is_binary else "."),
-        "The rates are those with a typical doctor and therapist, and caseloads are unequal, in proportion "
-        "to exponential draws." if is_binary else "Caseloads are as equal as they can be.",
-    ]  # fmt: skip
+        f"We assume that doctors account for {share(given.doctor_icc)} of the variance in the control arm, "
+        f"and therapists for {share(given.therapist_icc)} of that in the intervention arm{scale}.",
+        caseloads,
+    ]
     if len(outcomes) > 1:
         assumptions.append(
             f"The correlation between the endpoints is {figure(given.correlation)} at every level."

@@ -55,7 +55,7 @@ def name_of_test(plan: Plan, criterion: Criterion) -> str:
 
 def named_comparisons(plan: Plan) -> dict[str, str]:
     """What each comparison is called, by its name in outputs and in a rule for success."""
-    names = {}
+    names: dict[str, str] = {}
     for criterion in plan.criteria:
         test = name_of_test(plan, criterion)
         own = [test] if criterion.count == 1 else comparison_names(criterion.analysis)

@@ -163,7 +163,7 @@ def _linear(model: OutcomeModel, measure: Measure) -> np.ndarray:
         return -special.logit(distribution.steps()[0].clip(1e-9, 1 - 1e-9)).mean(axis=-1)
     with np.errstate(all="ignore"):
         links = {"ratio": np.log, "odds_ratio": special.logit, "difference": np.asarray}
-        return links[measure.scale](distribution.location)  # type: ignore[operator]
+        return links[measure.scale](distribution.location)
 
 
 def _effects(
@@ -276,7 +276,7 @@ def _against_fixed(
         name = "mean change"
         values = values - over_subgroups(plan, model, model.distribution.location)[:, 0]
     fixed = next(each.against for each in plan.criteria if each.analysis is analysis)
-    fixed = {"difference": float, "odds_ratio": special.expit}.get(analysis.scale, np.exp)(fixed)  # type: ignore[operator]
+    fixed = {"difference": float, "odds_ratio": special.expit}.get(analysis.scale, np.exp)(fixed)
     return (
         f"{with_article(name)} of {arms_phrase(plan, values, text)} against a fixed value of {text(fixed)}"
         f"{bracketed(_spread(plan, model, analysis))}"

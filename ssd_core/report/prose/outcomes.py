@@ -1,5 +1,6 @@
 """What is assumed of each outcome, beyond the effect that is to be detected."""
 
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
@@ -62,7 +63,7 @@ def outcome_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:
         yield (
             f"Control values{of_it} are resampled from {len(outcome.values):,} pilot observations (median "
             f"{figure(median)}, interquartile range {figure(low)} to {figure(high)}, SD "
-            f"{rounded(np.std(outcome.values, ddof=1))})."
+            f"{rounded(statistics.stdev(outcome.values))})."
         )
     if outcome.zeros is not None:
         zeros = by_arm(plan, model, model.distribution.zeros)  # type: ignore[attr-defined]
