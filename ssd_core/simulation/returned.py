@@ -33,7 +33,9 @@ def single_outputs(result: Any) -> dict[str, float]:
         outputs = dict(_outputs(result, prefix="", depth=0))
     if not outputs:
         size = (
-            f" of length {len(result):,}" if isinstance(result, Sized) and getattr(result, "ndim", 1) else ""
+            f" of length {len(result):,}"
+            if isinstance(result, Sized) and getattr(result, "shape", None) != ()
+            else ""
         )
         raise UnusableResult(
             f"The simulator returned a {type(result).__name__}{size} with no result to use. {_CONTRACT}"
