@@ -29,7 +29,7 @@ def scikit_learn(data):
     """The same process, on points already divided by the length scales."""
     points, values, noise = data
     trend = INTERCEPT_VARIANCE + RISE_PER_LENGTH_SCALE**2 * kernels.DotProduct(1e-12)
-    kernel = trend + KERNEL.amplitude**2 * kernels.Matern(nu=3.5) + kernels.WhiteKernel(KERNEL.nugget**2)
+    kernel = trend + KERNEL.amplitude**2 * kernels.Matern(nu=2.5) + kernels.WhiteKernel(KERNEL.nugget**2)
     return GaussianProcessRegressor(kernel, alpha=noise, optimizer=None).fit(
         points / KERNEL.length_scales, values
     )

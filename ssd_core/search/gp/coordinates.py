@@ -8,6 +8,7 @@ from scipy import special
 from ssd_core.problem.model import Problem
 from ssd_core.problem.ranges import Case
 
+_LEAST_SPAN = 2.5  # of a real parameter: a cut-off with narrow bounds may bend power within them
 _SPAN = 4.0  # of a parameter that can be zero or less, and so has no natural unit
 _SPAN_OF_A_RANGE = 3.0
 _BETWEEN_CHOICES = 4.0
@@ -26,7 +27,9 @@ class Coordinates:
         self._fractional = self._positive & (extent.max(axis=0) < 1)
         width = np.ptp(self._warp(extent), axis=0)
         self._width = np.where(width > 0, width, 1.0)
-        self._unit = np.where(self._positive, 1.0, self._width / _SPAN)
+        is_integer = np.array([each.type == "integer" for each in parameters])
+        natural = np.where(is_integer, 1.0, np.minimum(self._width / _LEAST_SPAN, 1.0))
+        self._unit = np.where(self._positive, natural, self._width / _SPAN)
         self._centre = self._warp(observed).mean(axis=0)
         # For each column that is the log of a free count, that count at the origin.
         self.counts = {

@@ -40,7 +40,7 @@ class Kernel:
         return np.log([self.amplitude, *self.length_scales])
 
     def distance(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        scale = np.sqrt(7) / self.length_scales
+        scale = np.sqrt(5) / self.length_scales
         return cdist(left * scale, right * scale)
 
     def sloped(self, points: np.ndarray) -> np.ndarray:
@@ -130,18 +130,18 @@ class Evidence:
         precision = whitener.T @ whitener
         weights = precision @ self._values
         sensitivity = np.outer(weights, weights) - precision
-        by_bending = (sensitivity * decay * (3 + distance * (3 + distance))).ravel() @ self._squared_gaps
+        by_bending = (sensitivity * decay * (1 + distance)).ravel() @ self._squared_gaps
         by_tilting = (sensitivity @ sloped * sloped).sum(axis=0)
         gradient = [
             np.vdot(sensitivity, departure),
-            *(7 / 30 * by_bending / kernel.length_scales**2 - by_tilting),
+            *(5 / 6 * by_bending / kernel.length_scales**2 - by_tilting),
         ]
         return -weights @ self._values / 2 - np.log(np.diag(factor)).sum(), np.array(gradient)
 
 
 def _matern(distance: np.ndarray, decay: np.ndarray) -> np.ndarray:
-    """Matern 7/2 (4.16), where `decay` is exp(-distance)."""
-    return (1 + distance * (1 + distance * (2 / 5 + distance / 15))) * decay
+    """Matern 5/2 (4.17), where `decay` is exp(-distance)."""
+    return (1 + distance * (1 + distance / 3)) * decay
 
 
 def _cholesky(covariance: np.ndarray, noise: np.ndarray) -> np.ndarray:

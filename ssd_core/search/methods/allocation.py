@@ -20,6 +20,7 @@ FEWEST_SIMULATIONS = 40
 FAMILIARITY = 1.06
 _NEARBY_SITES, _NEARBY_REACH = 120, 0.3
 _FAMILIAR_SITES = 100
+_SHARE_FOR_NEARBY_SITES = 0.5  # the rest of the budget goes to the targets, which leans less on the model
 
 
 def _sites(model: Model[TrendSurrogate], targets: Targets, rng: np.random.Generator) -> np.ndarray:
@@ -109,7 +110,8 @@ def allocate(
     situation: Situation, model: Model[TrendSurrogate], targets: Targets, rng: np.random.Generator
 ) -> Iterator[Proposal]:
     """Pick one proposal after another, each allowing for those before it and those under way."""
-    sites = _sites(model, targets, rng)
+    is_early = situation.spent < _SHARE_FOR_NEARBY_SITES * situation.budget
+    sites = _sites(model, targets, rng) if is_early else targets.designs
     families = [
         _Family(situation, model, targets, sites, cases, names)
         for cases, names in hypothesis_families(situation.problem).items()
