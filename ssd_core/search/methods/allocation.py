@@ -16,6 +16,7 @@ from ssd_core.search.model import Model
 from ssd_core.search.space import distinct
 
 FEWEST_SIMULATIONS = 40
+_AMPLE_SIMULATIONS, _MOST_DESIGNS_PER_ROUND = 1500, 24
 # A design already simulated wins a near tie: repeats reveal jaggedness, and keep the surrogate small.
 FAMILIARITY = 1.06
 _NEARBY_SITES, _NEARBY_REACH = 120, 0.3
@@ -129,6 +130,9 @@ def allocate(
 
 
 def _proposal_sizes(situation: Situation) -> list[int]:
-    size = max(FEWEST_SIMULATIONS, round(situation.growth * situation.spent / situation.designs_per_round))
-    total = min(situation.remaining, size * situation.designs_per_round)
+    """A large round is spread over more designs, as thousands at one seldom teach as much."""
+    wanted, fewest = situation.growth * situation.spent, situation.designs_per_round
+    count = max(fewest, min(round(wanted / _AMPLE_SIMULATIONS), _MOST_DESIGNS_PER_ROUND))
+    size = max(FEWEST_SIMULATIONS, round(wanted / count))
+    total = min(situation.remaining, size * count)
     return [min(size, total - start) for start in range(0, total, size)]
