@@ -3,17 +3,22 @@
 import runpy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.model import Problem
-from ssd_core.problem.schema import Measure
+from ssd_core.problem.priors import priors_in
+from ssd_core.problem.schema import Constraint, Measure
 from ssd_core.search.pareto import hypervolume
+from ssd_core.study.columns import design_columns
 
 PROBLEMS = Path(__file__).parent / "problems"
 REAL_GRID_POINTS = 300
+RANGE_POINTS = 45
+PRIOR_SHARES = (np.arange(1000) + 0.5) / 1000
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Benchmark:
         """Every allowed design's signed objectives, and whether it meets each simulated constraint."""
         axes = []
         for parameter in self.problem.parameters.values():
-            step = parameter.step or (1 if parameter.type == "integer" else None)
+            step = parameter.step or int(parameter.is_whole)
             count = round((parameter.high - parameter.low) / step) + 1 if step else REAL_GRID_POINTS
             axes.append(np.linspace(parameter.low, parameter.high, count))
         grid = np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
@@ -65,5 +70,19 @@ class Benchmark:
     def value(self, measure: Measure, designs: np.ndarray) -> np.ndarray:
         if measure.formula:
             return self.problem.evaluate(measure, designs)
-        columns = dict(zip(self.problem.parameters, designs.T, strict=True))
-        return self.functions["exact"](**columns, **self.problem.given(measure.hypothesis))[measure.output]
+        columns = design_columns(self.problem, designs)
+        arguments = {name: columns[name] for name in self.problem.parameters} | self.problem.given(
+            measure.hypothesis
+        )
+
+        def exact(changes: dict[str, float]) -> np.ndarray:
+            return self.functions["exact"](**arguments | changes)[measure.output]
+
+        if priors := priors_in(arguments):
+            ((name, prior),) = priors.items()
+            return np.mean([exact({name: value}) for value in prior.quantile(PRIOR_SHARES)], axis=0)
+        if isinstance(measure, Constraint) and measure.over:
+            axes = [np.linspace(low, high, RANGE_POINTS) for low, high in measure.over.values()]
+            values = [exact(dict(zip(measure.over, point, strict=True))) for point in product(*axes)]
+            return measure.direction * np.min(measure.direction * np.array(values), axis=0)
+        return exact({})

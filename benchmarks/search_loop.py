@@ -54,10 +54,12 @@ class Simulations:
         arguments = self._problem.arguments(design, hypothesis)
         fresh: list[tuple[int, Columns]] = []
         for position, size in pieces(self._problem, start, count):
-            (seed,) = Task(self._problem, arguments, self._seed, stream, position, size).seeds()
-            result = self._simulate_batch(np.random.default_rng(seed), size, **arguments)
-            outputs = result if isinstance(result, dict) else {"reject": result}
-            fresh.append((size, {name: np.asarray(values, float) for name, values in outputs.items()}))
+            task = Task(self._problem, arguments, self._seed, stream, position, size)
+            for seed in task.seeds():
+                made = task.call_size or 1
+                result = self._simulate_batch(np.random.default_rng(seed), made, **task.drawn(seed))
+                outputs = result if isinstance(result, dict) else {"reject": result}
+                fresh.append((made, {name: np.asarray(values, float) for name, values in outputs.items()}))
         batches = self._batches.setdefault((design, hypothesis), [])
         batches += fresh
         self._estimates[design, hypothesis] = pool(self._problem, design, hypothesis, batches)

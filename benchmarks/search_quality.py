@@ -5,6 +5,7 @@ Run `python -m benchmarks.search_quality`. The peer needs the `benchmark` extra.
 
 import argparse
 import itertools
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,6 +28,7 @@ HEADINGS = (
     "Valid %",
     "Designs",
     "Empty",
+    "Seconds",
 )
 
 
@@ -73,11 +75,20 @@ def main() -> None:
     print_row(["---"] * len(HEADINGS))
     for name in options.problems:
         for budget, method in itertools.product(options.budgets, options.methods):
+            started = time.process_time()
             scores = [
                 each.score(reported_designs(each, method, budget, seed))
                 for each, seed in benchmarks_for(name, seeds)
             ]
-            print_row([name, budget, method, *summary(scores)])
+            print_row(
+                [
+                    name,
+                    budget,
+                    method,
+                    *summary(scores),
+                    f"{(time.process_time() - started) / len(scores):.1f}",
+                ]
+            )
 
 
 if __name__ == "__main__":

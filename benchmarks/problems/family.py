@@ -9,7 +9,7 @@ Exact = dict[str, np.ndarray]
 
 
 def simulate_batch(rng: np.random.Generator, size: int, kind: str, **arguments: Any) -> Exact:
-    rates = exact(kind, **{name: np.array([float(value)]) for name, value in arguments.items()})
+    rates = exact(kind, **{name: np.array([value]) for name, value in arguments.items()})
     outputs = {"reject": rng.random(size) < rates["reject"]}
     if "recruited" in rates:
         first, second = 2 * arguments["n1"], 2 * arguments["n2"]
@@ -78,3 +78,16 @@ def futility_stop(n1: Any, n2: Any, futility: Any, effect: Any) -> Exact:
         ) / n2**0.5
         reject = reject + go_on * weight / 2 * special.ndtr(effect * np.sqrt(n2 / 2) - needed)
     return {"reject": reject, "recruited": 2 * (n1 + n2 * go_on)}
+
+
+def proportions(k: Any, m: Any, effect: Any, control: Any, icc: Any) -> Any:
+    variance = (control * (1 - control) + (control + effect) * (1 - control - effect)) * (1 + (m - 1) * icc)
+    return special.ndtr(effect / np.sqrt(variance / (k * m)) - 1.96)
+
+
+def analyses(k: Any, m: Any, analysis: Any, effect: Any, icc: Any) -> Any:
+    """A baseline explains half of the clusters' variance, and costs each arm two clusters."""
+    adjusted = t_power(effect / np.sqrt(2 * (icc / 2 + (1 - icc) / m) / (k - 2)), 2 * k - 6)
+    return np.where(
+        analysis == "adjusted", adjusted, cluster(k, m, effect * np.where(analysis == "ranks", 0.95, 1), icc)
+    )

@@ -21,7 +21,7 @@ from ssd_core.problem.typed_values import read_pairs
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"
-DEFAULT_BUDGET = 10_000
+DEFAULT_BUDGET, COMPOSED_BUDGET, BATCH_BUDGET = 10_000, 50_000, 200_000
 
 
 class Quantity(NamedTuple):
@@ -67,7 +67,10 @@ class Problem:
 
     @property
     def default_budget(self) -> int:
-        return self.spec.search.budget or DEFAULT_BUDGET
+        """By how the simulator is written, and never by the clock, so that equal seeds give equal tables."""
+        if self.spec.search.budget or not self.simulator.batched or self.has_priors:
+            return self.spec.search.budget or DEFAULT_BUDGET
+        return COMPOSED_BUDGET if self.simulator.trial else BATCH_BUDGET
 
     @cached_property
     def free_parameters(self) -> list[str]:

@@ -14,7 +14,7 @@ from ssd_core.problem.schema import Parameter
 _DIGITS = 6
 
 
-def design_columns(problem: Problem, designs: Sequence[Design]) -> dict[str, np.ndarray]:
+def design_columns(problem: Problem, designs: Sequence[Design] | np.ndarray) -> dict[str, np.ndarray]:
     """Parameters, then objectives, with places kept for the simulated ones."""
     matrix = np.array(designs, float).reshape(-1, len(problem.parameters))
     columns = {
