@@ -10,7 +10,7 @@ from ssd_core.problem.ranges import Case
 
 _LEAST_SPAN = 2.5  # of a real parameter: a cut-off with narrow bounds may bend power within them
 _SPAN = 4.0  # of a parameter that can be zero or less, and so has no natural unit
-_SPAN_OF_A_RANGE = 3.0
+_SPAN_OF_A_RANGE = 7.0  # wide enough that its middle is not taken on trust from its ends
 _BETWEEN_CHOICES = 4.0
 _APART = 1e-9  # enough that two choices do not share the effect of a count's value
 
