@@ -60,12 +60,15 @@ def time_run(name: str, budget: int, seed: int, folder: Path) -> Timing:
     )
     store, started = Store(study, create=True), time.perf_counter()
     run = subprocess.Popen([*COMMAND, "run", name, *options], stderr=subprocess.DEVNULL)
-    peak, working = 0, []
+    peak = 0
+    working: list[tuple[float, int]] = []
     while run.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        if 0 < (made := store.simulations) < budget:
+        if (working[-1][1] if working else 0) < (
+            made := store.simulations
+        ):  # work is saved every few seconds
             working.append((time.perf_counter(), made))
         time.sleep(0.1)
     seconds, batches = time.perf_counter() - started, store.batches()
@@ -117,12 +120,13 @@ def seconds_for(*arguments: str) -> float:
     return time.perf_counter() - started
 
 
-def main(seeds: int = 5, reference_simulations: int = 4000) -> None:
+def main(seeds: int = 5, reference_simulations: int = 4000, runs: int = len(RUNS)) -> None:
+    """`--runs 1` makes only the first kind of run, to score many seeds of it."""
     truth = TruePower(reference_simulations)  # this also compiles the mixed models
     print("True n for 90% power at k = 6, 10, 20:", *map(truth.least_size, (6, 10, 20)))
     print(f"--help: {statistics.median(seconds_for('--help') for _ in range(5)):.2f} s")
     with tempfile.TemporaryDirectory() as folder:
-        for name, budget in RUNS:
+        for name, budget in RUNS[:runs]:
             timings = [time_run(name, budget, seed, Path(folder)) for seed in range(1, seeds + 1)]
             line = (
                 f"{name} {budget}: {statistics.median(each.seconds for each in timings):.1f} s, workers busy "

@@ -1,15 +1,11 @@
 """Settle on one design: search, then test ever better designs, each on fresh simulations.
 
-Designs are tested in sequence until one is not shown to be adequate. An inadequate design can then be
-confirmed only if the first inadequate one to be tested passes, so the whole sequence has one test's error
-rate, however the designs were chosen (Maurer, Hothorn and Lehmacher, 1995). After a failure a new sequence
-starts, with its own share of the error. The surrogate decides what to test, and never the verdict.
+The surrogate decides what to test, and never the verdict: that is for `sequence`.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy import special
@@ -23,12 +19,11 @@ from ssd_core.search.gp.trend_surrogate import TrendSurrogate
 from ssd_core.search.methods.adaptive import Adaptive
 from ssd_core.search.methods.protocol import Proposal, Situation
 from ssd_core.search.model import Model
-from ssd_core.search.observations import Aim
+from ssd_core.search.sequence import DesignTests
 from ssd_core.search.simulations import Simulations
 
 DEFAULT_PRECISION = 0.02
 LARGEST_TEST = 56_000  # at the default precision; its standard error is worth 0.45% of a sample size
-ERROR_SHARES = (0.75, 0.15, 0.05, 0.05)  # of the first sequence, and of each after a failure
 _MOST_FINAL_TESTS = 4
 _LEAST_CHANCE = 0.1
 _GROWTH = 0.4
@@ -80,10 +75,12 @@ class Settling:
         self.precision = DEFAULT_PRECISION * math.sqrt(LARGEST_TEST / self._largest)
         self.planned = round(self._largest * shares)
         self.spent = 0
-        self.confirmed: Design | None = None
-        self.tested: list[Design] = []
-        self._failures = 0
+        self.tests = DesignTests(problem, simulations)
         self._model: Model[TrendSurrogate] | None = None
+
+    @property
+    def confirmed(self) -> Design | None:
+        return self.tests.confirmed
 
     def steps(self) -> Iterator[None]:
         """Yields after each test, when `confirmed` may have changed."""
@@ -139,7 +136,7 @@ class Settling:
         screenings = 0
         while True:
             size = self._affordable(share)
-            if self._failures == len(ERROR_SHARES) or size < 1 or not self.fitted().ready:
+            if not self.tests.has_error_left or size < 1 or not self.fitted().ready:
                 return False
             if (design := self._choose(size, chance)) is None:
                 return False
@@ -160,7 +157,9 @@ class Settling:
             tuple(special.ndtri([chance] if chance else [0.2, 0.5, 0.8])),
             lambda designs: special.ndtri(self._chances(designs, sizes)),
         )
-        is_new = np.array([tuple(design) not in self.tested for design in candidates.designs.tolist()], bool)
+        is_new = np.array(
+            [tuple(design) not in self.tests.tested for design in candidates.designs.tolist()], bool
+        )
         candidates = candidates[is_new & candidates.reportable]
         chances = special.ndtr(candidates.slack)
         if self.confirmed is None:
@@ -171,7 +170,7 @@ class Settling:
         if chance:
             return self._best(candidates[(chances >= chance) & (gains > 0)])
         expected = np.where(chances >= _LEAST_CHANCE, chances * gains, 0)
-        worthwhile = self.precision / 4 * (1 + self._failures)
+        worthwhile = self.precision / 4 * (1 + self.tests.failures)
         return self._best(candidates[expected >= expected.max(initial=worthwhile)])
 
     def _chances(self, designs: np.ndarray, sizes: Mapping[str, int]) -> np.ndarray:
@@ -187,7 +186,7 @@ class Settling:
         return chances
 
     def _chance(self, name: str, surrogate: TrendSurrogate, designs: np.ndarray, size: int) -> np.ndarray:
-        required = special.ndtri(1 - self._error(name) / len(self._looks(size)))
+        required = special.ndtri(self.tests.confidence(name, len(self._looks(size))))
         return surrogate.chance_of_passing(designs, size, required)
 
     def _cases(self, design: Design) -> list[str]:
@@ -223,45 +222,12 @@ class Settling:
         return sizes
 
     def _looks(self, size: int) -> list[int]:
-        """A small test that just misses is extended, once. The looks share its error equally."""
+        """A small test that just misses is extended, once."""
         return [size] if size >= (largest := self._affordable(1)) else [size, largest]
 
     def _test(self, design: Design, sizes: Mapping[str, int]) -> None:
-        looks = {hypothesis: self._looks(size) for hypothesis, size in sizes.items()}
-        estimates = self._simulations.test(design, sizes)
-        unmet = self._unmet(estimates, looks)
-        if unmet and not self._unmet(estimates, looks, projected=True):
-            sizes = {**sizes, **{hypothesis: looks[hypothesis][-1] for hypothesis in unmet}}
-            estimates = self._simulations.test(design, sizes)
-            unmet = self._unmet(estimates, looks)
-        self.tested.append(design)
-        self.spent += sum(sizes.values())
+        self.spent += self.tests.test(design, {name: self._looks(size) for name, size in sizes.items()})
         self._model = None
-        if unmet or any(estimate.always_failed for estimate in estimates.values()):
-            self._failures += 1
-        else:
-            self.confirmed = design
-
-    def _unmet(
-        self, estimates: Mapping[str, Estimate], looks: Mapping[str, Sequence[int]], projected: bool = False
-    ) -> set[str]:
-        """The hypotheses under which a constraint is not shown to hold, now or were the estimate to last."""
-        unmet = set()
-        for (name, constraint), hypothesis in product(self.problem.simulated_constraints.items(), estimates):
-            if hypothesis not in self.problem.cases[name]:
-                continue
-            aim, tally = Aim.of(self.problem, name), estimates[hypothesis].tally(constraint.output or "")
-            confidence = 1 - self._error(name) / len(looks[hypothesis])
-            estimate, *limits = tally.interval(aim.is_rate([tally]), aim.direction, confidence)
-            if projected:
-                shrinkage = min(math.sqrt(tally.simulations / looks[hypothesis][-1]), 1)
-                limits = [estimate + shrinkage * (limit - estimate) for limit in limits]
-            if not aim.is_met(*limits):
-                unmet.add(hypothesis)
-        return unmet
-
-    def _error(self, name: str) -> float:
-        return (1 - self.problem.simulated_constraints[name].confidence) * ERROR_SHARES[self._failures]
 
     def _best(self, candidates: Candidates) -> Design | None:
         """On the first objective; of equals, on the later formulas; and of those, the surest."""

@@ -34,6 +34,8 @@ class Question(Record):
 class Answer(Record):
     question: Question
     problem_key: str
+    asked_key: str  # finding an effect revises the problem; this is its key before that
+    asked_at: dict[str, float] = {}  # and this the effect that it then assumed
     seed: int
     number: int  # names its stream of random numbers
     last_batch: int  # the study's when it was first asked; a resumed job must start from the same estimates

@@ -7,9 +7,10 @@ from scipy import special
 from benchmarks.answer_quality import scored, settle
 from benchmarks.scoring import PROBLEMS, Benchmark
 from benchmarks.search_loop import Simulations
-from ssd_core.search.answer import ERROR_SHARES, Settling
+from ssd_core.search.answer import Settling
 from ssd_core.search.open_bounds import with_found_bounds
 from ssd_core.search.remarks import remarks_on
+from ssd_core.search.sequence import DesignTests
 
 
 def z_test(rng, size, n, effect):
@@ -38,11 +39,10 @@ def test_when_every_design_just_falls_short_few_runs_confirm_one(variant):
     runs = []
     for seed in range(600):
         simulations = Simulations(problem, lambda rng, size, **_: rng.random(size) < 0.8999, seed)
-        settling = Settling(problem, simulations, seed, precision=0.1)
-        for n in range(100, 100 + len(ERROR_SHARES)):
-            if settling.confirmed is None:
-                settling._test((float(n),), {"alternative": 500})
-        runs.append(settling.confirmed is not None)
+        tests = DesignTests(problem, simulations)
+        while tests.confirmed is None and tests.has_error_left:
+            tests.test((100.0 + tests.failures,), {"alternative": [300, 900]})
+        runs.append(tests.confirmed is not None)
     assert 0 < np.mean(runs) < 0.2
 
 

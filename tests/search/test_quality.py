@@ -127,3 +127,15 @@ def test_the_benchmarks_loop_gives_the_same_front_as_the_product(method, tmp_pat
     assert len(front)
     designs = front[list(benchmark.problem.parameters)].to_numpy(float)
     np.testing.assert_array_equal(designs, reported_designs(benchmark, method, budget, 3))
+
+
+def test_the_surrogates_power_curve_is_right_far_from_the_limit_too(variant, search):
+    benchmark, inside = benchmark_of("wide_bounds"), []
+    sizes = np.array([[12.0], [20], [35], [60], [120], [200]])
+    truth = benchmark.value(benchmark.problem.simulated_constraints["power"], sizes)
+    for seed in range(4):
+        model = METHODS["adaptive"].fit(benchmark.problem, search(benchmark.problem, 20_000, seed=seed))
+        estimate, low, high = model.intervals("power", sizes).T
+        inside.extend((low < truth) & (truth < high))
+        np.testing.assert_allclose(estimate, truth, atol=0.12)
+    assert np.mean(inside) > 0.85

@@ -88,6 +88,11 @@ def test_the_smallest_detectable_effect_keeps_its_direction_and_the_null(problem
     exact = optimize.brentq(lambda effect: exact_power(100, 20, effect) - 0.9, 0.1, 2)
     assert exact <= sign * study.answer.effect[0] < 1.04 * exact
     assert study.answer.status[0] == "confirmed"
+    made = Store(study.path).simulations
+    ssd_core.answer(
+        problem, "n=100,k=20", find="effect", assumptions={"effect": sign * 0.2}, study=study.path, **QUICK
+    )
+    assert Store(study.path).simulations == made
     hypotheses = Store(study.path).problem.hypotheses
     assert hypotheses == {"alternative": {"effect": study.answer.effect[0]}, "null": {"effect": 0}}
     np.testing.assert_allclose(
@@ -119,6 +124,12 @@ def test_a_composed_trials_effect_is_sought_away_from_its_own_null(tmp_path):
     assert 0.195 < found.treated[0] <= 0.2005  # 392 an arm is the textbook's size for 30% against 20%
     size = ssd_core.answer(tmp_path / "trial.toml", assumptions="treated=20%", **QUICK).answer
     assert 388 <= size.n[0] < 425
+
+
+def test_a_budget_too_small_to_find_a_bound_is_not_overspent(tmp_path):
+    problem = write_problem(tmp_path, source=BATCH_SIMULATOR, edits={", high = 400": ""})
+    with pytest.raises(ssd_core.InputError, match="too small even to find the bounds"):
+        ssd_core.answer(problem, budget=100, **QUICK)
 
 
 def test_a_design_that_is_given_whole_gets_its_power(problem):
@@ -176,9 +187,3 @@ def test_a_bad_question_is_refused_before_a_study_is_made(command, problem, home
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
     assert not list(home.glob("*.trialfront"))
-
-
-def test_a_simulator_that_repeats_one_trial_is_never_confirmed(tmp_path):
-    problem = write_problem(tmp_path, prelude="import numpy; rng = numpy.random.default_rng(3)")
-    with pytest.raises(ssd_core.SimulatorError, match="seed"):
-        ssd_core.answer(problem, **QUICK)

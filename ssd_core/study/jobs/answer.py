@@ -11,7 +11,7 @@ from ssd_core.problem.wording import duration
 from ssd_core.search.answer import LARGEST_TEST, Settling, largest_test
 from ssd_core.search.open_bounds import effect_bounds, with_found_bounds
 from ssd_core.search.remarks import remarks_on
-from ssd_core.study.answers import Answer, Question, answers, answers_to, problem_key, save_answer
+from ssd_core.study.answers import Answer, Question, answers, problem_key, save_answer
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.stress import grid_runs
@@ -76,8 +76,8 @@ class Answering:
         for _ in settling.steps():
             if settling.confirmed is not None:
                 self._adopt(settling.confirmed, is_confirmed=True)
-        if settling.confirmed is None and settling.tested:
-            self._adopt(settling.tested[-1], is_confirmed=False)
+        if settling.confirmed is None and settling.tests.tested:
+            self._adopt(settling.tests.tested[-1], is_confirmed=False)
         if self.answer.design is not None and not self._question.scenario:
             self._describe(self._runner.problem.design_from(self.answer.design), settling, simulations.spent)
         self._save(is_finished=True, remarks=remarks_on(settling))
@@ -85,12 +85,17 @@ class Answering:
 
     def _earlier_or_new(self) -> Answer:
         runner, seed = self._runner, self._runner.settings.seed
-        for each in answers_to(self._store, runner.problem):
-            if (each.question, each.seed) == (self._question, seed):
+        key = problem_key(runner.problem)
+        for each in answers(self._store):
+            if (each.question, each.seed) == (self._question, seed) and key in (
+                each.problem_key,
+                each.asked_key,
+            ):
                 return each.model_copy(update={"is_finished": False})
         return Answer(
             question=self._question,
-            problem_key=problem_key(runner.problem),
+            problem_key=key,
+            asked_key=key,
             seed=seed,
             number=max((each.number for each in answers(self._store)), default=0) + 1,
             last_batch=max((batch.id for batch in runner.ledger.everything), default=0),
@@ -99,7 +104,8 @@ class Answering:
     def _prepare(self) -> tuple[Settling, ReplayedSimulations]:
         problem, question = self._problem, self._question
         if question.effect is not None:
-            self._effect = effect = effect_of(problem, question.effect)
+            self._effect = effect = effect_of(with_values(problem, self.answer.asked_at), question.effect)
+            self.answer = self.answer.model_copy(update={"asked_at": {effect.name: effect.assumed}})
             simulations = self._simulations(effect.sought(effect.assumed, effect.assumed))
             problem = effect.sought(*effect_bounds(effect, simulations))
         else:
@@ -128,7 +134,15 @@ class Answering:
 
     def _simulations(self, problem: Problem) -> ReplayedSimulations:
         name = f"answer {self.answer.number}"
-        return ReplayedSimulations(self._runner, problem, name, self.answer.last_batch, self._show_progress)
+        return ReplayedSimulations(
+            self._runner, problem, name, self.answer.last_batch, self._before_simulating
+        )
+
+    def _before_simulating(self, spent: int, wanted: int) -> None:
+        if self._planned:
+            self._show_progress(spent)
+        elif spent + wanted > (self._question.budget or math.inf):
+            raise InputError("The budget is too small even to find the bounds to search in. Raise it.")
 
     def _keep_found_bounds(self, found: Problem) -> None:
         stored = self._runner.problem
@@ -166,10 +180,9 @@ class Answering:
     def _show_progress(self, spent: int) -> None:
         runner = self._runner
         each = max(self._planned, round(1.05 * spent))
-        if self._planned:
-            runner.expect(self._before * each + spent, self._questions * each)
+        runner.expect(self._before * each + spent, self._questions * each)
         seconds = runner.seconds_left()
-        if self._planned and seconds and seconds > _SECONDS_WORTH_A_FORECAST and spent > 0.01 * self._planned:
+        if seconds and seconds > _SECONDS_WORTH_A_FORECAST and spent > 0.01 * self._planned:
             coarser = min(2.5 * self._question.precision, 0.5)
             runner.announce(
                 f"At this pace the answer will take about {duration(seconds)} more. With a precision of "

@@ -24,7 +24,7 @@ class ReplayedSimulations:
         problem: Problem,
         name: str,
         last_batch: int = 0,
-        before_each: Callable[[int], None] = lambda spent: None,
+        before_each: Callable[[int, int], None] = lambda spent, wanted: None,
     ) -> None:
         self._runner, self._problem, self._before_each = runner, problem, before_each
         self._stream, self._last_batch = f"{REQUESTED} {name}", last_batch
@@ -64,7 +64,7 @@ class ReplayedSimulations:
         return pool_batches(self._problem, design, hypothesis, batches)
 
     def _simulate(self, runs: Sequence[Run]) -> None:
-        self._before_each(self.spent)
+        self._before_each(self.spent, sum(run.size for run in runs))
         runs = [replace(run, done=self._stored(run), problem=self._problem) for run in runs]
         self._runner.ledger.add(self._runner.finish(self._runner.start(runs)))
         for batch in (batch for run in runs for batch in self._stored(run)):
