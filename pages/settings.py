@@ -14,7 +14,6 @@ from ssd_core.ui.text import plain
 
 session.catalogue()
 st.title("Settings", anchor=False)
-session.show_trouble()
 st.caption(f"Trialfront {__version__}. These say where simulations run. No result depends on them.")
 if access.uses_oidc():
     st.button("Log out", on_click=st.logout)

@@ -34,7 +34,7 @@ def how_to_derive(returned: Collection[str]) -> str:
     p_values = [name for name in returned if is_named_as_p_value(name)]
     example = as_written(p_values[-1]) if p_values else "value"
     remedy = (
-        "To get significance from a p-value, say what it means on the Set up page, or add "
+        "To get significance from a p-value, say what it means on the Question page, or add "
         f'reject = "{example} < 0.05" under [outputs].'
     )
     power = "power" if "power" in returned else "value"

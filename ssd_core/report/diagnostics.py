@@ -7,6 +7,7 @@ import pandas as pd
 
 from ssd_core.problem.model import Design
 from ssd_core.problem.wording import amount, counted
+from ssd_core.report.figures.hypervolume import stretches
 from ssd_core.report.figures.surrogate import comparisons, slice_designs
 from ssd_core.report.tables import as_text, readable_table
 from ssd_core.study.ledger import Ledger
@@ -14,6 +15,7 @@ from ssd_core.study.messages import fault_text, surprise_text
 from ssd_core.study.results import Results
 
 _MOST_FAULTS = 3
+_WORTHWHILE_GAIN = 0.01  # of the hypervolume, over the second half of the simulations
 _TOO_MANY_OUTSIDE = 0.15
 _WIDE_RATE_MARGIN = 0.02
 _WIDE_RELATIVE_MARGIN = 0.05
@@ -86,6 +88,24 @@ def needs_more_simulation(results: Results, name: str, designs: Sequence[Design]
     ).tolist()
 
 
+def worth_of_more(results: Results) -> str:
+    """Whether more simulation would help: it does while the front is growing, or its margins are wide."""
+    if not results.front:
+        return "No design is yet known to meet the target."
+    stretch = stretches(results)[-1]
+    halfway = [share for made, share in stretch if made <= (stretch[0][0] + stretch[-1][0]) / 2]
+    is_growing = bool(halfway) and halfway[-1] < 1 - _WORTHWHILE_GAIN
+    designs = results.spread_front()
+    wide = [
+        each
+        for name in results.problem.simulated_constraints
+        for each in needs_more_simulation(results, name, designs)
+    ]
+    if is_growing or 2 * sum(wide) > len(wide):
+        return "More simulation would probably find smaller trials."
+    return "More simulation would gain little."
+
+
 def limits_table(fronts: dict[str, Results], name: str, count: int) -> pd.DataFrame:
     tables = []
     for label, results in fronts.items():
@@ -95,8 +115,9 @@ def limits_table(fronts: dict[str, Results], name: str, count: int) -> pd.DataFr
             "needs more simulation" if each else "" for each in needs_more_simulation(results, name, designs)
         ]
         if not designs:
+            table = table.astype(object)
             table.loc[0, "Note"] = "no design yet: simulate more, or widen the bounds"
-        table.insert(0, "Nominal value", label, allow_duplicates=True)
+        table.insert(0, "Target", label, allow_duplicates=True)
         tables.append(table.fillna(""))
     return pd.concat(tables, ignore_index=True)
 

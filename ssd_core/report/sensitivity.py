@@ -72,7 +72,7 @@ def _curve(result: StressResult) -> go.Figure:
         plot,
         [result.assumed(assumption)] * 2,
         [min(low, default=0), max(high, default=1)],
-        "Assumed",
+        "This design" if assumption in problem.parameters else "Assumed",
         style.GREY,
     )
     if name in problem.simulated_constraints:

@@ -22,6 +22,7 @@ from ssd_core.trial.composed import composed_simulator
 Meaning = Literal["significant", "not significant", "p-value", "power"]
 SIMULATOR: Place = ("simulator",)
 _MEASURES, _DEFINING = ("objectives", "constraints"), ("formula", "output", "hypothesis")
+_LEAST_SIZE = 2
 _STARTING_CONSTRAINT = {"output": "reject", "hypothesis": DEFAULT_HYPOTHESIS, "at_least": 0.9}
 
 
@@ -52,12 +53,25 @@ class Editor:
             return composed_simulator(self.table["trial"])
         return read_simulator(self.filename, self.source, self.table.get("function"), self.helpers, self.data)
 
+    @property
+    def is_readable(self) -> bool:
+        try:
+            return bool(self.simulator)
+        except TrialfrontError:
+            return False
+
+    def argument(self, name: str) -> Argument:
+        """A composed trial's arguments keep their labels while its table has a mistake."""
+        if self.is_readable:
+            return self.simulator.argument(name)
+        return Argument(name, label=self.get("trial", "labels", name) or "")
+
     @cached_property
     def mistakes(self) -> dict[Place, str]:
         try:
             self.functions = self.simulator.functions
         except ProblemError as error:  # in a [trial] table
-            return {SIMULATOR: str(error)}
+            return error.mistakes
         except FunctionChoiceError as error:
             self.functions = error.functions
             return {SIMULATOR: "This file has several functions. Choose the one that simulates a trial."}
@@ -73,7 +87,7 @@ class Editor:
 
     def save(self, store: Store) -> None:
         """A draft with no mistakes becomes the study's problem at once."""
-        if "design" not in self.table and SIMULATOR not in Editor.of(self.draft).mistakes:
+        if "design" not in self.table and self.is_readable:
             self.table = starting_table(self.simulator) | self.table
         try:
             problem = problem_of(self.draft)
@@ -119,28 +133,104 @@ class Editor:
 
     @property
     def names(self) -> list[str]:
+        arguments = self.simulator.arguments if self.is_readable else ()
         return list(
-            dict.fromkeys(
-                [
-                    *self.simulator.arguments,
-                    *self.section("design"),
-                    *self.section("assumptions"),
-                    *self.varied,
-                ]
-            )
+            dict.fromkeys([*arguments, *self.section("design"), *self.section("assumptions"), *self.varied])
         )
 
+    @property
+    def declared(self) -> set[str]:
+        return {*self.section("design"), *self.section("assumptions"), *self.varied}
+
+    @property
+    def target(self) -> str | None:
+        """The constraint that is the target power: the first lower limit on an output."""
+        constraints = self.section("constraints").items()
+        return next((name for name, each in constraints if "output" in each and "at_least" in each), None)
+
+    @property
+    def alternative(self) -> str:
+        stated = self.get("constraints", self.target or "", "hypothesis")
+        return stated if stated in self.hypotheses else self.hypotheses[0]
+
     def assumed(self, name: str) -> Any:
-        return self.section("assumptions").get(name, self.simulator.argument(name).default)
+        return self.section("assumptions").get(name, self.argument(name).default)
+
+    def place_of(self, name: str) -> Place | None:
+        """Where an assumption's value under the alternative is stated, if it is."""
+        places = (("hypotheses", self.alternative, name), ("assumptions", name))
+        return next((place for place in places if self.get(*place) is not None), None)
+
+    def value_of(self, name: str) -> Any:
+        return self.get(*place) if (place := self.place_of(name)) else self.argument(name).default
+
+    def assume(self, name: str, value: Any) -> None:
+        """Under the alternative."""
+        place = self.place_of(name) or ("assumptions", name)
+        self.put(place, "" if value is None and place[0] == "hypotheses" else value)
+        if isinstance(value, dict):
+            self.set_range(name, None)
+
+    def range_of(self, name: str) -> list[Any] | None:
+        return self.get("constraints", self.target or "", "over", name)
+
+    def set_range(self, name: str, ends: list[Any] | None) -> None:
+        """The target power must hold all over it."""
+        if self.target is None and ends:
+            raise InputError("A range needs a target power. Add a constraint with a lower limit.")
+        if self.target:
+            self.put(("constraints", self.target, "over", name), ends)
+
+    def forget(self, name: str) -> None:
+        ranges = [each.get("over", {}) for each in self.section("constraints").values()]
+        for values in (self.section("design"), self.section("assumptions"), *ranges):
+            values.pop(name, None)
+        for values in self.section("hypotheses").values():
+            values.pop(name, None)
+
+    def bound_of(self, name: str, end: str) -> Any:
+        """None if it is left to be found."""
+        return None if end in (self.get("design", name, "find") or ()) else self.get("design", name, end)
+
+    def set_bound(self, name: str, end: str, value: Any) -> None:
+        """None leaves it to be found."""
+        bounds = {each: self.bound_of(name, each) for each in ("low", "high")} | {end: value}
+        if bounds["low"] is None and bounds["high"] is not None:  # a lower bound cannot be found alone
+            bounds["low"] = self.get("design", name, "low") if end == "high" else ""
+            is_above = (
+                isinstance(value, int | float)
+                and isinstance(bounds["low"], int | float)
+                and bounds["low"] >= value
+            )
+            bounds["low"] = min(_LEAST_SIZE, value) if is_above or bounds["low"] is None else bounds["low"]
+        self.put(("design", name, "find"), None)
+        for each, bound in bounds.items():
+            self.put(("design", name, each), bound)
+
+    def open_bounds(self, name: str) -> None:
+        """For a count that is solved for. The lower bound stays unless the simulator states a least value."""
+        parameter, argument = self.section("design", name), self.argument(name)
+        if parameter.get("type", "integer") != "integer" or parameter.get("find") or not self.target:
+            return
+        if isinstance(parameter.get("low"), int | float) and parameter["low"] > 0:
+            parameter.pop("high", None)
+            if "trial" in self.table or math.isfinite(argument.allowed.low):
+                parameter.pop("low")
 
     def choose_design(self, names: Sequence[str]) -> None:
-        before = self.section("design")
-        self.table["design"] = {
-            name: before.get(name) or _starting_bounds(self.simulator.argument(name)) for name in names
+        before = dict(self.section("design"))
+        design = {
+            name: before[name]
+            if name in before
+            else _starting_bounds(self.argument(name), self.value_of(name))
+            for name in names
         }
         for name in names:
-            for values in (self.section("assumptions"), *self.section("hypotheses").values()):
-                values.pop(name, None)
+            self.forget(name)
+        for name, bounds in before.items():
+            if name not in names and self.argument(name).default is None:
+                self.put(("assumptions", name), _middle(bounds))
+        self.table["design"] = design
 
     def choose_hypotheses(self, names: Sequence[str]) -> None:
         before, first = self.section("hypotheses"), self.hypotheses[0]
@@ -208,11 +298,13 @@ def starting_table(simulator: Simulator) -> dict[str, Any]:
     arguments = simulator.arguments.values()
     chosen = [each for each in arguments if each.starts_as_design and each.is_numeric]
     design = {
-        each.name: _starting_bounds(each)
+        each.name: _starting_bounds(each, each.default)
         for each in chosen or arguments
         if chosen or each.name.lower() == "n"
     }
     counts = [name for name, bounds in design.items() if bounds["type"] == "integer"]
+    if len(design) == len(counts) == 1 and design[counts[0]]["low"] and simulator.source:
+        del design[counts[0]]["high"]  # it is found by simulating
     return {
         "simulator": simulator.filename,
         "design": design,
@@ -223,13 +315,26 @@ def starting_table(simulator: Simulator) -> dict[str, Any]:
     }
 
 
-def _starting_bounds(argument: Argument) -> dict[str, Any]:
-    default = argument.default if type(argument.default) in (int, float) else None
+def _middle(bounds: Mapping[str, Any]) -> Any:
+    if bounds.get("values"):
+        return bounds["values"][0]
+    if not all(isinstance(bounds.get(end), int | float) for end in ("low", "high")):
+        return ""
+    middle = (bounds["low"] + bounds["high"]) / 2
+    return round(middle, 10) if bounds.get("type") == "real" else round(middle)
+
+
+def _starting_bounds(argument: Argument, assumed: Any) -> dict[str, Any]:
+    if argument.choices or isinstance(assumed, bool):
+        return {"type": "choice", "values": list(argument.choices or (False, True))}
+    default = assumed if type(assumed) in (int, float) else None
     is_real = argument.declared_type == "float" or (default is not None and default % 1 != 0)
     low, high = (0.1, 1.0) if is_real else (10, 200)
     if default:
         low, high = sorted(
-            (default / 2, default * 2) if is_real else (math.ceil(default / 2), round(default * 2))
+            (default / 2, default * (1.5 if 0 < default < 1 else 2))
+            if is_real
+            else (math.ceil(default / 2), round(default * 2))
         )
     ends = {"low": low, "high": high}  # one that the argument does not allow is left for the user
     return {"type": "real" if is_real else "integer"} | {

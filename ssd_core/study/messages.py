@@ -14,10 +14,10 @@ from ssd_core.study.storage.lock import Ending, Reason
 
 _ENDINGS: dict[Reason, str] = {
     "done": "Finished.",
-    "budget": "Stopped: the simulation budget is spent.",
+    "budget": "Finished: every planned simulation is made.",
     "time": "Stopped: the time limit was reached.",
-    "settled": "Stopped: the front has stopped improving.",
-    "exhausted": "Stopped: the method has nothing more to simulate within this budget.",
+    "settled": "Finished: the front has stopped improving.",
+    "exhausted": "Finished: the method has nothing more to simulate within this budget.",
     "paused": "Paused. Everything simulated so far is saved.",
     "surprise": "Paused after a surprise.",
     "error": "Stopped by an error.",
@@ -77,7 +77,7 @@ def reuse_text(ledger: Ledger) -> str:
     text = f"{counted(ledger.in_use, 'simulation')} reused."
     if ledger.set_aside:
         text += (
-            f" {ledger.set_aside:,} made with other assumptions, code or limits are set aside, "
+            f" {ledger.set_aside:,} made with other assumptions, code or limits are kept, "
             "and will be used again if you change back."
         )
     return text

@@ -1,86 +1,138 @@
 """Start, watch and stop the background work on a study."""
 
+import time
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
 import streamlit as st
 
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.wording import duration
+from ssd_core.study.answers import answers
+from ssd_core.study.drafts import Editor
+from ssd_core.study.goals import goal_of
 from ssd_core.study.jobs import background
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.messages import ending_text
 from ssd_core.study.storage import lock
-from ssd_core.study.storage.lock import ACTIVITIES, Job, Kind
-from ssd_core.ui import session
+from ssd_core.study.storage.lock import Job, Kind
+from ssd_core.ui import events, session
 from ssd_core.ui.server import access
 from ssd_core.ui.text import message, mistake, plain
-from ssd_core.ui.viewer import Viewer
+from ssd_core.ui.viewer import LIVE_KINDS, Viewer
 
-_BUSY_POLL, _IDLE_POLL = 0.7, 2.0
+_BUSY_POLL, _IDLE_POLL = 0.6, 2.0
+_SECONDS_TO_STOP, _LONG_WAIT = 20, 90
+_ENOUGH_FOR_A_PACE = 0.03  # of the simulations
+_DOING: dict[Kind, str] = {
+    "search": "Searching",
+    "trial": "Trying the simulator",
+    "request": "Simulating your design",
+    "confirmation": "Checking the shortlist",
+    "stress": "Varying the assumptions",
+    "answer": "Simulating",
+    "scenarios": "Working through the scenarios",
+}
+
+
+def job() -> Job | None:
+    """The open study's, for drawing the page. An action asks the viewer instead."""
+    return events.tab().job
+
+
+def is_answering() -> bool:
+    return (running := job()) is not None and running.kind == "answer"
 
 
 def start(viewer: Viewer, request: Request) -> None:
     """The only way from a page to running code."""
-    store = viewer.store
-    if store.has_unfinished_draft:
-        raise InputError("The set-up has a mistake. Correct it first.")
-    if not access.may_run(store.problem.simulator):
+    require_no_mistakes(viewer)
+    if not access.may_run(viewer.store.problem.simulator):
         raise InputError(access.CODE_IS_OFF)
-    background.start(store, request)
+    background.start(viewer.store, request)
 
 
-def start_button(
-    viewer: Viewer, label: str, request: Request, primary: bool = True, disabled: bool = False
-) -> None:
+def require_no_mistakes(viewer: Viewer) -> None:
+    if viewer.store.has_unfinished_draft:
+        first = next(iter(Editor.of(viewer.store.draft).mistakes.values()), "")
+        raise InputError(f"Correct the question first. {first}")
+
+
+def start_button(viewer: Viewer, label: str, request: Callable[[], Request], **options: Any) -> None:
+    """The request is made at the click, so that it has whatever was typed just before."""
     st.button(
         label,
-        type="primary" if primary else "secondary",
+        key=f"start {label}",
         icon=":material/play_arrow:",
-        disabled=disabled or viewer.job is not None,
-        on_click=session.callback(start, viewer, request),
+        disabled=job() is not None,
+        on_click=events.on_click(lambda: start(viewer, request())),
+        **options,
     )
 
 
-def watch(viewer: Viewer) -> Job | None:
-    """Show any job's progress. Redraw the page when one starts or ends, or another tab makes a change."""
-    job = viewer.job
-    version = None if job else viewer.store.version()
+def pause_and_wait(viewer: Viewer) -> None:
+    deadline = time.monotonic() + _SECONDS_TO_STOP
+    if viewer.job:
+        lock.ask_to_pause(viewer.store.database)
+    while viewer.job and time.monotonic() < deadline:
+        time.sleep(0.1)
 
-    @st.fragment(run_every=_BUSY_POLL if job else _IDLE_POLL)
+
+def watch(viewer: Viewer | None) -> None:
+    """Show any job's progress, and redraw the page when the study changes.
+
+    This is the app's only timed fragment, and has the same place on every page. A timer that outlives its
+    place makes the browser blank the whole page.
+    """
+    events.tab().job = viewer.job if viewer else None
+    seen, runs = viewer and _state(viewer, job()), count()
+
+    @st.fragment(run_every=_BUSY_POLL if job() else _IDLE_POLL)
     def progress() -> None:
-        now = viewer.job
-        if (now and now.token) != (job and job.token) or (not now and viewer.store.version() != version):
-            st.rerun()
-        if now:
-            _show_progress(viewer, now)
+        is_on_timer = next(runs) > 0
+        if viewer is None or not viewer.store.path.exists():
+            return
+        with session.explaining():
+            events.handle()
+            running = viewer.job
+            if is_on_timer and _state(viewer, running) != seen:
+                st.rerun()
+            if running:
+                _show_progress(viewer, running)
 
-    # On a busy machine Streamlit can drop a fragment's own block. Without this one around it, the rest
-    # of the page would then shift up, and the next update would blank the page.
-    with st.container():
-        progress()
-    return job
+    progress()
 
 
 def show_trouble(viewer: Viewer, kind: Kind) -> bool:
-    """Show how the last job of this kind ended, if it did not finish. True if that was by an error."""
+    """Show how the last job of this kind ended, if it went wrong. True if that was by an error."""
     ending = viewer.ending(kind)
     if ending and ending.reason == "error":
         mistake(ending.message)
     elif ending and ending.reason in ("died", "surprise"):
         st.warning(message(ending_text(ending)), icon=":material/warning:")
-    elif ending and ending.reason == "paused" and kind != "search":
-        st.caption(f"{ACTIVITIES[kind]} was cancelled. Run it again to finish it.")
     return ending is not None and ending.reason == "error"
 
 
+def _state(viewer: Viewer, job: Job | None) -> tuple[object, ...]:
+    store = viewer.store
+    if job is None:
+        return store.version(), store.draft, goal_of(store), store.name
+    return job.token, answers(store), viewer.results() if job.kind in LIVE_KINDS else None
+
+
 def _show_progress(viewer: Viewer, job: Job) -> None:
-    state = job.progress
-    text = f"{ACTIVITIES[job.kind]} is starting."
+    state, text = job.progress, f"{_DOING[job.kind]}."
     if job.pause:
         text = "Stopping."
     elif state.total:
-        text = f"{ACTIVITIES[job.kind]} is running: {state.done:,} of {state.total:,} simulations."
-        text += f" About {duration(state.seconds_left)} left." if state.seconds_left is not None else ""
-    bar, button = st.columns([6, 1], vertical_alignment="center")
-    bar.progress(min(state.done / max(state.total, 1), 1.0), plain(f"{text} {state.notice}"))
-    label, icon = ("Pause", "pause") if job.kind == "search" else ("Cancel", "stop")
-    stop = session.callback(lock.ask_to_pause, viewer.store.database)
-    button.button(label, key="pause", icon=f":material/{icon}:", on_click=stop, width="stretch")
+        text = f"{_DOING[job.kind]}: {state.done:,} of about {max(state.total, state.done):,} simulations."
+        if state.seconds_left and state.done > _ENOUGH_FOR_A_PACE * state.total:
+            text += f" About {duration(state.seconds_left)} left."
+            is_slow = job.kind == "answer" and state.seconds_left > _LONG_WAIT
+            text += " To be quicker, pause and choose a coarser precision." if is_slow else ""
+    notice = "" if job.kind in ("answer", "scenarios") and "precision" in state.notice else state.notice
+    with st.container(key="progress", horizontal=True, vertical_alignment="center"):
+        st.progress(min(state.done / max(state.total, 1), 1.0), plain(f"{text} {notice}"))
+        pause = events.on_click(lock.ask_to_pause, viewer.store.database)
+        st.button("Pause", key="pause", icon=":material/pause:", on_click=pause)

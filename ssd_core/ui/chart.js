@@ -28,14 +28,17 @@ function designNear(chart, { x, y, xaxis, yaxis, customdata }) {
   return customdata ?? marks.sort((a, b) => a.gap - b.gap).find(({ gap }) => gap < PIXELS_TO_MISS_BY)?.design;
 }
 
-async function draw(chart, { address, figure }) {
+async function draw(chart, { address, figure, height, isPicture }) {
   const Plotly = await loadPlotly(address);
   const { data, layout } = JSON.parse(figure);
+  layout.height = height;
   layout.paper_bgcolor = layout.plot_bgcolor = "rgba(0, 0, 0, 0)";
   layout.font = { family: getComputedStyle(chart).fontFamily, size: 13 };
   layout.modebar = { bgcolor: layout.paper_bgcolor, color: "gray", activecolor: "#0072B2", orientation: "v" };
+  for (const axis of [layout.xaxis, layout.yaxis]) axis.title = { ...axis.title, font: { size: 13 }, standoff: 6 };
+  layout.legend = { ...layout.legend, yref: "container", y: 1, yanchor: "top", font: { size: 12 } };
   layout.xaxis.gridcolor = layout.yaxis.gridcolor = GRID;
-  await Plotly.react(chart, data, layout, { displaylogo: false, modeBarButtons: BUTTONS });
+  await Plotly.react(chart, data, layout, { staticPlot: isPicture, displaylogo: false, modeBarButtons: BUTTONS });
   if (!chart.isWatched) {
     chart.isWatched = true;
     chart.on("plotly_click", ({ points }) => {

@@ -1,46 +1,64 @@
 """The pages, in the order of the work."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from ssd_core.problem.code.sources import APP_FOLDER
+from ssd_core.ui import events
 
 _PAGES = {
-    "start": ("Start", "home"),
-    "set_up": ("Set up", "tune"),
-    "search": ("Search", "travel_explore"),
-    "designs": ("Designs", "checklist"),
-    "confirm": ("Confirm", "verified"),
-    "stress": ("Stress", "ssid_chart"),
-    "export": ("Export", "description"),
-    "compare": ("Compare", "compare_arrows"),
+    "home": ("Home", "home"),
+    "question": ("1. Question", "edit_note"),
+    "answer": ("2. Answer", "task_alt"),
+    "report": ("3. Report", "description"),
     "settings": ("Settings", "settings"),
 }
+# The addresses of the first release's pages, which bookmarks may hold.
+MOVED = {
+    **{"start": "home", "compare": "home", "set_up": "question", "export": "report"},
+    **dict.fromkeys(("search", "designs", "confirm", "stress"), "answer"),
+}
+HOME_TAB = "home tab"
 
 
 def page(name: str) -> StreamlitPage:
     title, icon = _PAGES[name]
     path = APP_FOLDER / "pages" / f"{name}.py"
-    return st.Page(path, title=title, icon=f":material/{icon}:", url_path=name, default=name == "start")
+    return st.Page(path, title=title, icon=f":material/{icon}:", url_path=name, default=name == "home")
 
 
 def pages() -> list[StreamlitPage]:
-    return list(map(page, _PAGES))
+    moved = (st.Page(partial(_redirect, old), title=old, url_path=old, visibility="hidden") for old in MOVED)
+    return [*map(page, _PAGES), *moved]
 
 
-def go(name: str) -> None:
-    key = st.session_state.get("study")
-    st.switch_page(page(name), query_params={"study": key} if key else None)
+def travel(current: StreamlitPage) -> None:
+    """The destination is forgotten only on arrival, as a switch of page can be interrupted."""
+    tab = events.tab()
+    if tab.destination == (current.url_path or "home"):
+        tab.destination = ""
+    if tab.destination:
+        st.switch_page(page(tab.destination), query_params={"study": tab.study} if tab.study else None)
 
 
-def next_step(label: str, name: str, primary: bool = True) -> None:
-    if st.button(
+def going_to(name: str) -> Callable[[], None]:
+    return events.on_click(setattr, events.tab(), "destination", name)
+
+
+def next_step(label: str, name: str, primary: bool = True, **options: Any) -> None:
+    st.button(
         label,
+        key=f"go {label}",
+        on_click=going_to(name),
         type="primary" if primary else "secondary",
         icon=":material/arrow_forward:",
         icon_position="right",
-    ):
-        go(name)
+        **options,
+    )
 
 
 def dead_end(explanation: str, label: str, name: str) -> None:
@@ -48,3 +66,10 @@ def dead_end(explanation: str, label: str, name: str) -> None:
     st.info(explanation)
     next_step(label, name)
     st.stop()
+
+
+def _redirect(old: str) -> None:
+    if old == "compare":
+        st.session_state[HOME_TAB] = "Compare"
+    events.tab().destination = MOVED[old]
+    st.rerun()

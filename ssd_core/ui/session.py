@@ -1,18 +1,15 @@
 """Who is at this browser tab, and which study they have open."""
 
 import contextlib
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import streamlit as st
 
-from ssd_core.problem.errors import ProblemError, TrialfrontError
-from ssd_core.study.drafts import Editor
-from ssd_core.study.results import Results
+from ssd_core.problem.errors import TrialfrontError
 from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import Store
-from ssd_core.study.type_1_error import constrain_type_1_error
-from ssd_core.ui import navigation
+from ssd_core.study.templates import start_from
+from ssd_core.ui import events, navigation
 from ssd_core.ui.server import access
 from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.text import message, mistake, plain
@@ -35,80 +32,55 @@ def catalogue() -> Catalogue:
 
 def follow_link() -> None:
     """Keep the open study in the address, so that a reload or a bookmark finds it."""
-    if "study" not in st.session_state or st.query_params.get("study") not in (
-        None,
-        st.session_state.get("linked"),
-    ):
-        st.session_state["study"] = st.query_params.get("study")
-    if key := st.session_state["study"]:
-        st.session_state["linked"] = key
-        if st.query_params.get("study") != key:
-            st.query_params["study"] = key
+    tab, studies = events.tab(), catalogue()
+    linked, template = st.query_params.get("study", ""), st.query_params.get("template")
+    if template is not None:
+        if not tab.destination:
+            try:
+                open_study(tab, start_from(studies, template), "question")
+            except TrialfrontError as error:
+                tab.trouble = str(error)
+        del st.query_params["template"]
+    elif linked and linked != tab.linked and not tab.destination:
+        tab.study = linked
+    tab.linked = tab.study
+    if tab.study and linked != tab.study:
+        st.query_params["study"] = tab.study
 
 
-def open_study(store: Store, page: str) -> None:
-    st.session_state["study"] = store.path.stem
-    navigation.go(page)
+def open_study(tab: events.Tab, store: Store, page: str) -> None:
+    tab.study, tab.destination = store.path.stem, page
 
 
-def study(title: str) -> Viewer:
-    """Head the page, and give the open study; or say how to open one."""
-    path = catalogue().find(st.session_state.get("study") or "")
-    if path is None:
-        st.title(title)
-        navigation.dead_end(
-            "No study is open. Pick a simulator, or reopen a saved study.", "Go to Start", "start"
-        )
-    assert path is not None
-    viewer = viewer_of(path)
-    st.title(f"{title} :gray[· {plain(viewer.store.name)}]", anchor=False)
-    with st.container():  # always there, so that what follows keeps its place
-        show_trouble()
+def open_viewer() -> Viewer | None:
+    path = catalogue().find(events.tab().study)
+    return viewer_of(path) if path else None
+
+
+def study() -> Viewer:
+    """The open study; or else say how to open one."""
+    if (viewer := open_viewer()) is None:
+        navigation.dead_end("No study is open. Pick a template, or a saved study.", "Go to Home", "home")
+    assert viewer is not None
     return viewer
 
 
-def show_trouble() -> None:
-    if trouble := st.session_state.pop("trouble", None):
-        mistake(trouble)
-        st.toast(plain(trouble), duration="long")  # the top of the page may be out of sight
+def title(viewer: Viewer) -> str:
+    return plain(viewer.store.name)
 
 
-def searched_study(title: str) -> tuple[Viewer, Results]:
-    viewer = study(title)
-    if not viewer.store.has_problem:
-        navigation.dead_end("This study is not set up yet.", "Go to Set up", "set_up")
-    results = viewer.results()
-    if not results.has_estimates:
-        navigation.dead_end(
-            "There are no estimates yet under the present assumptions. Run the search first.",
-            "Go to Search",
-            "search",
-        )
-    with st.container():
-        warn_of_draft(viewer)
-        for warning in results.validity_warnings:
-            st.warning(message(warning), icon=":material/warning:")
-        show_warnings(viewer, results)
-    return viewer, results
+def heading(viewer: Viewer) -> None:
+    st.title(title(viewer), anchor=False)
 
 
-def show_warnings(viewer: Viewer, results: Results) -> None:
-    for warning in results.warnings:
-        st.warning(message(warning.text), icon=":material/warning:")
-        if warning.kind == "type_1_error":
-            hint = "Adds the constraint, and searches over the level if the simulator takes one."
-            if st.button("Constrain the type I error", help=hint, disabled=viewer.job is not None):
-                constrain_type_1_error(viewer.store, results.inflations[0])
-                navigation.go("search")
-
-
-def warn_of_draft(viewer: Viewer) -> None:
-    if mistakes := Editor.of(viewer.store.draft).mistakes:
-        cause = next(iter(str(ProblemError(mistakes)).splitlines()))
-        st.warning(
-            plain(f"Your changes are not applied, so this page shows the problem as it was. {cause}"),
-            icon=":material/warning:",
-        )
+def show_news() -> None:
+    """In a corner, since a message in the page would move what the user is about to click."""
+    tab = events.tab()
+    if tab.trouble:
+        st.toast(message(tab.trouble), icon=":material/error:", duration="long")
+    if tab.news:
+        st.toast(plain(tab.news), icon=":material/check:", duration="long")
+    tab.trouble = tab.news = ""
 
 
 @contextlib.contextmanager
@@ -117,15 +89,3 @@ def explaining() -> Iterator[None]:
         yield
     except TrialfrontError as error:
         mistake(str(error))
-
-
-def callback(action: Callable[..., Any], *arguments: Any, **named: Any) -> Callable[[], None]:
-    """For a widget. Callbacks run before the page is drawn, so any message waits for it."""
-
-    def guarded() -> None:
-        try:
-            action(*arguments, **named)
-        except TrialfrontError as error:
-            st.session_state["trouble"] = str(error)
-
-    return guarded

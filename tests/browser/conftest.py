@@ -10,7 +10,7 @@ import pytest
 from tests.conftest import require
 
 QUIET = "gpu quic background-networking component-update sync"
-PATIENCE_MS = 120_000  # the first mixed model is compiled
+PATIENCE_MS = 120_000
 
 
 class User:
@@ -20,6 +20,17 @@ class User:
     def settle(self):
         self.page.wait_for_timeout(300)
         self.page.wait_for_selector("[data-test-script-state=notRunning]")
+
+    def confirmed(self):
+        """The headline, once it has its badge."""
+        headline = self.page.locator(".st-key-headline")
+        headline.get_by_text("Confirmed").wait_for()
+        return headline.get_by_role("heading").inner_text()
+
+    def type_and_click(self, label, text, button):
+        """As a quick user does: the click is what ends the edit."""
+        self.page.get_by_label(label, exact=True).and_(self.page.locator("input")).first.fill(text)
+        self.click(button)
 
     def click(self, label, within=None):
         (within or self.page).get_by_role("button", name=label).first.click()
@@ -77,6 +88,7 @@ class User:
 
     def click_point(self, index):
         self.plotted()
+        self.page.locator(".trialfront-chart").first.scroll_into_view_if_needed()
         script = """index => {
             const chart = document.querySelector('.trialfront-chart'), {xaxis, yaxis} = chart._fullLayout;
             const trace = chart.data.find(t => t.name?.startsWith('Front'));

@@ -2,6 +2,7 @@ import re
 
 import docx
 import pandas as pd
+from scipy import stats
 
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.store import Store
@@ -9,28 +10,72 @@ from ssd_core.study.storage.store import Store
 ZOOM = "document.querySelector('.trialfront-chart')._fullLayout.xaxis.range"
 
 
-def test_pace_from_simulator_to_grant_application(serve, arrive, home):
-    server = serve()
-    user = arrive(server.link)
-    user.sees("Find the sample size")
-    user.look("start")
-    user.click("Use this", user.page.locator(".st-key-card_pace_clustering"))
-    user.sees("What you assume")
-    user.type("Lowest n", "600")
+def test_thirty_against_twenty_per_cent_from_template_to_paragraph(serve, arrive):
+    user = arrive(serve().link)
+    user.sees("Two means")
+    user.look("home")
+    user.click("Use this", user.page.locator(".st-key-card_two_proportions"))
+    user.sees("45% in the treatment arm")
+    user.look("question")
+    user.type_and_click("Proportion, treatment", "20", "Find the sample size")
+    per_arm, in_all = map(int, re.fullmatch(r"(\d+) per arm, (\d+) in all", user.confirmed()).groups())
+    assert 390 <= per_arm == in_all / 2 <= 410  # 392 by the formula
+    user.sees("392 per arm")
+    user.look("answer")
+
+    user.tab("Sensitivity")
+    user.type_and_click("Simulations at each", "300", "Vary it")
+    user.sees(re.compile(r"300 simulations a point\)\. The requirement of at least 90%"))
+    user.look("sensitivity")
+
+    user.click("Write it up")
+    user.type("Why this target difference is important and realistic", "Patients told us so")
+    user.look("report")
+    user.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    user.click("Copy the paragraph")
+    user.sees("Copied")
+    assert f"{in_all} participants" in user.page.evaluate("navigator.clipboard.readText()")
+    text = "\n".join(each.text for each in docx.Document(user.download("Word report")).paragraphs)
+    assert "Patients told us so" in text
+    assert pd.read_csv(user.download("Design (CSV)"))[["n", "status"]].values.tolist() == [
+        [per_arm, "confirmed"]
+    ]
+
+    user.page.go_back()
+    user.type("Proportion, control", "28%")
+    user.sees("No answer yet")
+    assert user.page.get_by_text("Confirmed").count() == 0
+
+
+def test_a_link_opens_a_built_in_ready_to_run(serve, arrive, home):
+    user = arrive(f"{serve().link}&template=two_arm_continuous")
+    user.pick("Precision", "Rough")
+    user.page.reload()
+    user.click("Find the sample size")
+    per_arm = int(re.match(r"(\d+) per arm", user.confirmed())[1])
+    power = stats.nct.sf(stats.t.isf(0.025, 2 * per_arm - 2), 2 * per_arm - 2, 0.3 * (per_arm / 2) ** 0.5)
+    assert 0.9 < power < 0.95
+    assert len(list(home.glob("*.trialfront"))) == 1
+
+
+def test_a_trade_off_is_paused_revised_continued_and_settled(serve, arrive, home):
+    user = arrive(f"{serve().link}&template=cluster_proportions")
+    user.page.get_by_text("Trade-off", exact=True).click()
+    user.type("Lowest m", "600")
     user.sees("wrong way round")
-    user.look("mistake")
-    user.type("Lowest n", "100")
-    user.click("Dry run")
-    user.sees("which should take about")
-    user.type("Simulation budget", "200000")
-    user.look("set-up")
-    user.click("Start search")
+    user.type("Lowest m", "5")
+    user.type("Highest k", "60")
+    user.type("Simulations to make", "5000000")
+    user.click("Find the trade-off")
 
     user.plotted()
-    box = user.page.locator(".trialfront-chart").bounding_box()
-    user.page.mouse.move(box["x"] + 200, box["y"] + 100)
+    charts = user.page.locator(".trialfront-chart")
+    charts.nth(2).wait_for()
+    assert all(each.bounding_box()["y"] + each.bounding_box()["height"] < 700 for each in charts.all())
+    box = charts.first.bounding_box()
+    user.page.mouse.move(box["x"] + 120, box["y"] + 100)
     user.page.mouse.down()
-    user.page.mouse.move(box["x"] + 700, box["y"] + 300, steps=5)
+    user.page.mouse.move(box["x"] + 400, box["y"] + 300, steps=5)
     user.page.mouse.up()
     user.page.wait_for_function("!document.querySelector('.trialfront-chart')._fullLayout.xaxis.autorange")
     zoom, before = user.page.evaluate(ZOOM), user.plotted("Simulated")
@@ -38,66 +83,38 @@ def test_pace_from_simulator_to_grant_application(serve, arrive, home):
     while user.plotted("Simulated") == before or store.simulations < 3000:
         user.page.wait_for_timeout(200)
     assert user.page.evaluate(ZOOM) == zoom
-    user.page.mouse.dblclick(box["x"] + 600, box["y"] + 120)
+    user.page.mouse.dblclick(box["x"] + 400, box["y"] + 120)
     user.look("searching")
 
     user.click("Pause")
     user.sees("Paused")
     made, at_90 = store.simulations, user.plotted()
-    user.type("Power, at least", "80")
+    user.type("Target power", "80")
     user.sees(f"{made:,} simulations reused")
     user.look("revised")
     assert min(user.plotted()) < min(at_90)
     assert store.simulations == made
 
-    store.change_settings(budget=made + 1500)
-    user.click("Continue")
-    user.sees("the simulation budget is spent")
-    assert store.simulations == made + 1500
-    assert not store.has_unfinished_draft
-    assert user.page.get_by_label("Power, at least", exact=True).input_value() == "80%"
-    for view in ("Maps", "Slices", "Progress", "Checks", "Other nominal powers"):
-        user.tab(view)
-        user.page.locator(".trialfront-chart:visible .main-svg").first.wait_for()
-        user.look(view)
+    user.type_and_click("Simulations to make", str(made + 4000), "Continue")
+    user.sees("Finished")
+    assert made < store.simulations <= made + 4000
+    front = pd.read_csv(user.download("Whole front as CSV"))
+    assert front.power_low.between(0.8, 0.9).mean() > 0.8
 
-    user.click("Choose designs")
-    user.sees("Shortlist side by side")
-    user.click_point(len(user.plotted()) // 2)
-    user.plotted("Chosen")
-    user.pick("Shortlist", "n=110, k=4")
-    user.sees("not shown to meet the present constraints: n = 110, k = 4")
-    user.look("designs")
-    designs = pd.read_csv(user.download("Shortlist as CSV"))
-    assert (designs.power_low >= 0.8).tolist() == [True, False]
-    assert designs.power[0] < 0.9
-    user.tab("Costs and trade-offs")
+    user.pick("Precision", "Rough")
+    index = len(user.plotted()) // 2
+    _, clusters = user.plotted()[index]
+    user.click_point(index)
+    assert 2 * int(re.match(r"(\d+) clusters", user.confirmed())[1]) <= clusters
+    user.look("settled")
+
+    user.pick("Shortlist", "k=4, m=10")
+    user.sees("not shown to meet the present constraints: k = 4, m = 10")
+    user.type_and_click("Fresh simulations of each", "300", "Check the shortlist")
+    user.sees("Do not use this design")
+    assert pd.read_csv(user.download("Shortlist as CSV")).status.tolist() == ["confirmed", "fails"]
+    user.tab("Costs")
     user.type("Participants: cost of one", "500")
     user.sees("The cheapest design")
     user.look("costs")
-    user.tab("Attrition")
-    user.type("Expected attrition (%)", "20")
-    user.look("attrition")
-
-    user.click("Confirm them")
-    user.type("Simulations for each design and hypothesis", "600")
-    user.click("Run the confirmation")
-    user.sees("Confirm the next larger design")
-    user.sees("Do not use this design")
-    user.look("confirmed")
-
-    user.click("Stress the assumptions")
-    user.type("Simulations at each", "150")
-    user.click("Run the stress test")
-    user.sees(re.compile(r"150 simulations a point\)\. The requirement of at least 80%"))
-    user.look("stress")
-
-    user.click("Export the report")
-    user.type("Why this target difference is important and realistic", "Patients told us so")
-    user.look("export")
-    text = "\n".join(each.text for each in docx.Document(user.download("Word report")).paragraphs)
-    assert "Patients told us so." in text
-    assert "In 600 fresh simulations" in text
-    assert f"recruited are {-(-designs.n[0] * 5 // 4)} participants per arm" in text
-    assert pd.read_csv(user.download("Chosen designs")).status[1] == "fails"
     assert lock.running(store.database) is None

@@ -1,4 +1,5 @@
 import json
+import re
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -18,18 +19,19 @@ def test_password_guards_deep_links_and_users_code_is_off(serve, arrive, searche
     user.look("login")
     user.click("Log in")
     assert user.plotted()
-    user.click("Add budget")
+    user.click(re.compile("Simulate .* more"))
     user.sees("runs only the built-in simulators")
     assert searched.simulations == 3000
-    user.visit("Set up")
-    user.sees("What you assume")
+    user.visit("Question")
+    user.sees("Code of trial.py")
     assert user.page.locator("textarea").count() == 0
     user.visit("Settings")
     user.sees("its operator chooses")
-    user.visit("Start")
+    user.visit("Home")
     user.click("Use this")
-    user.click("Dry run")
-    user.sees("which should take about")
+    user.pick("Precision", "Rough")
+    user.click("Find the sample size")
+    assert user.confirmed()
 
 
 class Provider(BaseHTTPRequestHandler):
@@ -106,6 +108,6 @@ def test_with_oidc_each_person_sees_their_own_studies(
     for provider.person, expected in (("ann", "Test trial (copy)"), ("bob", "No study is open")):
         user = arrive(link)
         user.click("Log in")
-        user.sees("Simulator library")
+        user.sees("Two means")
         user.page.goto(link)
         user.sees(expected)

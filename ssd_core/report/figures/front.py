@@ -1,7 +1,8 @@
-"""The trade-off between objectives, and how it grew."""
+"""The trade-off between objectives."""
 
 from collections.abc import Mapping, Sequence
-from itertools import cycle, pairwise
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -9,18 +10,20 @@ import plotly.graph_objects as go
 from ssd_core.problem.model import Design
 from ssd_core.problem.wording import amount
 from ssd_core.report.figures import style
-from ssd_core.report.figures.surrogate import slice_figure
-from ssd_core.study.messages import changes
+from ssd_core.report.figures.surrogate import add_tried, slice_figure
 from ssd_core.study.results import Results
 
 _STATUS_MARKS = {
-    "confirmed": (style.GREEN, "diamond", "Confirmed by fresh simulations"),
-    "inconclusive": (style.PURPLE, "square", "Confirmation inconclusive"),
-    "fails": (style.VERMILION, "x", "Failed confirmation"),
+    "confirmed": (style.GREEN, "diamond", "Passed afresh"),
+    "inconclusive": (style.PURPLE, "square", "Inconclusive afresh"),
+    "fails": (style.VERMILION, "x", "Failed afresh"),
 }
-_FRONT = "Front (surrogate estimate)"
+_FRONT = "Front"
+_CHOICE_SYMBOLS = ("circle", "square", "diamond")
 _SIZES = (7, 20)
 _SURROUNDINGS = 0.3  # of the front's own extent
+
+Marks = tuple[Sequence[Design], str, dict[str, Any]]
 
 
 def front_figure(results: Results, designs: Sequence[Design], chosen: Sequence[Design] = ()) -> go.Figure:
@@ -32,14 +35,8 @@ def front_figure(results: Results, designs: Sequence[Design], chosen: Sequence[D
     plot = _axes(results, names[:2])
     if len(names) == 2:
         tried = _simulated_near(results, [*designs, *chosen])
-        x, y = _values(results, tried).T
-        marker = {"color": style.GREY, "size": 5, "opacity": 0.45}
-        lines = style.hover_lines([problem.describe(each)] for each in tried)
-        plot.add_scatter(
-            x=x.tolist(), y=y.tolist(), mode="markers", marker=marker, name="Simulated designs", **lines
-        )
-    front = (designs, _FRONT, _front_marker(results, designs))
-    for marked, label, look in (front, *_choice_marks(results, chosen)):
+        add_tried(plot, results, tried, _values(results, tried))
+    for marked, label, look in (*_front_marks(results, designs), *_choice_marks(results, chosen)):
         _add_points(plot, results, marked, _values(results, marked).T[:2].tolist(), label, look)
     if len(names) == 4 and designs:
         _add_size_key(plot, results, names[3], _values(results, designs)[:, 3])
@@ -75,38 +72,40 @@ def fronts_figure(
     return plot
 
 
-def trajectory_figure(results: Results) -> go.Figure:
-    made, shares = results.trajectory()
-    plot = style.figure("Simulations made", "Hypervolume, as a share of the bounds", y_is_rate=True)
-    template = "%{x:,} simulations: %{y:.1%}<extra></extra>"
-    plot.add_scatter(
-        x=made,
-        y=shares,
-        mode="lines",
-        line={"color": style.BLUE, "shape": "hv"},
-        name="Front",
-        hovertemplate=template,
-    )
-    for number, (before, after) in enumerate(pairwise(results.store.revisions()), start=1):
-        style.add_rule(plot, [after.simulations] * 2, [0, max(shares, default=1)], "Revision", style.ORANGE)
-        lines = [f"Revision {number}", *changes(before.problem, after.problem)]
-        plot.data[-1].update(showlegend=number == 1, mode="lines+markers", **style.hover_lines([lines] * 2))
-    return plot
-
-
 def _curve(results: Results, designs: Sequence[Design], chosen: Sequence[Design]) -> go.Figure:
     """With one parameter or one objective, a power curve says more than a front of one point."""
     problem = results.problem
     name = next(iter(problem.simulated_constraints or problem.simulated))
-    parameter = (problem.free_parameters or list(problem.parameters))[0]
+    parameter = min(
+        problem.free_parameters or problem.parameters, key=lambda each: bool(problem.parameters[each].values)
+    )
     through = next(iter([*chosen, *designs]), None) or results.estimates[0].design
     plot = slice_figure(results, name, parameter, through)
     index = list(problem.parameters).index(parameter)
-    front = (designs, _FRONT, {"color": style.BLUE, "size": 12})
-    for marked, label, marker in (front, *_choice_marks(results, chosen)):
+    for marked, label, marker in (*_front_marks(results, designs), *_choice_marks(results, chosen)):
         places = [[design[index] for design in marked], results.intervals(name, marked)[:, 0].tolist()]
         _add_points(plot, results, marked, places, label, marker)
     return plot
+
+
+def _front_marks(results: Results, designs: Sequence[Design]) -> list[Marks]:
+    """With a choice, such as of the analysis, each value that wins somewhere has its own marks."""
+    problem, marker = results.problem, _front_marker(results, designs)
+    choice = next((name for name in problem.free_parameters if problem.parameters[name].values), None)
+    if choice is None or not designs:
+        return [(designs, _FRONT, marker)]
+    marks: list[Marks] = []
+    for value, colour, symbol in zip(
+        problem.parameters[choice].values, cycle(style.SERIES), cycle(_CHOICE_SYMBOLS)
+    ):
+        if rows := [at for at, design in enumerate(designs) if problem.named(design)[choice] == value]:
+            own = {key: [each[at] for at in rows] for key, each in marker.items() if isinstance(each, list)}
+            look = marker | {"color": colour, "symbol": symbol} | own
+            if "color" in own:  # a third objective has the colour
+                look |= {"cmin": min(marker["color"]), "cmax": max(marker["color"]), "showscale": not marks}
+            label = style.literal(f"{_FRONT}: {str(value).replace('_', ' ')}")
+            marks.append(([designs[at] for at in rows], label, look))
+    return marks
 
 
 def _simulated_near(results: Results, designs: Sequence[Design]) -> list[Design]:
@@ -131,10 +130,10 @@ def _values(results: Results, designs: Sequence[Design]) -> np.ndarray:
     return results.objective_values(designs)
 
 
-def _front_marker(results: Results, designs: Sequence[Design]) -> dict[str, object]:
+def _front_marker(results: Results, designs: Sequence[Design]) -> dict[str, Any]:
     """A third objective is colour, and a fourth size."""
     names, values = list(results.problem.objectives), _values(results, designs)
-    marker: dict[str, object] = {"color": style.BLUE, "size": 10}
+    marker: dict[str, Any] = {"color": style.BLUE, "size": 10}
     if len(names) > 2 and designs and np.ptp(values[:, 2]):
         title = {"text": style.literal(results.problem.label(names[2])), "side": "right"}
         bar = {"title": title, "thickness": 14, "tickformat": ".1~%" if results.is_rate(names[2]) else ",~g"}
@@ -157,12 +156,12 @@ def _add_size_key(plot: go.Figure, results: Results, name: str, values: np.ndarr
         )
 
 
-def _choice_marks(
-    results: Results, chosen: Sequence[Design]
-) -> list[tuple[Sequence[Design], str, dict[str, object]]]:
-    marks: list[tuple[Sequence[Design], str, dict[str, object]]] = []
+def _choice_marks(results: Results, chosen: Sequence[Design]) -> list[Marks]:
+    marks: list[Marks] = []
     for status, (colour, symbol, label) in _STATUS_MARKS.items():
         designs = [design for design, each in results.confirmations.items() if each.status == status]
+        if status != "fails":  # an answer tests several designs on its way, and only the chosen ones matter
+            designs = [design for design in designs if design in chosen or not results.answers]
         marks.append((designs, label, {"color": colour, "symbol": symbol, "size": 12}))
     marks.append(
         (chosen, "Chosen", {"color": style.ORANGE, "symbol": "circle-open", "size": 20, "line": {"width": 3}})

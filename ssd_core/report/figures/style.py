@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import plotly.graph_objects as go
 
-from ssd_core.problem.model import Design
+from ssd_core.problem.model import Design, Problem
 from ssd_core.report.tables import readable_table
 from ssd_core.study.results import Results
 
@@ -20,6 +20,10 @@ BAND = "rgba(0, 114, 178, 0.2)"
 def literal(text: str) -> str:
     """Plotly reads tags in any text, and its own fields in hover templates."""
     return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def measure_label(problem: Problem, name: str) -> str:
+    return f"{problem.label(name)} at its worst" if problem.range_of(name) else problem.label(name)
 
 
 def figure(x_title: str, y_title: str, x_is_rate: bool = False, y_is_rate: bool = False) -> go.Figure:

@@ -13,9 +13,9 @@ from ssd_core.search.space import Space
 from ssd_core.study.results import Results
 
 _SLICE_POINTS = 150
-_MAP_POINTS = 45
 _FEWEST_RAW = 6
-_NEAR = 0.06  # of a parameter's range: estimates this close to a slice are drawn with it
+NEAR = 0.06  # of a parameter's range: estimates this close to a slice are drawn with it
+_TRIED = (("Simulated: met", False, style.GREEN, "circle"), ("Simulated: missed", True, style.VERMILION, "x"))
 
 
 def slice_designs(results: Results, parameter: str, through: Design, count: int) -> np.ndarray:
@@ -32,7 +32,7 @@ def slice_figure(results: Results, name: str, parameter: str, through: Design) -
     designs = slice_designs(results, parameter, through, _SLICE_POINTS)
     x = designs[:, index].tolist()
     middle, low, high = results.predictions(name, designs).T.tolist()
-    plot = style.figure(problem.label(parameter), problem.label(name), y_is_rate=is_rate)
+    plot = style.figure(problem.label(parameter), style.measure_label(problem, name), y_is_rate=is_rate)
     style.add_band(
         plot, x, low, high, f"{percent(2 * results.observations(name).aim.shown_confidence - 1)} band"
     )
@@ -41,7 +41,7 @@ def slice_figure(results: Results, name: str, parameter: str, through: Design) -
         for at, *row in zip(x, middle, low, high, strict=True)
     )
     plot.add_scatter(
-        x=x, y=middle, mode="lines", line={"color": style.BLUE}, name="Surrogate", **style.hover_lines(lines)
+        x=x, y=middle, mode="lines", line={"color": style.BLUE}, name="Estimate", **style.hover_lines(lines)
     )
     _add_raw_estimates(plot, results, name, index, through)
     if name in problem.simulated_constraints:
@@ -52,32 +52,31 @@ def slice_figure(results: Results, name: str, parameter: str, through: Design) -
     return plot
 
 
-def map_figures(
-    results: Results, name: str, axes: tuple[str, str], through: Design
-) -> tuple[go.Figure, go.Figure]:
-    """The surrogate's estimate over two parameters, and how far its interval reaches either side."""
-    problem = results.problem
-    indices = [list(problem.parameters).index(each) for each in axes]
-    x, y = (_ticks(results, index, _MAP_POINTS) for index in indices)
-    designs = np.tile(np.array(through, float), (len(x) * len(y), 1))
-    designs[:, indices] = np.column_stack([each.ravel() for each in np.meshgrid(x, y)])
-    middle, low, high = results.predictions(name, designs).T.reshape(3, len(y), len(x))
-    plots = []
-    for title, values, scale in (
-        (problem.label(name), middle, "Cividis"),
-        ("Uncertainty (±)", (high - low) / 2, "Purples"),
-    ):
-        plot = style.figure(problem.label(axes[0]), problem.label(axes[1]))
-        add_surface(plot, x, y, values, title, scale, results.is_rate(name))
-        if name in problem.simulated_constraints:
-            constraint = problem.simulated_constraints[name]
-            add_boundary(plot, x, y, middle, constraint.limit, "Limit, as estimated", "dash")
-            cautious = low if constraint.direction > 0 else high
-            add_boundary(plot, x, y, cautious, constraint.limit, "Limit, with confidence", "solid")
-        _add_evaluated(plot, results, name, indices, through)
-        plot.update_layout(xaxis_range=[x[0], x[-1]], yaxis_range=[y[0], y[-1]])
-        plots.append(plot)
-    return plots[0], plots[1]
+def add_tried(
+    plot: go.Figure, results: Results, designs: Sequence[Design], places: np.ndarray, in_legend: bool = True
+) -> None:
+    """Each simulated design, marked by whether its own estimates meet the limits."""
+    problem, missed = results.problem, set()
+    lines: dict[Design, list[str]] = {design: [problem.describe(design)] for design in designs}
+    for name in problem.simulated_constraints.keys() & results.modelled:
+        observed, constraint = results.observations(name), problem.simulated_constraints[name]
+        for row, mean, count in zip(observed.designs.tolist(), observed.means, observed.counts, strict=True):
+            text = f"{problem.label(name)} {amount(mean, observed.is_rate)} in {count:,.0f} simulations"
+            lines.get(tuple(row), []).append(text)
+            if constraint.direction * (mean - constraint.limit) < 0:
+                missed.add(tuple(row))
+    for label, has_missed, colour, symbol in _TRIED:
+        rows = [at for at, design in enumerate(designs) if (design in missed) == has_missed]
+        x, y = places[rows].T.tolist()
+        plot.add_scatter(
+            x=x,
+            y=y,
+            mode="markers",
+            marker={"color": colour, "symbol": symbol, "size": 6, "opacity": 0.6},
+            name=label,
+            showlegend=in_legend,
+            **style.hover_lines(lines[designs[at]] for at in rows),
+        )
 
 
 def add_surface(
@@ -188,7 +187,7 @@ def _ticks(results: Results, index: int, count: int) -> list[float]:
     return np.unique(space.snap(np.linspace(space.low, space.high, count))[:, index]).tolist()
 
 
-def _gaps(results: Results, designs: np.ndarray, shown: Sequence[int], through: Design) -> np.ndarray:
+def gaps_from(results: Results, designs: np.ndarray, shown: Sequence[int], through: Design) -> np.ndarray:
     space = Space(results.problem)
     gaps = np.abs(designs - through) / np.maximum(space.high - space.low, 1e-12)
     return np.delete(gaps, shown, axis=1).max(axis=1, initial=0)
@@ -208,13 +207,13 @@ def _estimate_lines(results: Results, name: str, rows: np.ndarray) -> dict[str, 
 
 def _add_raw_estimates(plot: go.Figure, results: Results, name: str, index: int, through: Design) -> None:
     observed = results.observations(name)
-    gaps = _gaps(results, observed.designs, [index], through)
-    rows = np.flatnonzero(gaps <= max(_NEAR, np.sort(gaps)[:_FEWEST_RAW].max()))
+    gaps = gaps_from(results, observed.designs, [index], through)
+    rows = np.flatnonzero(gaps <= max(NEAR, np.sort(gaps)[:_FEWEST_RAW].max()))
     remark = (
         ""
         if not gaps[rows].any()
         else " near this slice"
-        if gaps[rows].max() <= _NEAR
+        if gaps[rows].max() <= NEAR
         else ", nearest (other parameters differ)"
     )
     middle, low, high = np.nan_to_num(
@@ -236,18 +235,3 @@ def _add_raw_estimates(plot: go.Figure, results: Results, name: str, index: int,
         name=f"Raw estimates{remark}",
         **_estimate_lines(results, name, rows),
     )
-
-
-def _add_evaluated(
-    plot: go.Figure, results: Results, name: str, indices: Sequence[int], through: Design
-) -> None:
-    designs = results.observations(name).designs
-    x, y = designs[:, indices].T.tolist()
-    opacity = np.where(_gaps(results, designs, indices, through) <= _NEAR, 1, 0.3).tolist()
-    marker = {"color": "white", "size": 6, "line": {"color": "black", "width": 1}, "opacity": opacity}
-    lines = _estimate_lines(results, name, np.arange(len(designs)))
-    plot.add_scatter(x=x, y=y, mode="markers", marker=marker, name="Simulated", **lines)
-    if len(broken := results.always_failing):
-        x, y = broken[:, indices].T.tolist()
-        marker = {"color": style.VERMILION, "symbol": "x", "size": 10}
-        plot.add_scatter(x=x, y=y, mode="markers", marker=marker, name="Always fails", hoverinfo="name")

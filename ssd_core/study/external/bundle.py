@@ -103,7 +103,7 @@ def read_bundle(content: bytes, filename: str) -> Bundle:
         raise InputError(
             f"'{filename}' is not a whole Trialfront bundle. Use the bundle.zip that the report "
             "command or the "
-            "Export page made."
+            "Report page made."
         ) from None
     altered = [name for name, digest in manifest.digests.items() if digest_of(files[name]) != digest]
     return Bundle(problem_of(draft), manifest, altered)

@@ -1,5 +1,7 @@
 """A few simulations in the middle of the bounds, to see what a simulator returns and how fast."""
 
+from typing import Any
+
 import numpy as np
 
 from ssd_core.problem.model import Problem
@@ -8,6 +10,7 @@ from ssd_core.simulation.batches import Fault
 from ssd_core.study.jobs.probe import middle_design
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import pool_batches
+from ssd_core.study.probe import values_key
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Record, Run
 from ssd_core.study.storage.store import Store
@@ -15,8 +18,6 @@ from ssd_core.study.storage.store import Store
 _STREAM = "trial"
 _FIRST, _FEWEST, _MOST = 5, 5, 200
 _SECONDS = 2.0
-_PATIENCE = 60  # seconds that a proposed budget should take, if the fewest useful simulations allow
-_FEWEST_USEFUL, _MOST_USEFUL = 3000, 50_000
 _OWN_SECONDS = 5  # the search's own work, roughly
 
 
@@ -31,19 +32,20 @@ class DryRunOutput(Record):
 
 class DryRun(Record):
     code_key: str
-    design: dict[str, float]
+    values_key: str = ""
+    design: dict[str, Any]
     simulations: int
     seconds_each: float
     returned: list[str]
     outputs: list[DryRunOutput]
     faults: list[Fault]
 
+    def is_of(self, problem: Problem) -> bool:
+        """Whether its averages are those of the present values."""
+        return self.values_key == values_key(problem)
+
     def seconds_for(self, budget: int, workers: int) -> float:
         return _OWN_SECONDS + budget * self.seconds_each / workers
-
-    def proposed_budget(self, problem: Problem, workers: int) -> int:
-        affordable = np.clip(_PATIENCE * workers / max(self.seconds_each, 1e-9), _FEWEST_USEFUL, _MOST_USEFUL)
-        return problem.spec.search.budget or int(round(affordable, -3))
 
     def possible_p_values(self) -> set[str]:
         return self._shares() - self.possible_powers()
@@ -88,6 +90,7 @@ def dry_run(runner: Runner) -> Ending:
                 )
     result = DryRun(
         code_key=problem.code_key,
+        values_key=values_key(problem),
         design=problem.named(design),
         simulations=sum(batch.size for batch in timed),
         seconds_each=float(np.median([batch.seconds / batch.size for batch in timed])),

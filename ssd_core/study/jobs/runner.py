@@ -149,7 +149,7 @@ class Runner:
         if self.problem.simulator.language == "external":
             raise InputError(
                 "This study's simulations are made elsewhere. List designs with `trialfront suggest`, "
-                "and bring in the results with `trialfront import` or on the Search page."
+                "and bring in the results with `trialfront import` or on the Answer page."
             )
         self._workers = self._workers or Workers(self._machine, self.settings.limits, self._notify)
         return self._workers

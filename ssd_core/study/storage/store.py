@@ -25,6 +25,7 @@ from ssd_core.trial.composed import composed_simulator
 _BATCH_FIELDS = "code_key, arguments, stream, position, size, seed, round, names, outputs, faults, seconds"
 # Enough to tell a batch from the one with its id in a restored backup: no two take the same seconds.
 _IDENTITY = "id, code_key, arguments, stream, position, size, seed, seconds"
+_NOTES_OF_JOBS = "SELECT value FROM notes WHERE key IN ('answers', 'scenarios', 'stress tests', 'probe')"
 
 
 class _Name(BaseModel):
@@ -99,7 +100,7 @@ class Store:
     def problem(self) -> Problem:
         for revision in self.revisions(last_only=True):
             return revision.problem
-        raise InputError(f"The study '{self.name}' is not set up yet. Finish its Set up page in the app.")
+        raise InputError(f"The study '{self.name}' is not set up yet. Finish its Question page in the app.")
 
     def revise(self, problem: Problem, holding: lock.Job | None = None) -> None:
         """Make this the present problem. One under which nothing was simulated leaves no trace."""
@@ -143,7 +144,7 @@ class Store:
 
     def version(self) -> tuple[object, ...]:
         """Changes whenever the results could, even if another file is copied over this one."""
-        queries = ("SELECT id, problem FROM revisions", f"SELECT {_IDENTITY} FROM batches")
+        queries = ("SELECT id, problem FROM revisions", f"SELECT {_IDENTITY} FROM batches", _NOTES_OF_JOBS)
         return *(hash(tuple(self.database.rows(query))) for query in queries), self.settings, self.imports
 
     def batches(self) -> list[Batch]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import streamlit as st
 
+from ssd_core.problem.code.notebooks import notebook_name
 from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.code.sources import MAX_SOURCE_BYTES, built_in_name
 from ssd_core.problem.errors import InputError
@@ -12,12 +13,10 @@ from ssd_core.problem.file import dump_problem
 from ssd_core.problem.text import check_size, decode
 from ssd_core.study.drafts import SIMULATOR, Editor
 from ssd_core.study.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
-from ssd_core.ui import session
+from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.server import access
 from ssd_core.ui.text import message, plain
-
-_MONOSPACE = "<style>.st-key-source textarea { font-family: monospace; white-space: pre }</style>"
 
 
 def describe(simulator: Simulator) -> None:
@@ -27,27 +26,20 @@ def describe(simulator: Simulator) -> None:
         st.markdown(f"**Analysis.** {plain(description.analysis)}")
 
 
-def simulator_form(form: Form, expanded: bool) -> None:
+def simulator_form(form: Form) -> None:
     editor = form.editor
-    is_readable = SIMULATOR not in editor.mistakes
-    if "trial" in editor.table:
-        form.mistakes(*SIMULATOR)
-        with st.expander("The trial", expanded=expanded or not is_readable):
-            if is_readable:
-                describe(editor.simulator)
-                st.code(editor.simulator.source, "toml", wrap_lines=True)
-            st.caption("To change it, save the problem file under Files, edit it and load it again.")
-        return
-    if not editor.source and is_readable:
-        st.caption("The simulations for this study are made elsewhere, and imported on the Search page.")
+    if not editor.source and editor.is_readable:
+        st.caption("The simulations for this study are made elsewhere, and imported on the Answer page.")
         return
     form.mistakes(*SIMULATOR)
-    if len(editor.functions) > 1 and not (is_readable and built_in_name(editor.simulator)):
-        chosen = editor.simulator.function if is_readable else None
-        form.select("The function that simulates one trial", ("function",), editor.functions, chosen)
-    with st.expander(f"Model and code of {plain(editor.filename)}", expanded=expanded or not is_readable):
-        if is_readable:
-            describe(editor.simulator)
+    if len(editor.functions) > 1 and not (editor.is_readable and built_in_name(editor.simulator)):
+        chosen = editor.simulator.function if editor.is_readable else None
+        form.select(
+            "The function that simulates one trial", ("function",), editor.functions, chosen, width=300
+        )
+    if editor.is_readable:
+        describe(editor.simulator)
+    with st.expander(f"Code of {plain(notebook_name(editor.filename))}", expanded=not _is_ours(editor)):
         if access.accepts_code():
             _source_editor(form)
         else:
@@ -56,16 +48,14 @@ def simulator_form(form: Form, expanded: bool) -> None:
 
 
 def files_form(form: Form) -> None:
+    st.subheader("Files", anchor=False)
     if not form.editor.mistakes:
         st.download_button(
             "Save the problem file", dump_problem(form.store.problem), "problem.toml", on_click="ignore"
         )
-    key = f"files {st.session_state.get('loads', 0)}"  # a new key empties the uploader
 
-    def load() -> None:
-        st.session_state["loads"] = st.session_state.get("loads", 0) + 1
-        if uploads := st.session_state[key]:
-            Editor.of(draft_from(uploaded_files(uploads), form.store.draft)).save(form.store)
+    def load(uploads: Sequence[Any]) -> None:
+        Editor.of(draft_from(uploaded_files(uploads), form.store.draft)).save(form.store)
 
     label = "Load a problem file"
     if access.accepts_code():
@@ -74,11 +64,15 @@ def files_form(form: Form) -> None:
         label,
         upload_types(),
         True,
-        key,
-        on_change=session.callback(load),
+        events.upload_key("files"),
+        on_change=events.on_upload("files", load),
         disabled=form.disabled,
         max_upload_size=UPLOAD_MEGABYTES,
     )
+
+
+def _is_ours(editor: Editor) -> bool:
+    return editor.is_readable and editor.table.get("simulator") == built_in_name(editor.simulator)
 
 
 def upload_types() -> list[str]:
@@ -99,9 +93,8 @@ def _source_editor(form: Form) -> None:
             check_size(source.encode(), editor.filename, MAX_SOURCE_BYTES), editor.filename
         )
 
-    st.html(_MONOSPACE)
     with st.container(key="source"):
-        explanation = "Estimates from other code are set aside, and found again if you change it back."
+        explanation = "Simulations of other code are kept, and used again if you change it back."
         form.field(
             st.text_area,
             "Code",

@@ -3,21 +3,22 @@
 Nothing lives in the widgets themselves, so a reload, a page switch or a second tab loses nothing.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from ssd_core.problem.errors import InputError, Place
+from ssd_core.problem.errors import Place
 from ssd_core.problem.text import parse_number
-from ssd_core.problem.wording import percent
 from ssd_core.study.drafts import Editor
 from ssd_core.study.storage.store import Store
-from ssd_core.ui import session
+from ssd_core.ui import events
+from ssd_core.ui.forms.typed import as_typed, read_number
 from ssd_core.ui.text import mistake, plain
 
 Change = Callable[[Editor, Any], object]
+WIDE, NARROW = 205, 140  # of a field, in pixels
 
 
 def bound(
@@ -35,13 +36,17 @@ def bound(
     if widget is st.selectbox:
         options["index"] = None if value is None else list(options["options"]).index(value)
     else:
-        options["default" if widget is st.multiselect else "value"] = value
-    widget(label, key=key, on_change=session.callback(lambda: save(st.session_state[key])), **options)
+        options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
+    widget(label, key=key, on_change=events.on_change(key, save), **options)
+
+
+def row() -> DeltaGenerator:
+    return st.container(horizontal=True, vertical_alignment="bottom")
 
 
 class Form:
-    def __init__(self, store: Store, disabled: bool = False) -> None:
-        self.store, self.disabled = store, disabled
+    def __init__(self, store: Store, disabled: bool = False, width: int = WIDE) -> None:
+        self.store, self.disabled, self.width = store, disabled, width
         self.editor = Editor.of(store.draft)
         self.unshown = dict(self.editor.mistakes)
 
@@ -50,12 +55,26 @@ class Form:
         change(editor, value)
         editor.save(self.store)
 
+    def control(
+        self,
+        widget: Callable[..., Any],
+        label: str,
+        place: Place,
+        value: Any,
+        save: Callable[[Any], object],
+        **options: Any,
+    ) -> None:
+        """For something that is kept outside the draft."""
+        key = " ".join(["field", self.store.path.stem, *place]).replace("__", "_ _")
+        options.setdefault("disabled", self.disabled)
+        if widget in (st.text_input, st.selectbox):
+            options.setdefault("width", self.width)
+        bound(widget, plain(label), key, value, save, **options)
+
     def field(
         self, widget: Callable[..., Any], label: str, place: Place, value: Any, change: Change, **options: Any
     ) -> None:
-        key = " ".join(["field", self.store.path.stem, *place]).replace("__", "_ _")
-        options.setdefault("disabled", self.disabled)
-        bound(widget, plain(label), key, value, lambda new: self.apply(change, new), **options)
+        self.control(widget, label, place, value, lambda new: self.apply(change, new), **options)
 
     def text(self, label: str, place: Place, **options: Any) -> None:
         value = self.editor.get(*place) or ""
@@ -63,61 +82,55 @@ class Form:
             st.text_input, label, place, value, lambda editor, new: editor.put(place, new.strip()), **options
         )
 
+    def typed(
+        self, label: str, place: Place, value: Any, change: Change, as_percent: bool = False, **options: Any
+    ) -> None:
+        """A number typed as text, so that 0,05 and 90% are understood. Other text is kept, to be named."""
+
+        def read(editor: Editor, typed: str) -> None:
+            change(editor, read_number(typed, as_percent))
+
+        self.field(st.text_input, label, place, as_typed(value, as_percent), read, **options)
+
     def number(
         self,
         label: str,
         place: Place,
         default: Any = None,
-        as_percent: bool = False,
         blank: Any = None,
         alias: str = "",
         **options: Any,
     ) -> None:
-        """Typed as text, so that 0,05 and 90% are understood. Other text is kept, for the checks to name."""
-
-        def change(editor: Editor, typed: str) -> None:
-            value = read_number(typed) if typed.strip() else blank
-            is_percentage = as_percent and type(value) in (int, float) and value > 1 and "%" not in typed
-            editor.put(place, round(value / 100, 14) if is_percentage else value)
-
         stored = self.editor.get(*place)
-        value = default if stored is None else stored
-        shown = percent(value) if as_percent and type(value) in (int, float) else as_typed(value)
-        self.field(st.text_input, label, (*place, alias), shown, change, **options)
+
+        def change(editor: Editor, value: Any) -> None:
+            editor.put(place, blank if value is None else value)
+
+        self.typed(label, (*place, alias), default if stored is None else stored, change, **options)
 
     def select(
         self, label: str, place: Place, choices: Sequence[Any], default: Any = None, **options: Any
     ) -> None:
         stored = self.editor.get(*place)
         value = default if stored is None else stored
+        self.choice(label, place, value, choices, lambda editor, new: editor.put(place, new), **options)
+
+    def choice(
+        self, label: str, place: Place, value: Any, choices: Sequence[Any], change: Change, **options: Any
+    ) -> None:
         choices = list(dict.fromkeys([*choices, value])) if value is not None else choices
-        self.field(
-            st.selectbox,
-            label,
-            place,
-            value,
-            lambda editor, new: editor.put(place, new),
-            options=choices,
-            **options,
-        )
+        self.field(st.selectbox, label, place, value, change, options=choices, **options)
 
     def button(self, label: str, place: Place, change: Callable[[Editor], object], **options: Any) -> None:
-        click = session.callback(self.apply, lambda editor, _: change(editor))
+        click = events.on_click(self.apply, lambda editor, _: change(editor))
         st.button(label, key=" ".join(["button", *place]), on_click=click, disabled=self.disabled, **options)
 
-    def mistakes(self, *place: str, within: bool = True) -> None:
-        """Show the mistakes at this place, and by default those within it."""
-        for found in [each for each in self.unshown if (each[: len(place)] if within else each) == place]:
-            detail = ", ".join(found[len(place) :]).replace("_", " ")
+    def mistakes(self, *place: str, about: str = "") -> None:
+        """Show the mistakes at this place and within it. `about` names a field that is not near."""
+        for found in [each for each in self.unshown if each[: len(place)] == place]:
+            detail = ", ".join(filter(None, [about, *found[len(place) :]])).replace("_", " ")
             text = self.unshown.pop(found)
-            mistake(f"{detail.capitalize()}: {text}" if detail else text)
-
-
-def read_number(typed: str) -> Any:
-    try:
-        return parse_number(typed)
-    except InputError:
-        return typed.strip()
+            mistake(f"{detail[0].upper()}{detail[1:]}: {text}" if detail else text)
 
 
 def optional_number(label: str, key: str, value: Any, save: Callable[[Any], object], **options: Any) -> None:
@@ -130,19 +143,3 @@ def optional_number(label: str, key: str, value: Any, save: Callable[[Any], obje
         lambda typed: save(parse_number(typed) if typed.strip() else None),
         **options,
     )
-
-
-def read_list(typed: str) -> list[Any]:
-    return [
-        read_number(item)
-        for item in re.split(
-            r"\s*;\s*|,?\s+" if ";" in typed or " " in typed.strip() else ",", typed.strip(" []")
-        )
-        if item
-    ]
-
-
-def as_typed(value: Any) -> str:
-    if isinstance(value, list):
-        return "; ".join(map(as_typed, value))
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,18 +1,16 @@
-"""What the simulator returns: the dry run, what each output means, and outputs derived from them."""
+"""What the simulator returns: a first try of it, what each output means, and outputs derived from them."""
 
 import pandas as pd
 import streamlit as st
 
-from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import ProblemError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import is_named_as_p_value
 from ssd_core.problem.wording import amount, counted, number
-from ssd_core.study.drafts import Meaning
+from ssd_core.study.drafts import Editor, Meaning
 from ssd_core.study.jobs.dry_run import DryRun
-from ssd_core.study.probe import Probe, script_notes
-from ssd_core.ui.forms.fields import Form, as_typed, read_number
-from ssd_core.ui.forms.goals import add_button, name_field, remove_button
+from ssd_core.ui.forms.fields import Form, row
+from ssd_core.ui.forms.measures import add_button, name_field, remove_button
+from ssd_core.ui.forms.typed import as_typed, read_number
 from ssd_core.ui.text import message, plain
 
 _MEANINGS: dict[Meaning, str] = {
@@ -23,91 +21,73 @@ _MEANINGS: dict[Meaning, str] = {
 }
 
 
-def check_against(form: Form, dry_run: DryRun) -> bool:
-    """Whether the problem names only outputs that the dry run saw. Any mistake goes beside its field."""
-    try:
-        check_outputs(form.store.problem, dry_run.returned)
-    except ProblemError as error:
-        form.unshown |= error.mistakes
-        return False
-    return True
-
-
 def dry_run_summary(problem: Problem, dry_run: DryRun) -> None:
-    design = ", ".join(f"{name} = {value:g}" for name, value in dry_run.design.items())
-    pace = (
-        f"{number(1000 * dry_run.seconds_each, 2)} ms"
-        if dry_run.seconds_each < 1
-        else f"{dry_run.seconds_each:.1f} s"
-    )
+    if not dry_run.is_of(problem):
+        st.caption("The values have changed since it was last tried.")
+        return
+    design = ", ".join(f"{name} = {as_typed(value)}" for name, value in dry_run.design.items())
+    seconds = dry_run.seconds_each
+    pace = f"{number(1000 * seconds, 2)} ms" if seconds < 1 else f"{seconds:.1f} s"
     st.caption(plain(f"{counted(dry_run.simulations, 'simulation')} at {design} took {pace} each."))
     rows = [(each.name, each.hypothesis, amount(each.mean, each.is_rate)) for each in dry_run.outputs]
     st.dataframe(pd.DataFrame(rows, columns=["Output", "Under", "Average"]), hide_index=True)
     for kind, verb in (("failure", "failed"), ("warning", "warned")):
         if faults := [fault for fault in dry_run.faults if fault.kind == kind]:
             first = f"\n    {faults[0].message}{problem.simulator.quote(faults[0].line)}"
-            st.warning(
-                message(
-                    f"{sum(fault.count for fault in faults)} {verb}. The first, with seed "
-                    f"{faults[0].seed}:{first}"
-                )
-            )
-    for name, constraint in problem.simulated_constraints.items():
-        if constraint.output in dry_run.possible_p_values() and 0 < constraint.limit < 1:
-            st.warning(
-                plain(
-                    f"{problem.label(name)} is set on '{constraint.output}', which looks like a "
-                    "p-value. Say so under What the simulator returns."
-                )
-            )
+            count = sum(fault.count for fault in faults)
+            st.warning(message(f"{count} {verb}. The first, with seed {faults[0].seed}:{first}"))
 
 
-def probe_summary(problem: Problem, probe: Probe | None) -> None:
-    for note in script_notes(problem, probe):
-        st.caption(message(note))
-    for finding in probe.findings if probe else []:
-        st.warning(message(finding.text))
+def averages_a_p_value(problem: Problem, dry_run: DryRun) -> bool:
+    constraints = problem.simulated_constraints.values()
+    return any(each.output in dry_run.possible_p_values() and 0 < each.limit < 1 for each in constraints)
 
 
-def outputs_form(form: Form, dry_run: DryRun | None) -> None:
-    st.subheader("What the simulator returns", anchor=False)
-    if dry_run:
-        _meaning_form(form, dry_run)
-    elif form.editor.source:
-        st.caption(
-            "Power needs an output that says whether the trial was significant. Make a dry run to "
-            "see the outputs, and to derive that from a p-value."
+def meaning_form(form: Form, returned: list[str], dry_run: DryRun | None, is_urgent: bool = False) -> None:
+    p_values = [name for name in returned if dry_run and name in dry_run.possible_p_values()]
+    powers = [name for name in returned if dry_run and name in dry_run.possible_powers()]
+    rates = [
+        each.name for each in (dry_run.outputs if dry_run else []) if each.is_rate and each.name in returned
+    ]
+    likely = [*reversed([*filter(is_named_as_p_value, returned)]), *rates, *p_values, *powers, *returned][0]
+    if is_urgent:
+        is_p_value = likely in p_values or is_named_as_p_value(likely)
+        asked = "It seems to return a p-value. Below what level is it significant?"
+        st.markdown(f"**The simulator runs. {asked if is_p_value else 'What does its result mean?'}**")
+    with row():
+        key = f"meaning {form.store.path.stem} {is_urgent}"
+        output = st.selectbox(
+            "The result is", returned, returned.index(likely), key=f"{key} output", width=200
         )
+        is_p_value = output in p_values or is_named_as_p_value(output)
+        guess: Meaning = "p-value" if is_p_value else "power" if output in powers else "significant"
+        meaning = st.selectbox(
+            "It means",
+            list(_MEANINGS),
+            list(_MEANINGS).index(guess),
+            _MEANINGS.__getitem__,
+            f"{key} {output}",
+            width=270,
+        )
+        if meaning == "p-value":
+            st.text_input(
+                "Significant below", "5%", key=f"{key} level", help="Or an argument's name.", width=140
+            )
+
+        def interpret(editor: Editor) -> None:
+            level = read_number(st.session_state.get(f"{key} level", "5%"), as_percent=True)
+            editor.interpret(output, meaning, as_typed(level), returned)
+
+        form.button("Use this", ("interpret", key), interpret, type="primary" if is_urgent else "secondary")
+
+
+def outputs_form(form: Form) -> None:
+    st.subheader("Derived outputs", anchor=False)
     for name in form.editor.section("outputs"):
         place = ("outputs", name)
-        with st.container(horizontal=True, vertical_alignment="bottom"):
+        with row():
             name_field(form, place)
-            form.text("Derived for each simulation as", place, placeholder="value < 0.05")
+            form.text("Derived for each simulation as", place, placeholder="value < 0.05", width=425)
             remove_button(form, place)
         form.mistakes(*place)
     add_button(form, "outputs", "Derive an output")
-
-
-def _meaning_form(form: Form, dry_run: DryRun) -> None:
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        named = [at for at, name in enumerate(dry_run.returned) if is_named_as_p_value(name)]
-        first_guess = 0 if "reject" in dry_run.returned else max(named, default=0)
-        output = st.selectbox("The result of the test is", dry_run.returned, first_guess, width=170)
-        looks_like_p = output in dry_run.possible_p_values()
-        meaning = st.selectbox(
-            "It means", list(_MEANINGS), index=2 * looks_like_p, format_func=_MEANINGS.__getitem__, width=270
-        )
-        level = "0.05"
-        if meaning == "p-value":
-            level = as_typed(
-                read_number(
-                    st.text_input(
-                        "Significant below", level, help="A number, or an argument's name.", width=140
-                    )
-                )
-            )
-        form.button(
-            "Use this",
-            ("interpret",),
-            lambda editor: editor.interpret(output, meaning, level, dry_run.returned),
-        )

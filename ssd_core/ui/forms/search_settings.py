@@ -5,59 +5,70 @@ from typing import Any
 import streamlit as st
 
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.problem.wording import duration
+from ssd_core.problem.wording import duration, percent
+from ssd_core.search.answer import largest_test
 from ssd_core.search.methods import METHODS
+from ssd_core.study.goals import change_goal, goal_of
 from ssd_core.study.jobs.dry_run import DryRun
 from ssd_core.study.settings import MAX_DESIGNS_PER_ROUND, MAX_SEED
 from ssd_core.study.storage import home
 from ssd_core.study.storage.store import Store
 from ssd_core.ui.forms.fields import bound, optional_number
 
+_WIDTH = 275
+_PRECISIONS = {0.01: "Fine", 0.02: "Usual", 0.05: "Quick", 0.1: "Rough"}
 _METHOD_HELP = (
     "Adaptive finds the smallest trials. Published is the method as Wilson and colleagues describe it, "
     "and fixed is their comparator: 50 designs with equal simulations. Use those two only to compare."
 )
 
 
-def budget_field(store: Store, dry_run: DryRun | None, disabled: bool) -> int:
-    """Shows the budget, and returns it: the user's own, or else the proposed one."""
-    workers = home.preferences().machine().worker_count
-    proposed = dry_run.proposed_budget(store.problem, workers) if dry_run else store.problem.default_budget
-    budget = store.settings.budget or proposed
-    explanation = (
-        "More simulations narrow the margin kept for uncertainty, and so find smaller trials. You can "
-        "add more later."
-    )
+def budget_field(store: Store, disabled: bool) -> None:
     _setting(
         store,
         st.number_input,
-        "Simulation budget",
+        "Simulations to make",
         "budget",
-        budget,
+        store.settings.budget_for(store.problem),
         min_value=1,
         max_value=MAX_BUDGET,
         step=1000,
-        help=explanation,
+        help="More find smaller trials. You can add more later.",
         disabled=disabled,
     )
-    if dry_run:
-        text = (
-            f"Proposed: {proposed:,}, which should take about "
-            f"{duration(dry_run.seconds_for(proposed, workers))}."
-        )
-        if budget != proposed:
-            text += f" Yours: about {duration(dry_run.seconds_for(budget, workers))}."
-        st.caption(text)
-    return budget
+
+
+def precision_field(store: Store, disabled: bool) -> None:
+    """A coarser one gives a slightly larger trial, and never a less certain one."""
+    goal = goal_of(store)
+    bound(
+        st.selectbox,
+        "Precision",
+        f"setting {store.path.stem} precision",
+        goal.precision,
+        lambda new: change_goal(store, precision=new),
+        options=sorted({*_PRECISIONS, goal.precision}),
+        format_func=lambda each: f"{_PRECISIONS.get(each, 'Chosen')} precision: size within {percent(each)}",
+        label_visibility="collapsed",
+        disabled=disabled,
+    )
+
+
+def time_needed(store: Store, dry_run: DryRun) -> str:
+    goal, workers = goal_of(store), home.preferences().machine().worker_count
+    is_search = goal.find == "trade_off"
+    simulations = store.settings.budget_for(store.problem) if is_search else 2 * largest_test(goal.precision)
+    return f"That should take about {duration(dry_run.seconds_for(simulations, workers))}."
 
 
 def advanced_form(store: Store, disabled: bool) -> None:
     settings = store.settings
 
     def setting(widget: Any, label: str, name: str, **options: Any) -> None:
+        options["width"] = _WIDTH
         _setting(store, widget, label, name, getattr(settings, name), disabled=disabled, **options)
 
-    setting(st.selectbox, "Method", "method", options=METHODS, help=_METHOD_HELP)
+    setting(st.selectbox, "Method for a trade-off", "method", options=METHODS, help=_METHOD_HELP)
     setting(
         st.number_input,
         "Seed",
@@ -72,6 +83,7 @@ def advanced_form(store: Store, disabled: bool) -> None:
         settings.time_limit,
         lambda new: store.change_settings(time_limit=new),
         placeholder="no limit",
+        width=_WIDTH,
         disabled=disabled,
     )
     setting(st.toggle, "Stop when the front stops improving", "stop_when_settled")

@@ -1,21 +1,21 @@
 """Runs before every page. It is alone in its folder so that Streamlit finds no pages by itself."""
 
+from pathlib import Path
+
 import streamlit as st
 
-from ssd_core.ui import navigation, session
-
-_STYLE = """<style>
-[data-testid="stMainBlockContainer"] { padding: 3.9rem 2.5rem 3rem }
-[data-testid="stAlertContainer"] { padding: 0.5rem 0.8rem }
-.stColumn:has(.st-key-beside) { position: sticky; top: 4rem; align-self: flex-start }
-[data-testid="stStatusWidget"]:has([data-testid="stStatusWidgetRunningIcon"]) button { display: none }
-</style>"""
+from ssd_core.ui import activity, events, navigation, session
 
 # A Material icon here would be fetched from the internet.
 st.set_page_config(page_title="Trialfront", page_icon="📉", layout="wide")
-st.html(_STYLE)
+st.html(Path(activity.__file__).with_name("style.css"))
 page = st.navigation(navigation.pages(), position="top")
 session.catalogue()
+events.handle()
 session.follow_link()
-with session.explaining():
+navigation.travel(page)
+with st.container(key="activity"), session.explaining():
+    activity.watch(session.open_viewer())
+session.show_news()
+with st.container(key=f"page_{page.url_path}"), session.explaining():
     page.run()

@@ -1,12 +1,16 @@
 """The list of saved studies, and what can be done to each."""
 
+from typing import Any
+
 import streamlit as st
 
 from ssd_core.problem.wording import counted
+from ssd_core.report.answer_card import answer_in_brief
+from ssd_core.report.prose.echo import echo
 from ssd_core.study.storage.catalogue import Entry
 from ssd_core.study.storage.database import SUFFIX
 from ssd_core.study.storage.store import Store
-from ssd_core.ui import session
+from ssd_core.ui import events, session
 from ssd_core.ui.text import mistake, plain
 
 _SHOWN = 20
@@ -14,7 +18,7 @@ _SHOWN = 20
 
 def saved_studies(entries: list[Entry]) -> None:
     if not entries:
-        st.info("Studies are saved here as you work. Pick a simulator from the library to begin one.")
+        st.info("Studies are saved here as you work. Pick a template to begin one.")
     if len(entries) > _SHOWN:
         wanted = st.text_input(f"Find by name (the latest {_SHOWN} matches are shown)").casefold()
         entries = [entry for entry in entries if wanted in entry.name.casefold()]
@@ -23,35 +27,48 @@ def saved_studies(entries: list[Entry]) -> None:
             border=True, horizontal=True, vertical_alignment="center", key=f"saved_{entry.path.stem}"
         ):
             _row(entry)
-    if upload := st.file_uploader(
-        f"Open a study file ({SUFFIX}) from a colleague. Viewing it runs none of its code."
-    ):
-        with session.explaining():
-            reopen(session.catalogue().receive(upload.getvalue(), upload.name))
+    tab, catalogue = events.tab(), session.catalogue()
+    st.file_uploader(
+        f"Open a study file ({SUFFIX}) from a colleague. Viewing it runs none of its code.",
+        key=events.upload_key("study"),
+        on_change=events.on_upload(
+            "study", lambda upload: _reopen(tab, catalogue.receive(upload.getvalue(), upload.name))
+        ),
+    )
 
 
-def reopen(store: Store) -> None:
-    session.open_study(store, "search" if store.simulations else "set_up")
+def open_button(entry: Entry, label: str, **options: Any) -> None:
+    tab = events.tab()
+    st.button(label, on_click=events.on_click(lambda: _reopen(tab, Store(entry.path))), **options)
+
+
+def _reopen(tab: events.Tab, store: Store) -> None:
+    session.open_study(tab, store, "answer" if store.simulations else "question")
 
 
 def _row(entry: Entry) -> None:
-    key = entry.path.stem
-    with st.container(gap=None):
+    key, tab, catalogue = entry.path.stem, events.tab(), session.catalogue()
+    with st.container(gap=None), session.explaining():
         badge = " :blue-badge[running]" if entry.is_running else ""
-        st.markdown(f"**{plain(entry.name)}**{badge}")
-        st.caption(f"{counted(entry.simulations, 'simulation')} · changed {entry.changed:%d %b %Y, %H:%M}")
+        st.markdown(f"**{plain(entry.name)}**{badge} :gray[:small[{entry.changed:%d %b %Y, %H:%M}]]")
         mistake(entry.trouble)
+        if not entry.trouble:
+            store = Store(entry.path, thoroughly=False)
+            st.markdown(plain(answer_in_brief(store)))
+            if store.has_problem:
+                st.caption(plain(echo(store.problem)))
     if not entry.trouble:
-        if st.button("Open", key=f"open {key}", type="primary"):
-            reopen(Store(entry.path))
+        open_button(entry, "Open", key=f"open {key}", type="primary")
         if st.button("Rename", key=f"rename {key}"):
             _rename(entry)
-        if st.button(
+        st.button(
             "Duplicate",
             key=f"duplicate {key}",
-            help="A copy with the same estimates, to try other assumptions.",
-        ):
-            session.open_study(session.catalogue().duplicate(Store(entry.path)), "set_up")
+            help="A copy with the same simulations, to try other assumptions.",
+            on_click=events.on_click(
+                lambda: session.open_study(tab, catalogue.duplicate(Store(entry.path)), "question")
+            ),
+        )
     if st.button("Delete", key=f"delete {key}"):
         _delete(entry)
 

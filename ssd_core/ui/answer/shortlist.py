@@ -1,23 +1,44 @@
 """Choosing designs: by point, by row or by name; and what they cost and must recruit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from ssd_core.problem.model import Design
 from ssd_core.report import choosing
-from ssd_core.report.tables import as_text, readable_table
-from ssd_core.study.results import Results
+from ssd_core.report.tables import as_text, csv_bytes, readable_table
+from ssd_core.study.results import SHOWN_BY_DEFAULT, Results
 from ssd_core.study.storage.store import Store
-from ssd_core.ui import navigation, session
-from ssd_core.ui.forms.fields import bound
+from ssd_core.ui import events
+from ssd_core.ui.forms.fields import bound, row
 from ssd_core.ui.text import plain
 
 
-def required(results: Results, purpose: str) -> list[Design]:
-    if not (shortlist := results.store.choices.shortlist):
-        navigation.dead_end(f"Shortlist one or more designs first. {purpose}", "Choose designs", "designs")
-    return shortlist
+def designs_form(results: Results) -> None:
+    chosen = results.store.choices.shortlist
+    with row():
+        _shortlist_field(results)
+        for label, name, wanted in (
+            ("Shortlist as CSV", "designs.csv", chosen),
+            ("Whole front as CSV", "front.csv", results.front),
+        ):
+            st.download_button(
+                label,
+                partial(_as_csv, results, wanted),
+                name,
+                "text/csv",
+                on_click="ignore",
+                icon=":material/download:",
+                disabled=not wanted,
+            )
+    with st.container():
+        _warn_of_inadequate(results)
+        is_long = len(results.front) > SHOWN_BY_DEFAULT
+        show_all = is_long and st.toggle(f"Show all {len(results.front)} designs", key="show all")
+    if results.front:
+        _selectable_table(results, results.front if show_all else results.spread_front())
 
 
 def toggle(store: Store, design: Design) -> None:
@@ -29,30 +50,34 @@ def toggle(store: Store, design: Design) -> None:
     )
 
 
-def selectable_table(results: Results, designs: Sequence[Design]) -> None:
+def _as_csv(results: Results, designs: Sequence[Design]) -> bytes:
+    return csv_bytes(results.table(designs))
+
+
+def _selectable_table(results: Results, designs: Sequence[Design]) -> None:
     store, key = results.store, f"rows {hash(tuple(designs))}"
 
-    def select() -> None:
-        ticked = [designs[row] for row in st.session_state[key]["selection"]["rows"]]
+    def select(state: Any) -> None:
+        ticked = [designs[at] for at in state["selection"]["rows"]]
         kept = [each for each in store.choices.shortlist if each in ticked or each not in designs]
         store.change_choices(shortlist=list(dict.fromkeys([*kept, *ticked])))
 
     shortlist = store.choices.shortlist
-    rows = [row for row, design in enumerate(designs) if design in shortlist]
+    rows = [at for at, design in enumerate(designs) if design in shortlist]
     if sorted(st.session_state.get(key, {}).get("selection", {}).get("rows", [])) != rows:
         st.session_state[key] = {"selection": {"rows": rows}}
     table = readable_table(results, designs)
     st.dataframe(
         table,
         hide_index=True,
-        height=400,
+        height=min(35 * len(designs) + 38, 320),
         key=key,
-        on_select=session.callback(select),
+        on_select=events.on_change(key, select),
         selection_mode="multi-row",
     )
 
 
-def shortlist_field(results: Results) -> None:
+def _shortlist_field(results: Results) -> None:
     problem, store = results.problem, results.store
     chosen = list(map(problem.describe, store.choices.shortlist))
     bound(
@@ -63,20 +88,20 @@ def shortlist_field(results: Results) -> None:
         lambda texts: store.change_choices(shortlist=list(dict.fromkeys(map(problem.read_design, texts)))),
         options=list(dict.fromkeys([*map(problem.describe, results.front), *chosen])),
         accept_new_options=True,
-        placeholder="Click a point, tick a row, or type any design",
+        placeholder="Tick a row, or type any design",
     )
 
 
-def warn_of_inadequate(results: Results) -> None:
+def _warn_of_inadequate(results: Results) -> None:
     """A design may have been typed in, or shortlisted before the problem was revised."""
     if flagged := [each for each in results.store.choices.shortlist if not results.is_shown_adequate(each)]:
         named = "; ".join(map(results.problem.describe, flagged))
         st.warning(plain(f"On the shortlist, but not shown to meet the present constraints: {named}."))
 
 
-def costs_form(results: Results, designs: Sequence[Design]) -> None:
+def costs_form(results: Results, choose: Callable[[Design], object]) -> None:
     problem, store = results.problem, results.store
-    prices = store.choices.unit_costs
+    prices, designs = store.choices.unit_costs, results.spread_front()
     for column, name in zip(st.columns(4), problem.objectives, strict=False):
         with column:
 
@@ -92,12 +117,12 @@ def costs_form(results: Results, designs: Sequence[Design]) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.success(plain(f"The cheapest design on the front is {problem.describe(cheapest)}."))
             is_listed = cheapest in store.choices.shortlist
-            st.button("Shortlist it", on_click=session.callback(toggle, store, cheapest), disabled=is_listed)
+            st.button("Choose it", on_click=events.on_click(choose, cheapest), disabled=is_listed)
         designs = [each for each in results.front if each in designs or each == cheapest]
     st.dataframe(choosing.trades(results, designs, prices), hide_index=True)
 
 
-def attrition_form(results: Results) -> None:
+def attrition_form(results: Results, designs: Sequence[Design]) -> None:
     problem, store = results.problem, results.store
     choices = store.choices
     counts = [name for name, each in problem.parameters.items() if each.type == "integer"]
@@ -137,6 +162,6 @@ def attrition_form(results: Results) -> None:
         st.warning("Choose which counts to raise.")
     elif choices.attrition:
         st.dataframe(
-            as_text(choosing.attrition_table(problem, choices.shortlist or results.spread_front(), choices)),
+            as_text(choosing.attrition_table(problem, designs or choices.shortlist, choices)),
             hide_index=True,
         )

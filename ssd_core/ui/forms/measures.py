@@ -1,18 +1,23 @@
 """Objectives and constraints."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from ssd_core.problem.errors import Place
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE, MAX_OBJECTIVES
+from ssd_core.study.composing.composer import table_of
+from ssd_core.study.composing.sizes import usual_objectives
 from ssd_core.study.drafts import Editor
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui.forms.fields import Form
 
 _LIMITS = {"at_least": "at least", "at_most": "at most"}
+_OF_A_COMPOSED_TRIAL = ["reject", "recruited", "analysed", "events", "duration", "stopped_early"]
 _CONFIDENCE_HELP = (
-    "Simulation is noisy. A design is shown only when the search is this sure that it truly meets the limit."
+    "This is not the significance level. Simulation is noisy, so a design is accepted only when it is this "
+    "sure to meet the limit."
 )
 
 
@@ -53,7 +58,7 @@ def constraints_form(form: Form) -> None:
                 limit_field(form, "Limit", name, side, width=75)
             if "output" in constraint:
                 form.number(
-                    "Confidence",
+                    "Certainty",
                     (*place, "confidence"),
                     DEFAULT_CONFIDENCE,
                     as_percent=True,
@@ -70,7 +75,7 @@ def limit_sides(form: Form, name: str) -> list[str]:
     return [side for side in _LIMITS if side in form.editor.section("constraints", name)] or ["at_least"]
 
 
-def limit_field(form: Form, label: str, name: str, side: str, **options: object) -> None:
+def limit_field(form: Form, label: str, name: str, side: str, **options: Any) -> None:
     output = form.editor.get("constraints", name, "output")
     dry_run = last_dry_run(form.store)
     rates = {
@@ -78,7 +83,7 @@ def limit_field(form: Form, label: str, name: str, side: str, **options: object)
         "significant",
         *(each.name for each in (dry_run.outputs if dry_run else []) if each.is_rate),
     }
-    form.number(label, ("constraints", name, side), as_percent=output in rates, blank="", **options)  # type: ignore[arg-type]
+    form.number(label, ("constraints", name, side), as_percent=output in rates, blank="", **options)
 
 
 def name_field(form: Form, place: Place) -> None:
@@ -130,8 +135,9 @@ def _measure_fields(form: Form, place: Place) -> None:
     )
     if simulated:
         dry_run = last_dry_run(form.store)
-        outputs = [*(dry_run.returned if dry_run else ["reject"]), *editor.section("outputs")]
-        explanation = "Its average over simulations. A dry run lists the simulator's outputs."
+        usual = _OF_A_COMPOSED_TRIAL if "trial" in editor.table else ["reject"]
+        outputs = [*(dry_run.returned if dry_run else usual), *editor.section("outputs")]
+        explanation = "Its average over simulations. Trying the simulator lists its outputs."
         form.select(
             "Output",
             (*place, "output"),
@@ -142,7 +148,7 @@ def _measure_fields(form: Form, place: Place) -> None:
         )
     else:
         explanation = "Arithmetic in the design parameters and assumptions, such as 2 * k * m."
-        form.text("Formula", (*place, "formula"), help=explanation.replace("*", r"\*"))
+        form.text("Formula", (*place, "formula"), help=explanation.replace("*", r"\*"), width="stretch")
     if simulated or editor.get(*place, "hypothesis") or "hypothesis" in form.unshown.get(place, ""):
         form.select(
             "Under",
@@ -151,3 +157,24 @@ def _measure_fields(form: Form, place: Place) -> None:
             editor.hypotheses[0] if len(editor.hypotheses) == 1 else None,
             width=125,
         )
+
+
+def objectives_field(form: Form) -> None:
+    """The usual things to keep small in a composed trial, with any others that the problem has."""
+    stated = form.editor.section("objectives")
+    offered = usual_objectives(table_of(form.editor), form.editor.hypotheses) | stated
+
+    def change(editor: Editor, names: list[str]) -> None:
+        editor.table["objectives"] = {name: offered[name] for name in names}
+
+    form.field(
+        st.multiselect,
+        "Keep small",
+        ("kept small",),
+        list(stated),
+        change,
+        options=list(offered),
+        format_func=lambda name: offered[name].get("label") or name.replace("_", " ").capitalize(),
+        max_selections=MAX_OBJECTIVES,
+        help="The answer lists the designs that no other beats on all of these. You can price them there.",
+    )

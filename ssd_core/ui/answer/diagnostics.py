@@ -1,43 +1,58 @@
-"""The tabs of the Search page, which are redrawn while a search runs."""
+"""Closer looks at the search: maps, slices, checks of its model, other targets, and failures."""
 
 from functools import lru_cache
 
 import streamlit as st
 
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import amount, counted
+from ssd_core.problem.wording import amount
 from ssd_core.report import diagnostics
-from ssd_core.report.figures.front import front_figure, fronts_figure, trajectory_figure
+from ssd_core.report.figures.contours import map_figure, uncertainty_figure
+from ssd_core.report.figures.front import fronts_figure
 from ssd_core.report.figures.style import GREY
-from ssd_core.report.figures.surrogate import forecast_figure, map_figures, residual_figure, slice_figure
+from ssd_core.report.figures.surrogate import forecast_figure, residual_figure, slice_figure
 from ssd_core.search.space import Space
 from ssd_core.study.results import Results
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import message, plain
 
-SURROGATE = "The surrogate is a smooth model that pools all the simulations, to estimate designs in between."
+_SURROGATE = (
+    "The surrogate is a Gaussian process that pools all the simulations, to estimate designs in between."
+)
 _NOMINAL_POWERS, _NOMINAL_ERRORS = (0.8, 0.85, 0.9), (0.025, 0.05, 0.1)
 
 
-def front_view(results: Results) -> None:
-    chart(front_figure(results, results.spread_front()), "front")
-    if len(results.front) == 1:
-        st.markdown(f"The best adequate design is **{plain(results.problem.describe(results.front[0]))}**.")
-        st.caption(SURROGATE)
-    elif results.front:
-        count = len(results.spread_front())
-        shown = f" ({count} shown)" if count < len(results.front) else ""
-        st.caption(
-            f"The front has {counted(len(results.front), 'design')}{shown}: adequate with the stated "
-            "confidence, "
-            f"and beaten by no other. {SURROGATE}"
-        )
-    else:
-        st.caption("No design is yet known to meet every constraint with the stated confidence.")
+def folded(results: Results) -> None:
+    faults = results.ledger.faults()
+    if failed := sum(each.first.count for each in faults if each.first.kind == "failure"):
+        st.warning(f"{failed:,} simulations failed, and count against their designs. See Diagnostics.")
+    section = st.expander("Diagnostics", key="diagnostics", on_change="rerun")
+    if not section.open:
+        return
+    views = {"Failures and warnings": faults_view} if faults else {}
+    if results.has_estimates:
+        views |= {"Maps": maps_view} if len(numeric_parameters(results)) > 1 else {}
+        views |= {"Slices": slices_view} if numeric_parameters(results) else {}
+        views |= {"Checks": checks_view}
+    with section:
+        st.caption(_SURROGATE)
+        for tab, view in zip(
+            st.tabs(list(views), key="diagnostic", on_change="rerun") if views else [],
+            views.values(),
+            strict=True,
+        ):
+            if tab.open:
+                with tab:
+                    view(results)
+
+
+def numeric_parameters(results: Results) -> list[str]:
+    problem = results.problem
+    return [name for name in problem.free_parameters if not problem.parameters[name].values]
 
 
 def maps_view(results: Results) -> None:
-    problem, free = results.problem, results.problem.free_parameters
+    problem, free = results.problem, numeric_parameters(results)
     with st.container(horizontal=True):
         name, axes = _quantity(results, "maps"), (free[0], free[1])
         if len(free) > 2:
@@ -46,7 +61,7 @@ def maps_view(results: Results) -> None:
                 across,
                 st.selectbox("Up", [each for each in free if each != across], format_func=problem.label),
             )
-    through = list(_central(results))
+    through = list(central_design(results))
     others = [each for each in free if each not in axes]
     for column, other in zip(st.columns(len(others) or 1), others, strict=False):
         index, space = list(problem.parameters).index(other), Space(results.problem)
@@ -56,23 +71,9 @@ def maps_view(results: Results) -> None:
         through[index] = column.slider(
             plain(f"At {problem.label(other)}"), low, high, start, step, format="%g", key=key
         )
-    for column, plot, key in zip(
-        st.columns(2), map_figures(results, name, axes, tuple(through)), ("mean", "spread"), strict=True
-    ):
+    for column, draw in zip(st.columns(2), (map_figure, uncertainty_figure), strict=True):
         with column:
-            chart(plot, f"map {key}")
-    st.caption(
-        f"{SURROGATE} Designs beyond the solid line are adequate; more simulation moves it towards "
-        "the dashed one."
-    )
-
-
-def progress_view(results: Results) -> None:
-    chart(trajectory_figure(results), "trajectory")
-    st.caption(
-        "Hypervolume measures how good the front is: the share of all combinations of objectives within the "
-        "bounds that it equals or beats. When it levels off, more simulation gains little."
-    )
+            chart(draw(results, name, axes, tuple(through)), draw.__name__)
 
 
 def checks_view(results: Results) -> None:
@@ -90,12 +91,12 @@ def checks_view(results: Results) -> None:
 def slices_view(results: Results) -> None:
     problem = results.problem
     designs = list(
-        dict.fromkeys([_central(results), *results.store.choices.shortlist, *results.spread_front()])
+        dict.fromkeys([central_design(results), *results.store.choices.shortlist, *results.spread_front()])
     )
     with st.container(horizontal=True):
         name = _quantity(results, "slices")
         through = st.selectbox("Through the design", designs, format_func=problem.describe)
-    parameters = problem.free_parameters or list(problem.parameters)
+    parameters = numeric_parameters(results)
     columns = st.columns(min(len(parameters), 2))
     for index, parameter in enumerate(parameters):
         with columns[index % 2]:
@@ -113,7 +114,7 @@ def limits_view(results: Results) -> None:
     usual = _NOMINAL_POWERS if constraint.direction > 0 else _NOMINAL_ERRORS
     offered = sorted({*usual, constraint.limit, 0.95 if constraint.direction > 0 else 0.2})
     limits = st.pills(
-        "Nominal values",
+        "Targets",
         offered,
         selection_mode="multi",
         default=usual,
@@ -129,7 +130,7 @@ def limits_view(results: Results) -> None:
     chart(fronts_figure(fronts, list(problem.objectives)[:2], flagged), "limits")
     st.caption(
         "From the estimates already made. Hollow marks need more simulation: they are adequate, but smaller "
-        "designs probably are too. To search there, set that nominal value and add budget."
+        "designs probably are too. To search there, set that target and simulate more."
     )
     st.dataframe(diagnostics.limits_table(fronts, name, 5), hide_index=True)
 
@@ -153,6 +154,6 @@ def _quantity(results: Results, key: str, names: list[str] | None = None) -> str
     )
 
 
-def _central(results: Results) -> Design:
+def central_design(results: Results) -> Design:
     designs = results.front or [estimate.design for estimate in results.estimates]
     return designs[len(designs) // 2]

@@ -1,0 +1,1 @@
+"""Edits to a composed trial that keep the rest of its problem in step."""

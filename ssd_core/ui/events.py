@@ -1,0 +1,84 @@
+"""What the user did at a browser tab, kept until it has been acted on.
+
+Streamlit may abandon a script, or a callback, wherever it touches the session's state, as soon as the
+browser sends anything new. A click straight after typing does so. A callback here therefore only makes a
+note, and the notes are worked through before the page is drawn: values first, and then clicks.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import streamlit as st
+from streamlit.runtime.scriptrunner import RerunException
+
+from ssd_core.problem.errors import TrialfrontError
+from ssd_core.study.storage.lock import Job
+
+_GONE = object()
+
+
+@dataclass
+class Tab:
+    study: str = ""
+    linked: str = ""  # the study that the address last named
+    destination: str = ""  # a page to go to
+    trouble: str = ""
+    news: str = ""
+    job: Job | None = None  # as the page began to be drawn, so that all its parts agree
+    uploads: int = 0  # a new key empties an uploader
+    changes: list[tuple[str, Callable[[Any], object]]] = field(default_factory=list)
+    clicks: list[Callable[[], object]] = field(default_factory=list)
+
+
+def tab() -> Tab:
+    return st.session_state.setdefault("tab", Tab())
+
+
+def on_click(action: Callable[..., object], *arguments: Any, **named: Any) -> Callable[[], None]:
+    return partial(tab().clicks.append, partial(action, *arguments, **named))
+
+
+def on_change(key: str, save: Callable[[Any], object]) -> Callable[[], None]:
+    return partial(tab().changes.append, (key, save))
+
+
+def upload_key(name: str) -> str:
+    return f"{name} {tab().uploads}"
+
+
+def on_upload(name: str, take: Callable[[Any], object]) -> Callable[[], None]:
+    here = tab()
+
+    def take_and_empty(upload: Any) -> None:
+        here.uploads += 1
+        if upload:
+            take(upload)
+
+    return on_change(upload_key(name), take_and_empty)
+
+
+def handle() -> None:
+    here = tab()
+    while here.changes:
+        value = st.session_state.get(here.changes[0][0], _GONE)  # the note stays if the script ends here
+        _, save = here.changes.pop(0)
+        if value is not _GONE and not _succeeds(here, partial(save, value)):
+            here.clicks.clear()  # they were meant for the value that was refused
+    while here.clicks:
+        click = here.clicks.pop(0)
+        try:
+            _succeeds(here, click)
+        except RerunException:  # while it read a field, and before it did anything
+            here.clicks.insert(0, click)
+            raise
+
+
+def _succeeds(here: Tab, action: Callable[[], object]) -> bool:
+    try:
+        action()
+    except TrialfrontError as error:
+        here.trouble = str(error)
+        return False
+    return True

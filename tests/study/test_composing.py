@@ -1,0 +1,173 @@
+import random
+
+import numpy as np
+import pytest
+
+from ssd_core.problem.code.sources import library
+from ssd_core.problem.effect import effect_of
+from ssd_core.study.composing.composer import composing, table_of
+from ssd_core.study.composing.settings import every_setting, other_settings
+from ssd_core.study.composing.table import model_at
+from ssd_core.study.drafts import Editor
+from ssd_core.study.goals import goal_of
+from ssd_core.study.jobs.answer import narrowed
+from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.study.storage.store import problem_of
+from ssd_core.study.templates import PLAIN, plain_draft, start_from
+from ssd_core.study.uncertain import set_treatment
+from ssd_core.study.uploads import built_in_draft
+from ssd_core.trial.spec import decisions, layout, outcomes, tests
+
+OUTCOME, TEST = ("outcomes", "outcome"), ("tests", "primary")
+
+
+def composed(*edits, start="blank"):
+    """Each edit is saved before the next, as in the forms."""
+    draft = plain_draft(start) if start in PLAIN else built_in_draft(start)
+    for method, *arguments in edits:
+        editor = Editor.of(draft)
+        with composing(editor) as composer:
+            getattr(composer, method)(*arguments)
+        draft = editor.draft
+        if not Editor.of(draft).mistakes:
+            draft = draft.model_copy(update={"table": problem_of(draft).spec.as_table()})
+    return Editor.of(draft)
+
+
+def plan_of(editor, hypothesis="alternative"):
+    problem = problem_of(editor.draft)
+    design = tuple(float(each.high) for each in problem.parameters.values())
+    return problem, design, problem.simulator.trial.plan(problem.arguments(design, hypothesis))
+
+
+def test_every_template_asks_for_one_size():
+    for name in [*PLAIN, *library()]:
+        store = start_from(Catalogue(), name)
+        goal = goal_of(store)
+        free = narrowed(store.problem, goal.question(store.problem)).free_parameters
+        assert goal.find == "size"
+        assert len(free) == 1 or name in ("pace_pilot", "simon_two_stage", "survival_sequential"), name
+        assert goal.question(store.problem).fixed.get("ratio", 1) == 1
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_any_order_of_the_main_choices_leaves_a_sound_trial_whose_people_are_counted(seed):
+    pick = random.Random(seed)
+    schedule = pick.choice([None, None, "stepped_wedge", "sequences"])
+    edits = [
+        ("set_outcome_type", "outcome", pick.choice(["normal", "binary", "count", "time_to_event"])),
+        ("set_arms", ["usual", "new", "newer"][: 2 if schedule else pick.choice([2, 3])]),
+        ("set_schedule", schedule),
+        ("set", ("dropout", "share"), 0.1),
+    ]
+    edits += [("set_clustered", True)] if pick.random() < 0.5 else []
+    pick.shuffle(edits)
+    if schedule and ("set_clustered", True) in edits:
+        edits.append(("set", ("clusters", "sampling"), pick.choice(["cross_sectional", "open_cohort"])))
+    if not schedule:
+        edits.append(
+            ("set", ("allocation",), [1.5, *[1] * (len(next(e[1] for e in edits if e[0] == "set_arms")) - 1)])
+        )
+    editor = composed(*edits)
+    assert not editor.mistakes
+    problem, design, plan = plan_of(editor)
+    counted = problem.evaluate(problem.objectives["participants"], np.array([design]))[0]
+    assert counted == pytest.approx(plan.layout.people(plan.layout.planned).sum())
+    assert set(problem.assumptions) <= set(problem.simulator.arguments)
+
+
+def test_taking_clusters_away_takes_all_that_came_with_them():
+    editor = composed(("set_clustered", True), ("set_clustered", False))
+    assert problem_of(editor.draft).code_key == problem_of(plain_draft("blank")).code_key
+    assert editor.declared == {"n", "mean_control", "mean_treatment", "sd", "alpha", "under_null"}
+    assert editor.section("objectives") == {"participants": {"formula": "2 * n"}}
+
+
+def test_a_number_typed_for_a_named_value_changes_the_assumption_and_not_the_trial():
+    editor = composed(("set", (*OUTCOME, "probability"), 0.2, 1), start="two_proportions")
+    problem = problem_of(editor.draft)
+    assert problem.code_key == problem_of(plain_draft("two_proportions")).code_key
+    assert (effect_of(problem).assumed, effect_of(problem).null) == (0.2, 0.3)
+
+
+def test_non_inferiority_halves_the_level_and_moves_the_null_to_the_margin():
+    editor = composed(
+        ("set", (*TEST, "level"), 0.05), ("set", (*TEST, "aim"), "non_inferiority"), start="repeated_mmrm"
+    )
+    assert editor.value_of("alpha") == 0.025
+    rejected = plan_of(editor, "null")[2].simulate(np.random.default_rng(1), 400)["reject"]
+    assert rejected.mean() < 0.06  # with no effect, and not one at the margin, nearly all would reject
+
+
+def test_an_arm_without_clusters_has_as_many_people_as_the_other():
+    plan = plan_of(composed(("set", ("clusters", "arms"), ["treatment"]), start="cluster_means"))[2]
+    control, treatment = plan.layout.people(plan.layout.planned)
+    assert control == treatment
+
+
+def test_alternative_analyses_become_a_choice_and_cease_to_be_one():
+    editor = composed(("add_alternative", "primary"), start="two_proportions")
+    assert editor.get("design", "analysis", "values")[0] == "proportions"
+    editor = composed(("add_alternative", "primary"), ("remove", "tests", "test_2"), start="two_proportions")
+    assert (list(editor.section("design")), editor.mistakes) == (["n"], {})
+
+
+def test_every_key_of_the_spec_has_a_setting_in_some_trial():
+    richer = [
+        [
+            ("set_factors", ["A", "B"]),
+            ("add", "covariates"),
+            ("set", ("covariates", "covariate_1", "type"), "binary"),
+        ],
+        [("set_clustered", True), ("set", ("clusters", "subclusters"), 2), ("set", ("visits",), [0, 1, 2])],
+        [("set_schedule", "stepped_wedge"), ("set", ("clusters", "sampling"), "open_cohort")],
+        [
+            ("set_clustered", True),
+            ("set", ("looks", "spending"), "power"),
+            ("set", ("looks", "futility_spending"), "power"),
+        ],
+        [("set", ("reestimation", "method"), "conditional_power"), ("set", ("accrual", "rate"), [1, 2])],
+        [
+            ("set", (*TEST, "posterior"), 0.9),
+            ("set", ("dropout", "share"), 0.1),
+            ("set_outcome_type", "outcome", "log_normal"),
+        ],
+        [("set_outcome_type", "outcome", "time_to_event"), ("set", (*OUTCOME, "survival"), 0.5)],
+        [("set_clustered", True), ("add", "covariates"), ("set", (*TEST, "analysis"), "gee")],
+    ]
+    editors = [composed(*edits) for edits in richer]
+    editors += [
+        composed(start=name) for name in [*PLAIN, *(key for key, each in library().items() if each.trial)]
+    ]
+    places = {
+        place for each in editors for setting in every_setting(table_of(each)) for place in setting.places
+    }
+    offered = {model_at(place[:end]) for place in places for end in range(len(place), 2, -1)} | set(
+        map(model_at, places)
+    )
+    parts = [each for module in (decisions, layout, outcomes, tests) for each in vars(module).values()]
+    keys = {(part, key) for part in parts if hasattr(part, "at_most_one") for key in part.model_fields}
+    with_own_fields = {"type", "values", "source", "when", "stepped_wedge"}
+    assert {key for _, key in keys - offered} <= with_own_fields
+    assert not [
+        each
+        for editor in editors[len(richer) :]
+        for each in other_settings(table_of(editor))
+        if each.places[0][0] == "outcomes"
+    ]
+
+
+@pytest.mark.parametrize("treatment", ["range", "prior", "searched"])
+def test_an_assumption_can_be_made_uncertain_or_searched(treatment):
+    editor = composed(start="cluster_proportions")
+    set_treatment(editor, "icc", treatment)
+    problem = problem_of(editor.draft)
+    found = {
+        "range": problem.has_ranges,
+        "prior": problem.has_priors,
+        "searched": "icc" in problem.parameters,
+    }
+    assert [name for name, is_so in found.items() if is_so] == [treatment]
+    if treatment != "searched":
+        set_treatment(editor, "icc", "known")
+        assert problem_of(editor.draft) == problem_of(plain_draft("cluster_proportions"))
