@@ -1,4 +1,4 @@
-"""Time the app in Chromium: the first front, pages during a search, and a pause.
+"""Time the app in Chromium: an answer, the first front, pages during a search, and a pause.
 
 Run `python -m benchmarks.app_speed` on an idle machine.
 """
@@ -21,18 +21,13 @@ from playwright.sync_api import Page, sync_playwright
 _FRONT = (
     "document.querySelector('.trialfront-chart')?.data?.some(t => t.name?.startsWith('Front') && t.x.length)"
 )
-_PAGES = {
-    "Set up": "What the trial must achieve",
-    "Designs": "Shortlist side by side",
-    "Search": "The front has",
-}
 _FLAGS = [
     "--no-first-run",
     *(f"--disable-{each}" for each in ("gpu", "quic", "background-networking", "component-update", "sync")),
 ]
 
 
-def one_search(page: Page, address: str, times: dict[str, list[float]]) -> None:
+def one_visit(page: Page, address: str, times: dict[str, list[float]]) -> None:
     def timed(name: str, role: str, label: str, wait: Callable[[], object]) -> None:
         page.wait_for_timeout(1000)
         started = time.perf_counter()
@@ -40,23 +35,26 @@ def one_search(page: Page, address: str, times: dict[str, list[float]]) -> None:
         wait()
         times[name].append(time.perf_counter() - started)
 
-    page.goto(address)
-    page.locator(".st-key-card_pace_clustering").get_by_role("button", name="Use this").click()
-    page.get_by_label("Simulation budget", exact=True).fill("500000")
+    def sight_of(text: str) -> Callable[[], object]:
+        return page.get_by_text(text).first.wait_for
+
+    page.goto(f"{address}&template=two_proportions")
+    timed("Two proportions, to a confirmed size", "button", "Find the sample size", sight_of("Confirmed"))
+    timed("Opening the report", "button", "Write it up", sight_of("Word report"))
+
+    page.goto(f"{address}&template=cluster_means")
+    page.get_by_text("Trade-off", exact=True).click()
+    page.get_by_label("Simulations to make", exact=True).fill("5000000")
     page.keyboard.press("Enter")
-    timed(
-        "Start to the first front",
-        "button",
-        "Start search",
-        partial(page.wait_for_function, _FRONT, polling=100),
-    )
-    for title, text in _PAGES.items():
-        timed(f"{title}, during a search", "link", title, page.get_by_text(text).first.wait_for)
-    timed("Pause, until the page says so", "button", "Pause", page.get_by_text("Paused").first.wait_for)
+    first_front = partial(page.wait_for_function, _FRONT, polling=100)
+    timed("A trade-off, to the first front", "button", "Find the trade-off", first_front)
+    timed("Opening the question during a search", "link", "Question", sight_of("Pilot data"))
+    timed("Opening the answer during a search", "link", "Answer", sight_of("No design beats"))
+    timed("Pause", "button", "Pause", sight_of("Paused"))
 
 
 def main(repeats: int = 5) -> None:
-    subprocess.run([sys.executable, "-c", "import ssd_core.mixed"], check=True)  # compile first
+    subprocess.run([sys.executable, "-m", "ssd_core.mixed"], check=True)  # or the server would compile
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     times: dict[str, list[float]] = defaultdict(list)
@@ -70,9 +68,10 @@ def main(repeats: int = 5) -> None:
         try:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=_FLAGS)
             page = browser.new_page(viewport={"width": 1366, "height": 768})
+            page.set_default_timeout(120_000)
             page.wait_for_timeout(5000)
             for _ in range(repeats):
-                one_search(page, f"http://127.0.0.1:{port}/?token={home}", times)
+                one_visit(page, f"http://127.0.0.1:{port}/?token={home}", times)
         finally:
             server.kill()
     for name, seconds in times.items():

@@ -105,8 +105,9 @@ def _falling_power(model: Model[Surrogate], survey: Candidates) -> Iterator[Advi
                 "falling_power",
                 f"{problem.label(name)} falls as the trial grows, from about {small:.0%} in the smaller "
                 f"designs to {large:.0%} in the larger. The simulator may return TRUE for a failure to "
-                "reject, which makes this the type II error. If so, say what its output means on the Question "
-                f'page, or derive "{constraint.output} == 0" under [outputs]. No simulation is lost.',
+                "reject, which makes this the type II error. If so, say what its output means on the "
+                f'Question page, or derive "{constraint.output} == 0" under [outputs]. No simulation is '
+                "lost.",
             )
 
 
