@@ -1,5 +1,6 @@
 """Write a study up, and reproduce a bundle."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -25,12 +26,20 @@ def report(
     confirm: Annotated[
         int | None, Option(metavar="N", help="Confirm them first. This runs the study's code.")
     ] = None,
+    simulate: Annotated[
+        bool,
+        Option("--simulate", help="Add a missing power curve and scenarios. This runs the study's code."),
+    ] = False,
+    precision: Annotated[float, Option(help="Of the sizes in those scenarios; coarser is quicker.")] = 0.04,
     workers: Workers = None,
 ) -> None:
-    """Write the Word and HTML report, tables, figures and bundle."""
+    """Write the paragraph, the Word and HTML report, tables, figures and bundle."""
     from ssd_core.report.choosing import default_choice
     from ssd_core.report.exports import exports
     from ssd_core.report.summary import report_summary
+    from ssd_core.study.answers import check_precision
+    from ssd_core.study.jobs.foreground import run_here
+    from ssd_core.study.jobs.supplement import supplement
     from ssd_core.study.storage import home
     from ssd_core.study.study import confirm_here, machine_for
 
@@ -42,6 +51,12 @@ def report(
         if not chosen:
             raise InputError("No design is chosen, so there is nothing to confirm. Name one with --at.")
         confirm_here(results.store, chosen, confirm, machine_for(workers, None), progress=True)
+        results = results.after_other_work()
+    if simulate:
+        if not chosen:
+            raise InputError("No design is chosen, so there is nothing to simulate. Name one with --at.")
+        work = partial(supplement, design=chosen[0], precision=check_precision(precision))
+        run_here(results.store, "scenarios", work, machine_for(workers, None), progress=True)
         results = results.after_other_work()
     files = exports(results, chosen)
     for name, make in files.items():

@@ -5,9 +5,12 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import PurePath
 
+import numpy as np
+
 from ssd_core.problem.code.local_modules import is_safe_path
 from ssd_core.problem.file import dump_table
 from ssd_core.problem.model import Design
+from ssd_core.report.described import described
 from ssd_core.report.tables import csv_bytes, estimates_table
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.study.external.bundle import (
@@ -20,6 +23,7 @@ from ssd_core.study.external.bundle import (
     versions,
 )
 from ssd_core.study.results import Results
+from ssd_core.trial.export.r_script import sample_files
 
 _OF_CODE = (
     "This bundle holds a simulator, which is code. Read it before you run it.",
@@ -29,6 +33,11 @@ _OF_COMPOSED = (
     "This bundle holds no code. The trial is described under [trial] in problem.toml.",
     "To check its analysis in R, run: trialfront sample problem.toml --at DESIGN",
 )
+_OF_EXAMPLE = (
+    "example/data.csv is one simulated trial of the first design, under the alternative hypothesis.\n"
+    "In that folder, `Rscript analysis.R` analyses it and prints R's results beside Trialfront's."
+)
+_MOST_EXAMPLE_ROWS = 200_000
 _READ_ME = """{}
 
 To rerun the confirmation, install Trialfront and run: trialfront reproduce BUNDLE.zip
@@ -60,6 +69,8 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         "front.csv": csv_bytes(results.table(results.front)),
         "estimates.csv": csv_bytes(estimates_table(results)),
     }
+    example = _example(results, chosen[0]) if chosen else {}
+    files |= example
     taken = {each.lower() for each in (*files, MANIFEST, "README.txt")}
     stored = [each for each in simulator.data if each.is_stored]
     members = {
@@ -76,7 +87,8 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         digests={name: digest_of(content) for name, content in files.items()},
         confirmations=_confirmations(results, chosen or list(results.confirmations)),
     )
-    read_me = _READ_ME.format(*(_OF_COMPOSED if simulator.trial else _OF_CODE))
+    opening, closing = _OF_COMPOSED if simulator.trial else _OF_CODE
+    read_me = _READ_ME.format(opening, _OF_EXAMPLE if example else closing)
     if absent := [each.name for each in simulator.data if not each.is_stored]:
         read_me += f"Nor are these, which are too large or lie outside its folder: {', '.join(absent)}\n"
     files |= {MANIFEST: manifest.model_dump_json(indent=1).encode(), "README.txt": read_me.encode()}
@@ -85,6 +97,18 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         for member, data in files.items():
             archive.writestr(zipfile.ZipInfo(member), data, zipfile.ZIP_DEFLATED)
     return content.getvalue()
+
+
+def _example(results: Results, design: Design) -> dict[str, bytes]:
+    """A composed trial is no user's code, so one data set may be drawn here."""
+    trial = described(results.problem, design) if results.problem.simulator.trial else None
+    if trial is None:
+        return {}
+    layout = trial.plan.layout
+    if layout.rows(layout.units).sum() * len(layout.times) > _MOST_EXAMPLE_ROWS:
+        return {}
+    files = sample_files(trial.plan, np.random.default_rng(results.settings.seed))
+    return {f"example/{name}": content for name, content in files.items()}
 
 
 def _confirmations(results: Results, designs: Sequence[Design]) -> list[Confirmed]:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ssd_core.problem.code.simulator import UNDER_NULL
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import percent, with_interval
-from ssd_core.report.described import alternative
+from ssd_core.report.described import alternative, coded_built_in
 from ssd_core.report.prose.labels import value_text
 from ssd_core.report.prose.phrases import capitalised, figure, plain
 from ssd_core.report.tables import distinct_headings, repeats_a_parameter
@@ -62,17 +63,45 @@ def status_text(results: Results, design: Design) -> str:
     )
 
 
-def assumed_values(problem: Problem) -> dict[str, str]:
-    """Under the alternative, by heading. Features that are left switched off are left out."""
-    hypothesis, ranges = alternative(problem), problem.range_of(power_name(problem))
-    stated = problem.spec.assumptions | problem.hypotheses[hypothesis]
-    values = {
+def _assumed(problem: Problem) -> dict[str, str]:
+    """Under the alternative, by name. Features that are left switched off are left out."""
+    hypothesis = alternative(problem)
+    stated = {name for values in (problem.spec.assumptions, *problem.hypotheses.values()) for name in values}
+    is_built_in = bool(coded_built_in(problem.simulator))
+    texts = {
         name: value_text(value)
         for name, value in problem.given(hypothesis).items()
-        if name in stated or name == level_argument(problem) or (value and value != "unstated")
+        if name != UNDER_NULL and (name in stated or not is_built_in or value not in (0, "unstated"))
     }
-    values |= {name: f"{figure(low)} to {figure(high)}" for name, (low, high) in ranges.items()}
-    return distinct_headings([(heading(problem, name), text) for name, text in values.items()])
+    for name, (low, high) in problem.range_of(power_name(problem)).items():
+        texts[name] = f"{figure(low)} to {figure(high)}"
+    if (level := level_argument(problem)) in texts and is_built_in:
+        is_halved = problem.given(hypothesis).get("margin")  # the argument is the two-sided level even then
+        texts[level] += " (two-sided; half of it is one-sided)" if is_halved else ""
+    return texts
+
+
+def assumed_values(problem: Problem) -> dict[str, str]:
+    """By heading."""
+    return distinct_headings([(heading(problem, name), text) for name, text in _assumed(problem).items()])
+
+
+def readable_assumptions(problem: Problem) -> pd.DataFrame:
+    """Another hypothesis has a column if it states values of its own, which are blank where they are the same."""
+    assumed, given = _assumed(problem), problem.given(alternative(problem))
+    columns = [
+        ("Assumption", [heading(problem, name) for name in assumed]),
+        ("Value", list(assumed.values())),
+    ]
+    for hypothesis in problem.hypotheses:
+        other = problem.given(hypothesis)
+        cells = [
+            value_text(other[name]) if other.get(name, given.get(name)) != given.get(name) else ""
+            for name in assumed
+        ]
+        if any(cells) and not other.get(UNDER_NULL):
+            columns.append((f"Under {plain(hypothesis)}, if different", cells))
+    return pd.DataFrame(distinct_headings(columns))
 
 
 def with_assumptions(results: Results, designs: Sequence[Design]) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import counted
 from ssd_core.report import diagnostics
+from ssd_core.report.verdict import scenarios_at, status_at
 from ssd_core.search.advice import Advice
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.messages import changes, ending_text, reuse_text, vectors_text
@@ -94,7 +95,7 @@ def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -
         return
     confirmation = results.confirmations.get(chosen[0])
     status = (
-        f"its status is: {confirmation.status}"
+        f"its status is: {status_at(results, chosen[0])}"
         if confirmation
         else f"it is not confirmed ({_how_to_confirm(results)})"
     )
@@ -107,7 +108,18 @@ def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -
         )
     if not confirmation and not results.is_covered(chosen[0]):
         yield "It lies outside the designs that were simulated, so the search says nothing of it."
+    yield from _missing_from_report(results, chosen[0])
     yield "Complete the highlighted gaps in Word, or on the app's Export page."
+
+
+def _missing_from_report(results: Results, design: Design) -> Iterator[str]:
+    parts = {"power curve": results.power_curve(design), "table of scenarios": scenarios_at(results, design)}
+    missing = [name for name, part in parts.items() if part is None]
+    if missing and results.problem.simulator.source:
+        yield (
+            f"The report has no {' and no '.join(missing)}. To simulate and include "
+            f"{'them' if len(missing) > 1 else 'it'}, run this again with --simulate."
+        )
 
 
 def _how_to_confirm(results: Results) -> str:

@@ -5,6 +5,7 @@ from ssd_core.problem.model import Design
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Status
 from ssd_core.study.results import Results
+from ssd_core.study.scenarios import ScenarioResults
 
 
 def answer_at(results: Results, design: Design) -> Answer | None:
@@ -25,3 +26,13 @@ def worst_values(results: Results, design: Design) -> dict[str, float]:
     confirmation = results.confirmations.get(design)
     worst = confirmation.worst_case(power_name(results.problem)) if confirmation else None
     return worst.values if worst else {}
+
+
+def is_searched(results: Results) -> bool:
+    """Whether a front was sought. An answer alone looks only near its own design."""
+    return results.answer is None or results.ledger.spent > 0
+
+
+def scenarios_at(results: Results, design: Design) -> ScenarioResults | None:
+    scenarios = results.scenarios
+    return scenarios if scenarios and scenarios.power.design == design else None

@@ -1,7 +1,9 @@
 """The parts of a document, before it is written as Word or HTML."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import pandas as pd
@@ -15,6 +17,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 class Heading:
     text: str
     level: int = 1  # the title is 0
+    starts_page: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,19 @@ class Picture:
 
 
 Block = Heading | Paragraph | Table | Picture
+
+
+def numbered(blocks: Iterable[Block]) -> list[Block]:
+    """With "Table 1" or "Figure 1" before each caption."""
+    counts: Counter[str] = Counter()
+    done = []
+    for block in blocks:
+        if isinstance(block, Table | Picture):
+            kind = "Table" if isinstance(block, Table) else "Figure"
+            counts[kind] += 1
+            block = replace(block, caption=f"{kind} {counts[kind]}. {block.caption}")
+        done.append(block)
+    return done
 
 
 def gap(what: str) -> str:

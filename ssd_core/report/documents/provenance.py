@@ -2,7 +2,10 @@
 
 import pandas as pd
 
+from ssd_core.problem.schema import Parameter
 from ssd_core.problem.wording import limit_text, number, percent
+from ssd_core.report.prose.labels import range_phrase, value_text
+from ssd_core.report.prose.phrases import listed
 from ssd_core.study.results import Results
 
 CITATION = (
@@ -16,14 +19,8 @@ CITATION = (
 def problem_table(results: Results) -> pd.DataFrame:
     problem, rows = results.problem, []
     for name, each in problem.parameters.items():
-        steps = f" in steps of {each.step:g}" if each.step else ""
-        rows.append(
-            (
-                "Design parameter",
-                f"{problem.label(name)} ({name})",
-                f"{number(each.low, 8)} to {number(each.high, 8)}{steps}",
-            )
-        )
+        label = name if problem.label(name) == name else f"{problem.label(name)} ({name})"
+        rows.append(("Design parameter", label, _values(each)))
     rows += [("Derived output", name, formula) for name, formula in problem.spec.outputs.items()]
     for name, objective in problem.objectives.items():
         rows.append(
@@ -38,12 +35,25 @@ def problem_table(results: Results) -> pd.DataFrame:
             f"{constraint.formula or _mean_of(results, name)}: "
             f"{limit_text(constraint, results.is_rate(name))}"
         )
+        if constraint.over:
+            text += f", for any {range_phrase(problem, name)}"
         if constraint.output:
             text += f", with {percent(constraint.confidence)} confidence"
         rows.append(("Constraint", problem.label(name), text))
     return pd.DataFrame(rows, columns=["Role", "Name", "Definition"])
 
 
+def _values(parameter: Parameter) -> str:
+    if parameter.type == "choice":
+        return listed(map(value_text, parameter.values), "or")
+    if parameter.low == parameter.high:
+        return number(parameter.low, 8)
+    steps = f" in steps of {parameter.step:g}" if parameter.step else ""
+    return f"{number(parameter.low, 8)} to {number(parameter.high, 8)}{steps}"
+
+
 def _mean_of(results: Results, name: str) -> str:
     output, hypothesis = results.problem.quantity(results.problem.simulated[name])
+    if output == "reject":
+        return f"share of trials that succeed under '{hypothesis}'"
     return f"{'rate' if results.is_rate(name) else 'mean'} of {output} under '{hypothesis}'"

@@ -29,6 +29,7 @@ QUESTIONS = {
     "target": "why this target difference is important and realistic",
     "sources": "where the other assumed values come from",
     "model": "how the simulated trials are generated",
+    "estimand": "the estimand: the quantity that the analysis estimates",
     "analysis": "the analysis that each simulated trial receives",
     "level": "the significance level, and whether it is one- or two-sided",
     "attrition": "the basis of the allowance for attrition, or why none is needed",
@@ -66,6 +67,7 @@ class Statement:
                 "model": " ".join(filter(None, (f"The simulated trial is a {words.kind}.", *parts))),
                 "analysis": " ".join(filter(None, (words.analysis, words.decision))),
                 "level": level,
+                "estimand": words.estimand,
             }
         else:
             description = self.problem.simulator.description

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import docx
-from docx.enum.text import WD_COLOR_INDEX
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_COLOR_INDEX
 from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, printable
@@ -24,10 +25,12 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
     section.page_width, section.page_height = _PAGE
     section.left_margin = section.right_margin = _MARGIN
     document.styles["Normal"].font.name = "Calibri"
+    section.top_margin = section.bottom_margin = _MARGIN
+    _number_pages(section)
     for block in blocks:
         match block:
-            case Heading(text, level):
-                document.add_heading(printable(text), level)
+            case Heading(text, level, starts_page):
+                document.add_heading(printable(text), level).paragraph_format.page_break_before = starts_page
             case Paragraph():
                 paragraph = document.add_paragraph()
                 for text, is_gap in block.parts():
@@ -37,7 +40,7 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
             case Table():
                 _add_table(document, block)
             case Picture():
-                document.add_picture(io.BytesIO(block.image("png")), width=Cm(15.5))
+                document.add_picture(io.BytesIO(block.image("png")), width=Cm(15))
                 document.paragraphs[-1].paragraph_format.keep_with_next = True
                 document.add_paragraph(printable(block.caption), "Caption")
     content = io.BytesIO()
@@ -45,21 +48,33 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
     return content.getvalue()
 
 
+def _number_pages(section: Any) -> None:
+    footer = section.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    for words, code in (("Page ", "PAGE"), (" of ", "NUMPAGES")):
+        footer.add_run(words)
+        field = OxmlElement("w:fldSimple", {qn("w:instr"): code})
+        field.append(footer.add_run("1")._r)
+        footer._p.append(field)
+
+
 def _add_table(document: Any, block: Table) -> None:
     document.add_paragraph(printable(block.caption), "Caption").paragraph_format.keep_with_next = True
     rows = [list(block.cells.columns), *block.cells.to_numpy().tolist()]
     table = document.add_table(0, len(rows[0]), "Light List Accent 1")
     table.autofit = False
-    lengths = [_room_for([row[column] for row in rows]) for column in range(len(rows[0]))]
+    lengths = [_room_for([texts[column] for texts in rows]) for column in range(len(rows[0]))]
     for column, length in zip(table.columns, lengths, strict=True):
         column.width = (_PAGE[0] - 2 * _MARGIN) * length // sum(lengths)
     for number, texts in enumerate(rows, start=1):
-        for cell, text in zip(table.add_row().cells, texts, strict=True):
+        row = table.add_row()
+        row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        for cell, text in zip(row.cells, texts, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
             run.font.size, run.bold = Pt(9 if sum(lengths) < _CHARACTERS_ACROSS else 7), number == 1
             paragraph.paragraph_format.keep_with_next = number < len(rows) <= _MOST_ROWS_ON_ONE_PAGE
-    # python-docx has no name for repeating the header on each page.
+    # python-docx has no name for repeating the header on each page, nor for keeping a row whole.
     table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     document.add_paragraph()
 

@@ -14,7 +14,7 @@ from ssd_core.report.documents.provenance import problem_table
 from ssd_core.report.sensitivity import stress_text
 from ssd_core.report.tables import assumptions_table, estimates_table
 from ssd_core.study.external.bundle import versions
-from ssd_core.study.grid_tables import stress_table
+from ssd_core.study.grid_tables import scenarios_table, stress_table
 from ssd_core.study.results import Results
 
 _COLUMN_NOTES = {
@@ -34,6 +34,8 @@ def workbook_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         "Problem": problem_table(results),
         "Estimates": estimates_table(results),
     }
+    if results.scenarios:
+        sheets["Scenarios"] = scenarios_table(results.scenarios)
     for number, result in enumerate(results.stress_results, start=1):
         sheets[f"Stress {number}"] = stress_table(result)
         about[f"Stress {number}"] = stress_text(result)

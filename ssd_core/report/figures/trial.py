@@ -1,6 +1,6 @@
 """A trial as it was typed: its design, and the values that are assumed for each outcome."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
@@ -29,9 +29,13 @@ _POINTS = 200
 _LONGEST_CURVE = 4  # medians, where the trial has no end of its own
 
 
-def trial_pictures(problem: Problem, design: Design | None = None) -> list[Picture]:
+def trial_pictures(
+    problem: Problem, design: Design | None = None, changes: Mapping[str, float] = {}
+) -> list[Picture]:
     """With no design, sizes are left off. There are none for a user's own simulator."""
-    trials = (described(problem, each) for each in ([design] if design else typical_designs(problem)))
+    trials = (
+        described(problem, each, changes) for each in ([design] if design else typical_designs(problem))
+    )
     trial = next(filter(None, trials), None)
     if trial is None:
         return []

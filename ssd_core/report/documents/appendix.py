@@ -1,0 +1,186 @@
+"""The simulation, under the five headings of Morris, White and Crowther (ADEMP), and how to repeat it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import pandas as pd
+
+from ssd_core.problem.code.simulator import UNDER_NULL
+from ssd_core.problem.effect import power_name
+from ssd_core.problem.hypotheses import null_hypotheses
+from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.wording import amount, counted, limit_text, number, percent
+from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Table, gap
+from ssd_core.report.documents.provenance import CITATION, problem_table
+from ssd_core.report.documents.statement import Statement
+from ssd_core.report.paste_tables import status_text
+from ssd_core.report.prose.labels import label_of, range_phrase, values_phrase
+from ssd_core.report.prose.phrases import capitalised, listed, plain
+from ssd_core.report.prose.results import confidence_level
+from ssd_core.report.prose.size import headline_size
+from ssd_core.report.verdict import answer_at, is_searched
+from ssd_core.simulation.batches import IMPORTED
+from ssd_core.study.confirmation import Confirmation, Measured
+from ssd_core.study.external.bundle import versions
+from ssd_core.study.messages import changes
+from ssd_core.study.results import Results
+
+_MOST_DETAILED = 6
+
+
+def appendix(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
+    results, lead = statement.results, chosen[0] if chosen else None
+    yield Heading("Appendix: the simulation", starts_page=True)
+    yield Heading("Aims", 2)
+    yield Paragraph(_aims(results, lead))
+    yield Table(problem_table(results), "The designs considered, and what was required of them.")
+    yield Heading("Data generation", 2)
+    yield Paragraph(statement.answer("model", lead))
+    if nulls := _nulls(results.problem):
+        yield Paragraph(nulls)
+    yield Heading("Estimand", 2)
+    yield Paragraph(statement.answer("estimand", lead))
+    yield Heading("Methods of analysis", 2)
+    yield Paragraph(f"{statement.answer('analysis', lead)} {statement.answer('level', lead)}")
+    yield Heading("Performance measures", 2)
+    yield from _performance(results, chosen)
+    yield Heading("Search and reproducibility", 2)
+    yield from _method(results, lead)
+    yield from _revisions(results)
+    yield Paragraph(f"Reference for the search: {CITATION}")
+
+
+def _aims(results: Results, lead: Design | None) -> str:
+    problem, answer = results.problem, answer_at(results, lead) if lead else None
+    requirements = []
+    for name, constraint in problem.spec.constraints.items():
+        over = f" for any {range_phrase(problem, name)}" if problem.range_of(name) else ""
+        requirements.append(
+            f"{label_of(problem, name)} {limit_text(constraint, results.is_rate(name))}{over}"
+        )
+    subject_to = f", with {listed(requirements)}" if requirements else ""
+    if answer and answer.effect:
+        return f"To find the smallest effect that a design of the given size can detect{subject_to}."
+    if answer and not set(problem.free_parameters) - set(answer.question.fixed):
+        return (
+            f"To estimate the operating characteristics of a given "
+            f"design{subject_to.replace(', with', ', and to check for', 1)}."
+        )
+    objectives = list(problem.objectives.items())[: 1 if answer else None]
+    aims = [
+        f"{'maximise' if each.maximise else 'minimise'} {label_of(problem, name)}"
+        for name, each in objectives
+    ]
+    held = ""
+    if answer and answer.question.fixed:
+        held = f" The design was held to {values_phrase(problem, answer.question.fixed, is_count=True)}."
+    return f"To {listed(aims)}{subject_to}.{held}"
+
+
+def _nulls(problem: Problem) -> str:
+    sentences = []
+    for name in null_hypotheses(problem):
+        under = "the null hypothesis" if name == "null" else f"the hypothesis '{plain(name)}'"
+        if problem.given(name).get(UNDER_NULL):
+            sentences.append(f"Under {under}, every tested effect is nil, or at the margin if there is one.")
+        elif values := problem.spec.hypotheses[name]:
+            sentences.append(f"Under {under}, trials are simulated with {values_phrase(problem, values)}.")
+    return " ".join(sentences)
+
+
+def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
+    confirmed = [results.confirmations[design] for design in chosen if design in results.confirmations]
+    if not confirmed:
+        yield Paragraph(gap("no chosen design has been confirmed by fresh simulations"))
+    else:
+        yield Paragraph(
+            "Power and type I error are the shares of simulated trials that succeed under the alternative "
+            "and null hypotheses. They come from fresh simulations of each design alone, on random numbers "
+            "that the search never used. Intervals for rates are exact (Clopper-Pearson); those for means "
+            "are Student's. A requirement fails when none of its interval meets it, and is not confirmed "
+            "unless all of it does."
+        )
+    for confirmation in confirmed[:_MOST_DETAILED]:
+        size = capitalised(headline_size(results.problem, confirmation.design))
+        yield Table(
+            characteristics_table(confirmation), f"{size}. {status_text(results, confirmation.design)}."
+        )
+    simulations = sum(each.simulations for each in results.estimates)
+    if failures := sum(each.failures for each in results.estimates):
+        yield Paragraph(f"In the search, {failures:,} of {simulations:,} simulations failed.")
+    yield Paragraph(
+        "A simulation that raises an error or gives no result counts as no success, and against the design "
+        "in every requirement: where a rate has an upper limit, the upper end of its interval takes each "
+        "failure as an event. Failures are left out of means."
+    )
+
+
+def characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
+    problem = confirmation.problem
+
+    def row(label: str, hypothesis: str, measured: Measured, level: str, verdict: str) -> list[str]:
+        estimate, low, high = (amount(each, measured.is_rate) for each in measured[:3])
+        error = f"{measured.standard_error:.2%}" if measured.is_rate else number(measured.standard_error, 2)
+        made = confirmation.estimates.get(hypothesis)
+        counts = f"{made.simulations:,} ({made.failures:,})" if made else "0"
+        return [label, estimate, f"{low} to {high} ({level})", error, counts, verdict]
+
+    rows = []
+    for name, measure in problem.simulated.items():
+        measured, constraint = confirmation.measured(name), problem.simulated_constraints.get(name)
+        verdict = (
+            f"{limit_text(constraint, measured.is_rate)}: {confirmation.verdict(name)}" if constraint else ""
+        )
+        label, worst = problem.label(name), confirmation.worst_case(name)
+        if worst and worst.values:
+            label += f", at worst ({values_phrase(problem, worst.values)})"
+        hypothesis = worst.hypothesis if worst else problem.quantity(measure).hypothesis
+        rows.append(row(label, hypothesis, measured, confidence_level(problem, name), verdict))
+    for (output, hypothesis), measured in confirmation.unconstrained().items():
+        label = f"{'Rate' if measured.is_rate else 'Mean'} of {plain(output)}, under {plain(hypothesis)}"
+        if output == problem.simulated[power_name(problem)].output and measured.is_rate:
+            label = f"Chance of success, under {plain(hypothesis)}"
+            if null_hypotheses(problem) == [hypothesis]:
+                label = "Type I error"
+        rows.append(row(label, hypothesis, measured, "95%", ""))
+    headings = ["Quantity", "Estimate", "Interval", "Monte Carlo SE", "Simulations (failed)", "Requirement"]
+    return pd.DataFrame(rows, columns=headings)
+
+
+def _method(results: Results, lead: Design | None) -> Iterator[Block]:
+    problem, ledger = results.problem, results.ledger
+    if is_searched(results):
+        imported = sum(estimate.simulations for estimate in ledger.estimates_from(IMPORTED))
+        of_which = f", of which {imported:,} were imported from other software" if imported else ""
+        yield Paragraph(
+            f"{results.method.description} It used {counted(ledger.in_use, 'simulation')}{of_which}."
+        )
+    if lead and answer_at(results, lead) and problem.simulated_constraints:
+        risk = 1 - min(each.confidence for each in problem.simulated_constraints.values())
+        yield Paragraph(
+            "The proposed design was settled by testing on fresh simulations, after a Gaussian process "
+            "surrogate had picked the candidates. The tests are arranged so that the chance of confirming "
+            f"an inadequate design is at most {percent(risk)}."
+        )
+    simulator = problem.simulator
+    code = "a composed trial" if simulator.trial else simulator.filename
+    code = "run elsewhere" if simulator.language == "external" else f"{code} (digest {simulator.digest[:12]})"
+    seeds = sorted({batch.study_seed for batch in results.batches if not batch.is_imported})
+    yield Paragraph(
+        f"Simulator: {code}. Seed: {', '.join(map(str, seeds or [results.settings.seed]))}. "
+        f"Software: {', '.join(f'{name} {each}' for name, each in versions().items())}."
+    )
+
+
+def _revisions(results: Results) -> Iterator[Block]:
+    made = [
+        (after.simulations, changes(before.problem, after.problem))
+        for before, after in pairwise(results.store.revisions())
+    ]
+    if rows := [(f"{simulations:,}", "; ".join(found)) for simulations, found in made if found]:
+        yield Table(
+            pd.DataFrame(rows, columns=["After simulations", "Change"]),
+            "Changes made to the problem, in order.",
+        )
+    else:
+        yield Paragraph("The problem was not changed after simulation began.")
