@@ -99,6 +99,26 @@ def typical_designs(problem: Problem) -> list[Design]:
     return designs
 
 
+def counting_parameter(problem: Problem, design: Design) -> str | None:
+    """The one that counts what is randomised, or the events if it is they that end the trial."""
+    trial = described(problem, design)
+    for name, value in problem.named(design).items():
+        is_count = problem.parameters[name].type == "integer" and value > 0
+        larger = described(problem, design, {name: value + 1}) if is_count else None
+        if trial and larger and _is_larger(larger.plan, trial.plan):
+            return name
+    return None
+
+
+def _is_larger(plan: Plan, other: Plan) -> bool:
+    if plan.rules.looks.fractions != other.rules.looks.fractions:
+        return False
+    if plan.calendar.events:
+        return plan.calendar.events > other.calendar.events
+    units, other_units = plan.layout.planned, other.layout.planned
+    return len(units) == len(other_units) and units.sum() > other_units.sum()
+
+
 def _nouns(problem: Problem, spec: TrialSpec) -> Nouns:
     """From labels such as "Practices per arm", "Patients per practice" and "Median survival, in months"."""
 

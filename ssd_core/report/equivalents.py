@@ -120,11 +120,16 @@ def _cluster_lme4(given: Values) -> Equivalent:
 def _cluster_binary(given: Values) -> Equivalent:
     outcome = _binary(given, icc=given.icc, correlation_scale="observed")
     test = {"analysis": "mixed", "df": 2 * given.k - 2}
-    return Equivalent(
-        _parallel_clusters(
-            given, outcome, test if given.analysis == "mixed" else {"analysis": "cluster_means"}
-        )
+    table = _parallel_clusters(
+        given, outcome, test if given.analysis == "mixed" else {"analysis": "cluster_means"}
     )
+    generation = (
+        "Each cluster's true proportion is drawn from a beta distribution, and its outcomes from "
+        "that proportion."
+    )
+    if given.size_cv:
+        generation += " Cluster sizes follow a gamma distribution, with each arm's total held fixed."
+    return Equivalent(table, {"generation": generation})
 
 
 def _cluster_periods(given: Values, schedule: Table, analysis: str) -> Table:
@@ -256,6 +261,7 @@ def _simon_two_stage(given: Values) -> Equivalent:
         "size": f"We will recruit up to {quantity(total, 'participants')} to a single arm, in Simon's "
         f"two-stage design.",
         "aim": aim,
+        "effects": f"a response rate of {share(given.response)}",
         "level": "",
         "method": "counting responses",
         "analysis": "",
@@ -319,6 +325,7 @@ def _pace(
         f"likelihood-ratio test from "
         f"{model} with random intercepts for therapist and doctor; a fit that does not converge is not "
         "significant.",
+        "generation": "Each outcome depends on normal effects of the patient's doctor and any therapist.",
         "comparisons": {},
     }
     return Equivalent(table, words, has_formula=False)

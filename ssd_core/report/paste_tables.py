@@ -20,6 +20,7 @@ from ssd_core.study.grid_tables import scenarios_table
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import ScenarioResults
 
+_SWITCHED_OFF = (0, 1, "unstated")  # a built-in's defaults that add nothing to the trial
 _STATUSES = {
     "confirmed": "Confirmed",
     "inconclusive": "Not confirmed: too near a limit",
@@ -71,13 +72,14 @@ def _assumed(problem: Problem) -> dict[str, str]:
     texts = {
         name: value_text(value)
         for name, value in problem.given(hypothesis).items()
-        if name != UNDER_NULL and (name in stated or not is_built_in or value not in (0, "unstated"))
+        if name != UNDER_NULL
+        and (name in stated or not is_built_in or name == "sd" or value not in _SWITCHED_OFF)
     }
     for name, (low, high) in problem.range_of(power_name(problem)).items():
         texts[name] = f"{figure(low)} to {figure(high)}"
     if (level := level_argument(problem)) in texts and is_built_in:
         is_halved = problem.given(hypothesis).get("margin")  # the argument is the two-sided level even then
-        texts[level] += " (two-sided; half of it is one-sided)" if is_halved else ""
+        texts[level] += " two-sided (half of that, one-sided)" if is_halved else ""
     return texts
 
 
@@ -87,7 +89,7 @@ def assumed_values(problem: Problem) -> dict[str, str]:
 
 
 def readable_assumptions(problem: Problem) -> pd.DataFrame:
-    """Another hypothesis has a column if it states values of its own, which are blank where they are the same."""
+    """Another hypothesis has a column if it states other values."""
     assumed, given = _assumed(problem), problem.given(alternative(problem))
     columns = [
         ("Assumption", [heading(problem, name) for name in assumed]),

@@ -14,12 +14,13 @@ from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Table, g
 from ssd_core.report.documents.provenance import CITATION, problem_table
 from ssd_core.report.documents.statement import Statement
 from ssd_core.report.paste_tables import status_text
-from ssd_core.report.prose.labels import label_of, range_phrase, values_phrase
-from ssd_core.report.prose.phrases import capitalised, listed, plain
+from ssd_core.report.prose.labels import label_of, range_phrase, value_text, values_phrase
+from ssd_core.report.prose.phrases import listed, lowered, plain
 from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.verdict import answer_at, is_searched
 from ssd_core.simulation.batches import IMPORTED
+from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation, Measured
 from ssd_core.study.external.bundle import versions
 from ssd_core.study.messages import changes
@@ -58,14 +59,11 @@ def _aims(results: Results, lead: Design | None) -> str:
         requirements.append(
             f"{label_of(problem, name)} {limit_text(constraint, results.is_rate(name))}{over}"
         )
-    subject_to = f", with {listed(requirements)}" if requirements else ""
+    subject_to = f", requiring {listed(requirements)}" if requirements else ""
     if answer and answer.effect:
         return f"To find the smallest effect that a design of the given size can detect{subject_to}."
-    if answer and not set(problem.free_parameters) - set(answer.question.fixed):
-        return (
-            f"To estimate the operating characteristics of a given "
-            f"design{subject_to.replace(', with', ', and to check for', 1)}."
-        )
+    if answer and _is_given(problem, answer):
+        return f"To estimate how a given design performs{subject_to}."
     objectives = list(problem.objectives.items())[: 1 if answer else None]
     aims = [
         f"{'maximise' if each.maximise else 'minimise'} {label_of(problem, name)}"
@@ -73,8 +71,16 @@ def _aims(results: Results, lead: Design | None) -> str:
     ]
     held = ""
     if answer and answer.question.fixed:
-        held = f" The design was held to {values_phrase(problem, answer.question.fixed, is_count=True)}."
+        fixed = (
+            f"{label_of(problem, name)} at {value_text(value)}"
+            for name, value in answer.question.fixed.items()
+        )
+        held = f" We fixed {listed(fixed)}."
     return f"To {listed(aims)}{subject_to}.{held}"
+
+
+def _is_given(problem: Problem, answer: Answer) -> bool:
+    return set(problem.free_parameters) <= set(answer.question.fixed) and not answer.effect
 
 
 def _nulls(problem: Problem) -> str:
@@ -101,9 +107,10 @@ def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
             "unless all of it does."
         )
     for confirmation in confirmed[:_MOST_DETAILED]:
-        size = capitalised(headline_size(results.problem, confirmation.design))
+        size = lowered(headline_size(results.problem, confirmation.design))
         yield Table(
-            characteristics_table(confirmation), f"{size}. {status_text(results, confirmation.design)}."
+            characteristics_table(confirmation),
+            f"Results for {size}. {status_text(results, confirmation.design)}.",
         )
     simulations = sum(each.simulations for each in results.estimates)
     if failures := sum(each.failures for each in results.estimates):
@@ -155,12 +162,13 @@ def _method(results: Results, lead: Design | None) -> Iterator[Block]:
         yield Paragraph(
             f"{results.method.description} It used {counted(ledger.in_use, 'simulation')}{of_which}."
         )
-    if lead and answer_at(results, lead) and problem.simulated_constraints:
+    answer = answer_at(results, lead) if lead else None
+    if answer and problem.simulated_constraints and not _is_given(problem, answer):
         risk = 1 - min(each.confidence for each in problem.simulated_constraints.values())
         yield Paragraph(
-            "The proposed design was settled by testing on fresh simulations, after a Gaussian process "
-            "surrogate had picked the candidates. The tests are arranged so that the chance of confirming "
-            f"an inadequate design is at most {percent(risk)}."
+            "A Gaussian process surrogate picked candidates, which were then tested in sequence on fresh "
+            "simulations until one was not shown to be adequate. The chance that this confirms an "
+            f"inadequate design is at most {percent(risk)}."
         )
     simulator = problem.simulator
     code = "a composed trial" if simulator.trial else simulator.filename

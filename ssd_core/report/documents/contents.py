@@ -148,10 +148,10 @@ def _power_curve(curve: StressResult) -> Picture:
     if axis in problem.parameters:
         plot.update_traces(name="Proposed", selector={"name": "Assumed"})
     nominal = ", at the assumed values and not the worst case" if problem.range_of(curve.test.name) else ""
+    each_point = f"{'' if curve.complete else 'up to '}{curve.test.simulations:,}"
     caption = (
         f"{problem.label(curve.test.name)} against {label_of(problem, axis)}, from {figure(min(values))} to "
-        f"{figure(max(values))}{nominal}. Each point is from {curve.test.simulations:,} simulated trials"
-        f"{'' if curve.complete else ', once it is finished'}."
+        f"{figure(max(values))}{nominal}. Each point is from {each_point} simulated trials."
     )
     return Picture("power-curve", plot, caption)
 

@@ -61,7 +61,8 @@ class Statement:
         """The answers that the trial's own description gives."""
         if words := self.words(design):
             level = f"Testing is {words.level}." if words.level else "See the decision rule."
-            parts = words.schedule, words.losses, words.tests, words.assumptions
+            truth = f"Under the alternative hypothesis there is {words.effects}."
+            parts = words.schedule, words.generation, truth, words.assumptions, words.losses
             known = {
                 "outcome": words.outcome,
                 "model": " ".join(filter(None, (f"The simulated trial is a {words.kind}.", *parts))),

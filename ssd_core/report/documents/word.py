@@ -14,7 +14,9 @@ from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture,
 
 _PAGE = (Cm(21), Cm(29.7))
 _MARGIN = Cm(2.3)
-_CHARACTERS_ACROSS = 100
+_CHARACTERS_ACROSS = 115
+_MANY_COLUMNS = 9
+_SHORT_CELL = 26  # characters, as in an estimate with its interval
 _MOST_ROWS_ON_ONE_PAGE = 28
 
 
@@ -66,13 +68,14 @@ def _add_table(document: Any, block: Table) -> None:
     lengths = [_room_for([texts[column] for texts in rows]) for column in range(len(rows[0]))]
     for column, length in zip(table.columns, lengths, strict=True):
         column.width = (_PAGE[0] - 2 * _MARGIN) * length // sum(lengths)
+    size = 9 if sum(lengths) < _CHARACTERS_ACROSS else 8 if len(lengths) < _MANY_COLUMNS else 7
     for number, texts in enumerate(rows, start=1):
         row = table.add_row()
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
         for cell, text in zip(row.cells, texts, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size, run.bold = Pt(9 if sum(lengths) < _CHARACTERS_ACROSS else 7), number == 1
+            run.font.size, run.bold = Pt(size), number == 1
             paragraph.paragraph_format.keep_with_next = number < len(rows) <= _MOST_ROWS_ON_ONE_PAGE
     # python-docx has no name for repeating the header on each page, nor for keeping a row whole.
     table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
@@ -80,6 +83,7 @@ def _add_table(document: Any, block: Table) -> None:
 
 
 def _room_for(texts: Sequence[str]) -> int:
-    """In characters: the longest word, which cannot wrap, and a little more for long cells."""
+    """In characters: neither a word nor a short cell should wrap."""
     longest_word = max((len(word) for text in texts for word in text.split()), default=0)
-    return longest_word + 4 + min(max(map(len, texts[1:]), default=0), 40) // 5
+    longest_cell = max(map(len, texts[1:]), default=0)
+    return 4 + max(longest_word, min(longest_cell, _SHORT_CELL + longest_cell // 5))

@@ -9,7 +9,7 @@ import numpy as np
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import amount, percent
-from ssd_core.report.described import Described, described
+from ssd_core.report.described import Described, counting_parameter, described
 from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.phrases import figure, listed, whole
@@ -75,7 +75,7 @@ def _formula_size(
     problem: Problem, design: Design, changes: Mapping[str, float], trial: Described, target: float
 ) -> _Size | None:
     """The least whole value of the parameter that counts what is randomised, or the events."""
-    parameter = _counting_parameter(problem, design, changes, trial)
+    parameter = counting_parameter(problem, design)
     if parameter is None:
         return None
     ours = problem.named(design)[parameter]
@@ -96,24 +96,6 @@ def _formula_size(
         other = at(value)
         if other and (np.ptp(trial.plan.layout.planned) or not np.ptp(other.plan.layout.planned)):
             return _Size(parameter, value, other)
-    return None
-
-
-def _counting_parameter(
-    problem: Problem, design: Design, changes: Mapping[str, float], trial: Described
-) -> str | None:
-    plan = trial.plan
-    for name, value in problem.named(design).items():
-        is_count = problem.parameters[name].type == "integer" and value > 0
-        larger = described(problem, design, {**changes, name: value + 1}) if is_count else None
-        if larger is None or larger.plan.rules.looks.fractions != plan.rules.looks.fractions:
-            continue
-        if plan.calendar.events and larger.plan.calendar.events != plan.calendar.events:
-            return name
-        units = larger.plan.layout.planned
-        has_grown = len(units) == len(plan.layout.planned) and units.sum() > plan.layout.planned.sum()
-        if has_grown and not plan.calendar.events:
-            return name
     return None
 
 

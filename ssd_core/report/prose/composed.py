@@ -1,6 +1,7 @@
 """A composed trial's words, put together from those of its parts."""
 
 from ssd_core.report.prose import analyses, decisions, dependence, layout, outcomes
+from ssd_core.report.prose.effects import effect_phrase
 from ssd_core.report.prose.phrases import capitalised, listed, spelt, with_article
 from ssd_core.report.prose.words import Nouns, Words
 from ssd_core.trial.decisions.criterion import Criterion
@@ -21,6 +22,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         headline=layout.headline(plan, nouns),
         kind=_kind(plan),
         aim=analyses.aim_phrase(plan, first, nouns) if is_one_test else _joint_aim(plan),
+        effects=listed(dict.fromkeys(effect_phrase(plan, each.analysis, nouns) for each in plan.criteria)),
         level=analyses.level_phrase(plan, first) if is_one_test else "",
         method=listed(dict.fromkeys(analyses.method_name(each.analysis) for each in plan.criteria)),
         key_values=tuple(filter(None, key_values)),
@@ -32,6 +34,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         assumptions=_assumptions(plan, nouns),
         analysis=_analysis(plan, nouns),
         decision=" ".join(decisions.decision_sentences(plan, nouns)),
+        generation=" ".join(outcomes.generation_sentences(plan)),
         estimand=_estimand(plan, nouns),
         two_sided_level=first.level if first.tails == 2 and count == 1 else None,
         may_stop=bool(plan.spec.looks or plan.spec.reestimation),

@@ -28,6 +28,15 @@ KINDS = {
     "count": "count",
     "time_to_event": "time-to-event",
 }
+_DISTRIBUTIONS = {
+    "normal": "a normal distribution",
+    "log_normal": "a log-normal distribution",
+    "resampled": "the pilot values, with replacement",
+    "binary": "a Bernoulli distribution",
+    "ordinal": "a multinomial distribution",
+    "count": "the distribution of counts given below",
+    "time_to_event": "the distribution of event times given below",
+}
 _LINKS = {"normal": "", "binary": "log odds", "ordinal": "log odds", "time_to_event": "log hazard"}
 _MOST_VALUES_LISTED = 18
 
@@ -83,6 +92,24 @@ def covariate_sentences(plan: Plan) -> Iterator[str]:
     for name, inside in plan.generator.shares.items():
         of_whom = "clusters" if plan.spec.covariates[name].level == "cluster" else "participants"
         yield f"The {name_of(plan, name)} subgroup holds {share(inside)} of {of_whom}."
+
+
+def generation_sentences(plan: Plan) -> Iterator[str]:
+    layout = plan.layout
+    for name, model in plan.generator.outcomes.items():
+        outcome = model.cells.outcome
+        subject = f"Values of {name_of(plan, name)}" if len(plan.spec.outcomes) > 1 else "Outcomes"
+        text = f"{subject} are drawn from {_DISTRIBUTIONS[outcome.type]}"
+        is_latent = outcome.correlations or outcome.correlation_scale in ("observed", "latent_normal")
+        if model.is_conditional or (outcome.type in ("normal", "log_normal") and layout.has_clusters):
+            text += f", with normal random effects added{on_link_scale(model)}"
+        elif is_latent and outcome.type not in ("normal", "log_normal"):
+            text += ", and are correlated through latent normal variables (a Gaussian copula)"
+        yield f"{text}."
+    if layout.clustering.size_cv:
+        yield "Cluster sizes follow a gamma distribution, and are drawn afresh for each trial."
+    if layout.accrual:
+        yield "Entry times are uniform at each rate of recruitment."
 
 
 def _categories(plan: Plan, model: OutcomeModel, analysis: Analysis | None, of_it: str) -> str:

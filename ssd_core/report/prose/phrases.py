@@ -16,12 +16,13 @@ def figure(value: float, digits: int = 3) -> str:
         return "unknown"
     value = round(float(value), 12) + 0.0
     if math.isclose(value, float(f"{value:.{_TYPED_DIGITS}g}"), rel_tol=1e-9):
-        digits = _TYPED_DIGITS
+        digits = max(digits, _TYPED_DIGITS)
     return rounded(value, digits)
 
 
 def rounded(value: float, digits: int = 3) -> str:
-    if (abs(value) >= 10 ** (digits - 1) and abs(value) >= 1000) or abs(value) >= 10**digits:
+    """Never in scientific notation, and never coarser than a whole number."""
+    if abs(value) >= min(10 ** (digits - 1), 1000):
         return f"{value:,.0f}"
     return np.format_float_positional(round(value, 12) + 0.0, digits, fractional=False, trim="-")
 

@@ -28,6 +28,7 @@ class Words:
     headline: str = ""  # "397 per arm, 794 in all"
     kind: str = ""  # "two-arm trial with a binary outcome"
     aim: str = ""  # follows "90% power"
+    effects: str = ""  # all that is true under the alternative
     level: str = ""  # "at the two-sided 5% level"
     method: str = ""  # "a t test"
     key_values: tuple[str, ...] = ()  # the nuisance values that an echo repeats
@@ -41,6 +42,7 @@ class Words:
     analysis: str = ""
     decision: str = ""
     estimand: str = ""
+    generation: str = ""  # how the values are drawn, for the appendix
 
     two_sided_level: float | None = None
     may_stop: bool = False  # its final size is not known in advance
