@@ -16,7 +16,8 @@ from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import at_quantile
-from ssd_core.report.equivalents import EQUIVALENTS, Equivalent
+from ssd_core.report.equivalents import EQUIVALENTS
+from ssd_core.report.equivalents.table import Equivalent
 from ssd_core.report.prose.composed import composed_words
 from ssd_core.report.prose.words import Nouns, Words
 from ssd_core.trial.plan import Plan, quietly
@@ -138,6 +139,8 @@ def _nouns(problem: Problem, spec: TrialSpec) -> Nouns:
 
 
 def _time_unit(problem: Problem, spec: TrialSpec) -> str:
+    if spec.time_unit:
+        return spec.time_unit
     units = set()
     for place, text in formulas(spec):
         is_of_values = place[0] == "outcomes" and spec.outcomes[str(place[1])].type == "log_normal"

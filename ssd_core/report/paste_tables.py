@@ -11,8 +11,10 @@ from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import percent, with_interval
 from ssd_core.report.described import alternative, coded_built_in
-from ssd_core.report.prose.labels import value_text
+from ssd_core.report.prose.echo import echo
+from ssd_core.report.prose.labels import label_of, value_text
 from ssd_core.report.prose.phrases import capitalised, figure, plain
+from ssd_core.report.prose.size import headline_size
 from ssd_core.report.tables import distinct_headings, repeats_a_parameter
 from ssd_core.report.verdict import status_at
 from ssd_core.study.columns import design_columns
@@ -30,7 +32,7 @@ _STATUSES = {
 
 
 def heading(problem: Problem, name: str) -> str:
-    label = plain(problem.label(name))
+    label = label_of(problem, name)
     return label if label == name and len(name) <= 2 else capitalised(label)
 
 
@@ -42,6 +44,9 @@ def paste_table(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
         for name in values
         if name not in problem.simulated and not repeats_a_parameter(problem, name)
     ]
+    if problem.simulator.trial and any(problem.label(name) == name for name in problem.parameters):
+        columns.insert(0, ("Size", [headline_size(problem, design) for design in designs]))
+    interval = "Monte Carlo interval" if set(designs) <= set(results.confirmations) else "interval"
     quantities = {problem.quantity(problem.simulated[name]): name for name in problem.simulated}
     for name in problem.simulated:
         if (
@@ -50,7 +55,7 @@ def paste_table(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
         ):
             worst = ", worst case" if problem.range_of(name) else ""
             cells = [_estimate(results, name, design) for design in designs]
-            columns.append((f"{heading(problem, name)}{worst} (Monte Carlo interval)", cells))
+            columns.append((f"{heading(problem, name)}{worst} ({interval})", cells))
     columns.append(("Status", [status_text(results, design) for design in designs]))
     return pd.DataFrame(distinct_headings(columns))
 
@@ -110,6 +115,8 @@ def with_assumptions(results: Results, designs: Sequence[Design]) -> pd.DataFram
     """For a CSV file, which has no caption to hold them."""
     table = paste_table(results, designs)
     assumed = [(label, [text] * len(table)) for label, text in assumed_values(results.problem).items()]
+    if results.problem.simulator.trial:  # its values need not be named assumptions
+        assumed.append(("Trial", [echo(results.problem)] * len(table)))
     return pd.DataFrame(distinct_headings([*table.items(), *assumed]))
 
 

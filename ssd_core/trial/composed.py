@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ssd_core.trial.plan import Plan
 
 FILENAME = "trial.toml"
-_WORDS_ONLY = ("label", "labels", "summary", "source")  # keys that change no result
+_WORDS_ONLY = ("label", "labels", "summary", "source", "time_unit")  # keys that change no result
 
 
 class ComposedTrial:

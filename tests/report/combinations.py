@@ -65,6 +65,7 @@ _TRIALS = {
     "factorial_visits": (60, "", """
         factors = ["diet", "home_visits"]
         visits = [0, 3, 6, 12]
+        time_unit = "months"
         dropout = { by_visit = [0.05, 0.1, 0.2] }
         outcomes.weight = { type = "normal", mean = "90 - (2 * diet + 1.5 * home_visits) * min(time, 1)", sd = 8, person_correlation = 0.85 }
         tests.primary = { analysis = "mmrm", over_visits = "average", factor_interactions = false }

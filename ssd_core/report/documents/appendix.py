@@ -42,7 +42,7 @@ def appendix(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
     yield Heading("Estimand", 2)
     yield Paragraph(statement.answer("estimand", lead))
     yield Heading("Methods of analysis", 2)
-    yield Paragraph(f"{statement.answer('analysis', lead)} {statement.answer('level', lead)}")
+    yield Paragraph(f"{statement.answer('analysis', lead)} {statement.level(lead)}")
     yield Heading("Performance measures", 2)
     yield from _performance(results, chosen)
     yield Heading("Search and reproducibility", 2)

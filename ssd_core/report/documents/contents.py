@@ -18,6 +18,7 @@ from ssd_core.report.paste_tables import (
     readable_scenarios,
     scenarios_caption,
 )
+from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.labels import label_of
 from ssd_core.report.prose.phrases import figure, lowered
 from ssd_core.report.prose.size import headline_size
@@ -67,7 +68,8 @@ def designs_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
     assumed = "; ".join(
         f"{lowered(label.strip())} {text}" for label, text in assumed_values(results.problem).items()
     )
-    caption = f"Designs considered. Assumptions: {assumed}." if assumed else "Designs considered."
+    caption = echo(results.problem) if results.problem.simulator.trial else "Designs considered."
+    caption += f" Assumptions: {assumed}." if assumed else ""
     return [Table(paste_table(results, designs_to_paste(results, chosen)), caption)]
 
 

@@ -29,7 +29,7 @@ QUESTIONS = {
     "target": "why this target difference is important and realistic",
     "sources": "where the other assumed values come from",
     "model": "how the simulated trials are generated",
-    "estimand": "the estimand: the quantity that the analysis estimates",
+    "estimand": "the quantity that the analysis estimates (the estimand)",
     "analysis": "the analysis that each simulated trial receives",
     "level": "the significance level, and whether it is one- or two-sided",
     "attrition": "the basis of the allowance for attrition, or why none is needed",
@@ -61,7 +61,7 @@ class Statement:
         """The answers that the trial's own description gives."""
         if words := self.words(design):
             level = f"Testing is {words.level}." if words.level else "See the decision rule."
-            truth = f"Under the alternative hypothesis there is {words.effects}."
+            truth = f"The alternative hypothesis is one of {words.effects}."
             parts = words.schedule, words.generation, truth, words.assumptions, words.losses
             known = {
                 "outcome": words.outcome,
@@ -86,6 +86,12 @@ class Statement:
         return (
             self.stated(key) or full_stop(self.known(design).get(key, "")).lstrip(".") or gap(QUESTIONS[key])
         )
+
+    def level(self, design: Design | None) -> str:
+        """The gap asks only for what is not known."""
+        if self.stated("level") or "level" in self.known(design) or not (level := self._own_level(design)[0]):
+            return capitalised(self.answer("level", design))
+        return f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
 
     def gaps(self, design: Design) -> dict[str, str]:
         """The questions whose answers would go into the paragraph, and that nothing answers yet."""
@@ -160,10 +166,8 @@ class Statement:
         if not math.isfinite(estimate):
             return f"Nothing is yet known of its {noun}{purpose}."
         if constraint and confirmation.verdict(name) == "fails":
-            return (
-                f"This gives only {amount(estimate, True)} {noun}{purpose}, short of the target of "
-                f"{percent(constraint.limit)}."
-            )
+            shortfall = f"short of the target of {percent(constraint.limit)}"
+            return f"This gives only {amount(estimate, True)} {noun} ({shortfall}){purpose}."
         hedge = "" if status_at(results, design) == "confirmed" else "an unconfirmed "
         return f"This gives {hedge}{amount(estimate, True)} {noun}{purpose}."
 
@@ -216,11 +220,7 @@ class Statement:
         yield (
             capitalised(analysis) if is_sentence else full_stop(f"The analysis will use {lowered(analysis)}")
         )
-        level, sides = self._own_level(design)
-        if self.stated("level") or sides or not level:
-            yield capitalised(self.answer("level", design))
-        else:
-            yield f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
+        yield self.level(design)
 
     def _own_purpose(self, design: Design) -> str:
         problem = self.problem

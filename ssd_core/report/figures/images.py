@@ -19,6 +19,7 @@ from ssd_core.report.figures import style
 
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "x": "X"}
 _DASHES = {"dash": "--", "dot": ":"}
+_LEGEND_CHARACTERS = 105
 _SETTINGS: dict[Any, Any] = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "trialfront"}
 _settings_lock = threading.Lock()  # matplotlib's settings are global
 
@@ -36,8 +37,9 @@ def image(plot: go.Figure, kind: Literal["png", "svg"]) -> bytes:
         axes.set_axisbelow(True)
         if plot.layout.xaxis.visible is False:
             axes.set_axis_off()
-        if axes.get_legend_handles_labels()[0]:
-            drawing.legend(loc="outside upper center", ncols=4, frameon=False)
+        if labels := axes.get_legend_handles_labels()[1]:
+            columns = max(_LEGEND_CHARACTERS // (max(map(len, labels)) + 5), 1)
+            drawing.legend(loc="outside upper center", ncols=columns, frameon=False)
         content = io.BytesIO()
         drawing.savefig(content, format=kind, dpi=200, metadata={"Date": None} if kind == "svg" else {})
         return content.getvalue()

@@ -5,21 +5,25 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
-from ssd_core.problem.effect import power_name
+from ssd_core.problem.effect import null_value, power_name
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import amount, percent
 from ssd_core.report.described import Described, counting_parameter, described
 from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
 from ssd_core.report.prose.echo import is_power
-from ssd_core.report.prose.phrases import figure, listed, whole
+from ssd_core.report.prose.labels import label_of
+from ssd_core.report.prose.phrases import figure, listed, rounded, whole
 from ssd_core.report.verdict import answer_at, status_at, worst_values
+from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.results import Results
 from ssd_core.trial.approximation.power import Approximation
 
 _TOLERANCE = 0.005  # beyond the Monte Carlo interval, within which a formula is said to agree
 _FARTHEST = 8  # times our size, up to which the formula's is sought
 _SLIGHT = 1.05
+_MARGIN = "the whole Monte Carlo interval, and not only the estimate, had to reach the target"
 
 
 @dataclass(frozen=True)
@@ -50,8 +54,11 @@ def compare_with_formula(results: Results, design: Design) -> FormulaComparison 
         )
         return FormulaComparison(formula.method, None, formula.power, text)
     constraint = problem.simulated_constraints.get(name)
+    answer, verdict = answer_at(results, design), _verdict(results, design, formula)
+    if answer and answer.effect and (effect := _of_effect(results, design, answer.effect, formula)):
+        text = f"{effect}At our effect the formula gives {_power_text(formula)} power{verdict}."
+        return FormulaComparison(formula.method, None, formula.power, text)
     size = _formula_size(problem, design, changes, trial, constraint.limit) if constraint else None
-    verdict = _verdict(results, design, formula)
     if size is None or constraint is None:
         text = f"By {formula.method}, the power is {_power_text(formula)}{verdict}."
         return FormulaComparison(formula.method, None, formula.power, text)
@@ -145,13 +152,43 @@ def _reason(results: Results, design: Design, size: _Size, formula: Approximatio
         or _excess(results, design, formula) == 1
     ):
         return ""
-    larger = f"Ours is {'slightly ' if ours <= _SLIGHT * size.value else ''}larger"
-    if ours == problem.parameters[size.parameter].low and size.parameter in problem.free_parameters:
-        return f"{larger} because no smaller size was considered."
+    is_slight = ours <= _SLIGHT * size.value
+    larger = f"Ours is {'slightly ' if is_slight else ''}larger"
     if not answer or size.parameter in answer.question.fixed or size.parameter not in problem.free_parameters:
         return f"{larger}, and so has power to spare."
-    steps = f", and sizes went in steps of {figure(step)}" if step and step > 1 else ""
+    if ours == problem.parameters[size.parameter].low:
+        return f"{larger} because no smaller size was considered."
+    if step and step > 1:
+        return f"{larger} because {_MARGIN}, and sizes went in steps of {figure(step)}."
+    is_coarse = answer.question.budget or answer.question.precision > DEFAULT_PRECISION
+    too_few = (
+        ", which these simulations were too few to show for a closer size"
+        if is_coarse and not is_slight
+        else ""
+    )
+    return f"{larger} because {_MARGIN}{too_few}."
+
+
+def _of_effect(results: Results, design: Design, effect: tuple[str, float], formula: Approximation) -> str:
+    """Where the size was given and the effect was sought. Empty if the formula's cannot be found."""
+    problem, (name, ours) = results.problem, effect
+    null, target = null_value(problem, name), problem.simulated_constraints[power_name(problem)].limit
+    changes = worst_values(results, design)
+
+    def excess(value: float) -> float:
+        trial = described(problem, design, {**changes, name: value})
+        found = formula_power(trial) if trial else None
+        return (found.power if found else 0) - target
+
+    if null is None or excess(null) >= 0:
+        return ""
+    enough = next((each for each in (ours, null + 1.5 * (ours - null)) if excess(each) > 0), None)
+    if enough is None:
+        return ""
+    theirs = optimize.brentq(excess, null, enough, xtol=1e-4 * abs(ours - null))
+    is_margin = enough == ours and _excess(results, design, formula) != 1
+    reason = f" Ours is further from the null because {_MARGIN}." if is_margin else ""
     return (
-        f"{larger} because the whole Monte Carlo interval, and not only the estimate, had to reach "
-        f"the target{steps}."
+        f"For {percent(target)} power, the {label_of(problem, name)} by {formula.method} is "
+        f"{rounded(theirs)}, against our {figure(ours)}.{reason} "
     )

@@ -7,10 +7,12 @@ import numpy as np
 from scipy import optimize, special
 
 from ssd_core.report.described import Described
-from ssd_core.report.prose.arm_values import by_arm
+from ssd_core.report.prose.arm_values import by_arm, distribution_of
 from ssd_core.report.prose.dependence import design_effect
 from ssd_core.report.prose.layout import completers
+from ssd_core.report.prose.phrases import listed
 from ssd_core.trial.approximation.power import Approximation, approximate_power
+from ssd_core.trial.outcomes.survival import TimeToEvent
 from ssd_core.trial.plan import Plan
 
 EXACT = "exact binomial calculation"
@@ -27,15 +29,21 @@ def formula_power(trial: Described) -> Approximation | None:
         return Approximation(_simon(**trial.arguments), EXACT, ())
     if not trial.equivalent.has_formula:
         return None
-    found = _two_proportions(trial.plan) or approximate_power(trial.plan)
+    plan, ignores = trial.plan, trial.equivalent.formula_ignores
+    found = _of_proportions(plan) or _renamed(plan, approximate_power(plan))
+    return replace(found, ignores=(*found.ignores, *ignores)) if found else None
+
+
+def _renamed(plan: Plan, found: Approximation | None) -> Approximation | None:
     if found is None:
         return None
-    method = found.method
-    if trial.plan.rules.family.count == 1 and not trial.plan.spec.looks and method.startswith(_OF_MEANS):
+    method = listed(found.method.split(" and "))
+    is_one_t_test = plan.rules.family.count == 1 and not (plan.spec.looks or plan.criteria[0].is_overall)
+    if is_one_t_test and method.startswith(_OF_MEANS):
         method += " (using the t distribution)"
     for theirs, ours in _NAMES.items():
         method = method.replace(theirs, ours)
-    return replace(found, method=method, ignores=(*found.ignores, *trial.equivalent.formula_ignores))
+    return replace(found, method=method)
 
 
 def schoenfeld_events(plan: Plan, power: float) -> int:
@@ -43,7 +51,7 @@ def schoenfeld_events(plan: Plan, power: float) -> int:
     criterion = plan.criteria[0]
     weights = criterion.analysis.contrasts.weights[0]
     model = plan.generator.outcomes[criterion.analysis.outcome]
-    log_ratio = weights @ by_arm(plan, model, np.log(model.distribution.hazards[-1]))  # type: ignore[attr-defined]
+    log_ratio = weights @ by_arm(plan, model, np.log(distribution_of(model, TimeToEvent).hazards[-1]))
     sizes = plan.layout.planned
     variance = (weights**2 / sizes).sum() * sizes[weights != 0].sum()
     z = special.ndtri(power) - special.ndtri(criterion.tail)
@@ -56,16 +64,37 @@ def _simon(n1: int, n2: int, r1: int, r: int, response: float) -> float:
     return float(chances @ special.bdtrc(np.clip(r - first, -1, n2), n2, response))
 
 
+def _of_proportions(plan: Plan) -> Approximation | None:
+    """The textbook formulas take the variance under the null apart from that under the alternative."""
+    spec, analysis = plan.spec, plan.criteria[0].analysis
+    is_plain = len(plan.layout.times) == 1 and plan.rules.family.count == 1
+    has_extras = spec.looks or spec.reestimation or spec.end or spec.covariates
+    is_usual_test = analysis.test.posterior is None and analysis.test.aim != "equivalence"
+    if analysis.outcome_type != "binary" or not is_plain or has_extras or not is_usual_test:
+        return None
+    if len(plan.layout.arms) == 1 and not plan.layout.has_clusters and analysis.scale == "difference":
+        return _one_proportion(plan)
+    return _two_proportions(plan) if len(plan.layout.arms) == 2 and analysis.test.against is None else None
+
+
+def _one_proportion(plan: Plan) -> Approximation | None:
+    criterion, (size,) = plan.criteria[0], completers(plan)
+    model = plan.generator.outcomes[criterion.analysis.outcome]
+    (risk,) = by_arm(plan, model, model.distribution.location)
+    if not all(0 < each < 1 for each in (risk, *criterion.nulls)):
+        return None
+    power = 0.0
+    for null, sign in zip(criterion.nulls, criterion.signs, strict=True):
+        critical = -special.ndtri(criterion.tail) * math.sqrt(null * (1 - null) / size)
+        power += special.ndtr((sign * (risk - null) - critical) / math.sqrt(risk * (1 - risk) / size))
+    return Approximation(float(power), "the standard formula for one proportion", ())
+
+
 def _two_proportions(plan: Plan) -> Approximation | None:
     """The null variance is pooled, as in R's power.prop.test, or is Farrington and Manning's."""
     layout, criterion = plan.layout, plan.criteria[0]
     analysis, test = criterion.analysis, criterion.analysis.test
     model = plan.generator.outcomes[analysis.outcome]
-    is_plain = len(layout.arms) == 2 and len(layout.times) == 1 and plan.rules.family.count == 1
-    has_extras = plan.spec.looks or plan.spec.reestimation or plan.spec.end or plan.spec.covariates
-    is_usual_test = test.against is None and test.posterior is None and test.aim != "equivalence"
-    if analysis.outcome_type != "binary" or not is_plain or has_extras or not is_usual_test:
-        return None
     inflation = design_effect(plan, model) if layout.has_clusters else 1
     if not inflation or layout.is_partly_clustered or (test.margin and analysis.scale != "difference"):
         return None

@@ -1,8 +1,9 @@
 """One test: its aim, its level and the analysis that it uses."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import special
 
 from ssd_core.report.prose.effects import effect_phrase, points, tested_time
 from ssd_core.report.prose.outcomes import name_of
@@ -48,13 +49,14 @@ def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
     test, effect = criterion.analysis.test, effect_phrase(plan, criterion.analysis, nouns)
     if criterion.count > 1:
         goal = {"superiority": "a difference"}.get(test.aim, test.aim.replace("_", "-"))
-        which = {"any": "at least one", "all": "all"}.get(plan.rules.family.success, "the required")
-        if len(plan.criteria) > 1 and which != "all":
-            which = "any"
+        count, success = spelt(criterion.count), plan.rules.family.success
+        which = f"at least one of the {count}"
+        if success == "all":
+            which = "both" if criterion.count == 2 else f"all {count}"
+        elif success != "any":
+            which = f"the {count}"
         margin = f" {_margin(criterion, nouns)}" if test.margin else ""
-        return (
-            f"to show {goal}{margin} in {which} of the {spelt(criterion.count)} comparisons, given {effect}"
-        )
+        return f"to show {goal}{margin} in {which} comparisons, given {effect}"
     if test.margin is None:
         return (
             f"to test for a difference, given {effect}" if effect.startswith("no ") else f"to detect {effect}"
@@ -66,6 +68,12 @@ def level_phrase(plan: Plan, criterion: Criterion) -> str:
     test, looks = criterion.analysis.test, plan.rules.looks
     if test.posterior is not None:
         claim = "benefit" if test.aim == "superiority" else test.aim.replace("_", "-")
+        final = looks.efficacy_bounds(criterion, plan.rules.family.strictest_tail(criterion))[-1]
+        if not np.isclose(special.ndtr(-final), criterion.level):  # looks or multiplicity have moved it
+            return (
+                f"with success judged by the posterior probability of {claim} "
+                f"({share(1 - criterion.level)}, before adjustment)"
+            )
         return (
             f"with success defined as a posterior probability of {claim} above {share(1 - criterion.level)}"
         )
@@ -158,7 +166,8 @@ def estimand_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:
 
 def _margin(criterion: Criterion, nouns: Nouns) -> str:
     analysis, margins = criterion.analysis, np.array(criterion.margins)
-    text, on = figure, ""
+    text: Callable[[float], str] = figure
+    on = ""
     if analysis.scale != "difference":
         ratio = {"binary": "risk ratio", "count": "rate ratio"}.get(analysis.outcome_type, "ratio")
         margins, on = (
@@ -166,11 +175,11 @@ def _margin(criterion: Criterion, nouns: Nouns) -> str:
             f" for the {ratio if analysis.scale == 'ratio' else plain(analysis.scale)}",
         )
     elif analysis.outcome_type == "binary" or analysis.name == "milestone":
-        text = points  # type: ignore[assignment]
+        text = points
     elif analysis.name == "restricted_mean":
-        text = nouns.span  # type: ignore[assignment]
+        text = nouns.span
     if analysis.test.aim == "equivalence":
-        return f"within limits of {text(margins[0])} and {text(margins[1])}{on}"
+        return f"within limits of {text(margins[0])} and {text(margins[1])}{on or ' for the difference'}"
     direction = f" ({analysis.test.better} is better)" if not on else ""
     return f"with a margin of {text(abs(margins[0]))}{on}{direction}"
 
@@ -204,8 +213,15 @@ def _response(analysis: Analysis, nouns: Nouns) -> str:
     timing, text = analysis.timing, ""
     if "at" in analysis.numbers:
         return f" {'at' if analysis.name == 'milestone' else 'up to'} {nouns.moment(analysis.numbers['at'])}"
+    if (
+        analysis.outcome_type == "ordinal"
+        and analysis.family == "gaussian"
+        and analysis.name != "mann_whitney"
+    ):
+        text = " of the category scores"
     if timing.summary:
-        text = f" on each participant's {timing.summary} over the visits"
+        whose = "cluster" if analysis.name == "cluster_means" else "participant"
+        text += f", taking each {whose}'s {timing.summary} over the visits"
     if timing.baseline == "change":
         text += ", as change from baseline" if text else " on change from baseline"
     if analysis.takes_logs or (analysis.name == "cluster_means" and analysis.scale != "difference"):

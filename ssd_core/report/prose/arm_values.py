@@ -1,12 +1,22 @@
 """Each arm's assumed value, from an outcome's tables by sequence, subgroup and occasion."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from ssd_core.trial.analyses.analysis import Analysis
+from ssd_core.trial.outcomes.continuous import Normal
 from ssd_core.trial.outcomes.generator import OutcomeModel
+from ssd_core.trial.outcomes.survival import TimeToEvent
 from ssd_core.trial.plan import Plan
+
+Kind = TypeVar("Kind")
+
+
+def distribution_of(model: OutcomeModel, kind: type[Kind]) -> Kind:
+    assert isinstance(model.distribution, kind)
+    return model.distribution
 
 
 def over_subgroups(
@@ -48,7 +58,7 @@ def tested_occasions(model: OutcomeModel, analysis: Analysis | None) -> np.ndarr
 
 def total_sd(plan: Plan, model: OutcomeModel, analysis: Analysis | None = None) -> np.ndarray:
     """Of a normal outcome in each arm, with any effects that are added to its error."""
-    variance = model.distribution.sd**2  # type: ignore[attr-defined]
+    variance = distribution_of(model, Normal).sd ** 2
     for component in model.components.values():
         if component.is_added:
             variance = variance + np.diagonal(component.covariance, axis1=1, axis2=2)[:, None]
@@ -66,7 +76,7 @@ def category_shares(plan: Plan, model: OutcomeModel, analysis: Analysis | None =
 
 def survival_curves(plan: Plan, model: OutcomeModel, times: np.ndarray) -> np.ndarray:
     """By arm and time."""
-    return by_arm(plan, model, model.distribution.survival(times))  # type: ignore[attr-defined]
+    return by_arm(plan, model, distribution_of(model, TimeToEvent).survival(times))
 
 
 def _typical_cells(plan: Plan) -> list[tuple[int, int]]:

@@ -45,7 +45,8 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
 
 
 def _kind(plan: Plan) -> str:
-    kinds = [outcomes.KINDS[each.type] for each in plan.spec.outcomes.values()]
+    names = dict.fromkeys([*(each.analysis.outcome for each in plan.criteria), *plan.spec.outcomes])
+    kinds = [outcomes.KINDS[plan.spec.outcomes[name].type] for name in names]
     features = [f"{with_article(kinds[0])} outcome"]
     if len(kinds) > 1:
         features = [f"{spelt(len(kinds))} outcomes ({listed(dict.fromkeys(kinds))})"]

@@ -81,7 +81,7 @@ def decision_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
 
 def _multiplicity(plan: Plan) -> Iterator[str]:
     tests = plan.rules.family
-    if tests.success not in ("all", "any"):
+    if tests.success not in ("all", "any") and len(plan.criteria) == 1:
         yield f"Success needs a significant result for {success_rule(plan)}."
     if tests.multiplicity != "none":
         yield f"The family-wise error is controlled by {_PROCEDURES[tests.multiplicity]}."
@@ -114,10 +114,8 @@ def _looks(plan: Plan, nouns: Nouns) -> Iterator[str]:
             f"{_futility(looks.futility, looks.futility_bounds(first, tail))}{binding}."
         )
     if looks.keep_best:
-        yield (
-            f"After each interim analysis, the number of treatment arms kept is the best "
-            f"{one_or_each(looks.keep_best)}."
-        )
+        arms = "arm goes" if set(looks.keep_best) == {1} else f"{one_or_each(looks.keep_best)} arms go"
+        yield f"Only the best {arms} on with control after {'each' if count > 1 else 'the'} interim analysis."
     if looks.continue_after_success:
         yield "The other comparisons go on after one has succeeded."
 
@@ -144,7 +142,7 @@ def _timing(plan: Plan, nouns: Nouns) -> str:
 
 def _in_turn(texts: list[str], with_final: bool = False) -> str:
     if len(set(texts)) == 1:
-        return f"{texts[0]} at any analysis" if len(texts) > 1 else texts[0]
+        return f"{texts[0]} at any {'' if with_final else 'interim '}analysis" if len(texts) > 1 else texts[0]
     if len(texts) > _MOST_LOOKS_LISTED + 1:
         return f"a boundary that runs from {texts[0]} to {texts[-1]}"
     if with_final:
@@ -204,7 +202,7 @@ def _reestimation(plan: Plan, nouns: Nouns) -> Iterator[str]:
     units = nouns.clusters if layout.clustering.in_sequence[0] else nouns.people
     group = "sequence" if layout.has_schedule else "arm"
     unit = f"{units} in the first {group}" if np.ptp(layout.planned) else f"{units} per {group}"
-    unit = "events" if plan.calendar.events else unit
+    unit = "events" if plan.calendar.events else units if len(layout.planned) == 1 else unit
     when = (
         f"After {figure(reader.number('after'))} {unit}"
         if reader.has("after")

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ssd_core.report.prose.arm_values import by_arm, over_subgroups, survival_curves, total_sd
-from ssd_core.report.prose.layout import arm_names, in_arm
+from ssd_core.report.prose.arm_values import (
+    by_arm,
+    distribution_of,
+    over_subgroups,
+    survival_curves,
+    total_sd,
+)
+from ssd_core.report.prose.layout import arm_names, has_numbered_visits, in_arm
 from ssd_core.report.prose.phrases import (
     bracketed,
     figure,
@@ -21,7 +27,9 @@ from ssd_core.report.prose.phrases import (
 )
 from ssd_core.report.prose.words import Nouns
 from ssd_core.trial.analyses.analysis import Analysis
+from ssd_core.trial.outcomes.continuous import LogNormal
 from ssd_core.trial.outcomes.generator import OutcomeModel
+from ssd_core.trial.outcomes.survival import TimeToEvent
 from ssd_core.trial.plan import Plan
 
 _MOST_ARMS_LISTED = 8
@@ -37,7 +45,7 @@ class Measure:
     text: Callable[[float], str] = figure
 
 
-def points(difference: float) -> str:
+def points(difference: float, /) -> str:
     return f"{figure(100 * difference)} percentage point{'' if np.isclose(abs(difference), 0.01) else 's'}"
 
 
@@ -111,6 +119,8 @@ def effect_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:
         )
     if measure.effect == "difference" and len(plan.layout.arms) == 2:
         name, effects = ("reduction" if effects[0] < 0 else "increase"), abs(effects)
+    elif name == "difference in means" and any(each.startswith("mean ") for each in details):
+        effects = abs(effects)  # the arms' means give the direction
     of_what = f" for {_compared(analysis)}" if len(plan.layout.arms) > 2 else ""
     return f"{with_article(name)} of {_sizes(effects, measure)}{of_what}{when}{bracketed(*details)}"
 
@@ -158,7 +168,7 @@ def _linear(model: OutcomeModel, measure: Measure) -> np.ndarray:
     """Each cell's value on the scale where the effect is a difference."""
     distribution = model.distribution
     if model.cells.outcome.type == "time_to_event":
-        return np.log(distribution.hazards[-1])  # type: ignore[attr-defined]
+        return np.log(distribution_of(model, TimeToEvent).hazards[-1])
     if model.cells.outcome.type == "ordinal":
         return -special.logit(distribution.steps()[0].clip(1e-9, 1 - 1e-9)).mean(axis=-1)
     with np.errstate(all="ignore"):
@@ -190,13 +200,14 @@ def _sizes(effects: np.ndarray, measure: Measure) -> str:
 def _when(plan: Plan, model: OutcomeModel, analysis: Analysis, nouns: Nouns) -> str:
     test, outcome, text = analysis.test, model.cells.outcome, ""
     if outcome.type == "time_to_event":
-        last_change = model.distribution.starts[-1]  # type: ignore[attr-defined]
-        log_hazards = np.log(model.distribution.hazards)  # type: ignore[attr-defined]
+        last_change = distribution_of(model, TimeToEvent).starts[-1]
+        log_hazards = np.log(distribution_of(model, TimeToEvent).hazards)
         if np.ptp(log_hazards - log_hazards[:, :1], axis=0).max() > 1e-9:
             text = f" (from {nouns.span(last_change)} after randomisation)"
     elif _is_of_slopes(model, analysis):
-        is_counted = np.array_equal(np.diff(model.cells.times), np.ones(len(model.cells.times) - 1))
-        text = f" a {singular(nouns.time or ('visits' if is_counted else 'time units'))}"
+        text = (
+            f" a {singular(nouns.time or ('visits' if has_numbered_visits(plan.layout) else 'time units'))}"
+        )
     elif not plan.layout.has_schedule and np.count_nonzero(model.cells.times) > 1:
         text = f" {tested_time(analysis, nouns)}" if test.over_visits != "slope" else " by the last visit"
     return f"{text} in the {plain(test.within)} subgroup" if test.within else text
@@ -206,6 +217,8 @@ def tested_time(analysis: Analysis, nouns: Nouns) -> str:
     if analysis.test.over_visits:
         return "on average over the visits" if analysis.test.over_visits == "average" else "in rate of change"
     time = analysis.timing.times[analysis.timing.target.argmax()]
+    if not nouns.time and time != analysis.layout.times[-1] and has_numbered_visits(analysis.layout):
+        return f"at visit {figure(time)}"
     is_last = time == analysis.layout.times[-1]
     return "at the last visit" if is_last and not nouns.time else f"at {nouns.moment(time)}"
 
@@ -239,7 +252,7 @@ def _spread(plan: Plan, model: OutcomeModel, analysis: Analysis) -> str:
         sds = total_sd(plan, model, analysis)
         return f"SD {arms_phrase(plan, sds, figure) if np.ptp(sds) > 1e-9 else figure(sds[0])}"
     if outcome.type == "log_normal":
-        log_sds = by_arm(plan, model, model.distribution.sd, analysis)  # type: ignore[attr-defined]
+        log_sds = by_arm(plan, model, distribution_of(model, LogNormal).sd, analysis)
         name = (
             "coefficient of variation" if outcome.residual_cv is None else "residual coefficient of variation"
         )

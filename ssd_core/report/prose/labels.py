@@ -16,12 +16,15 @@ _COUNT = re.compile(
     r"(?:(?:number|no\.?) of |(?:total|most|maximum) )?([a-z]{2,}[^\Wsiu]s|people|children|women)\b(.*)",
     re.IGNORECASE,
 )
+_ABBREVIATIONS = ("icc", "sd", "cv")
+_PLAIN_WORDS = ("effect", "difference", "correlation", "dropout", "hazard_ratio", "odds_ratio")
 _UNIT = re.compile(r"(.+?)(?: \((.+)\)|,? in (days|weeks|months|years))$")
 
 
 def label_of(problem: Problem, name: str) -> str:
     """As it stands inside a sentence."""
-    return lowered(plain(problem.label(name)))
+    label = problem.label(name)
+    return label.upper() if label in _ABBREVIATIONS else lowered(plain(label))
 
 
 def value_text(value: Any) -> str:
@@ -41,10 +44,10 @@ def value_phrase(problem: Problem, name: str, value: Any, is_count: bool = False
         most = "up to " if label.startswith(("most ", "maximum ")) else ""
         return f"{most}{text} {singular(count[1]) if value == 1 else count[1]}{count[2]}"
     if is_prior(value):
-        return f"a prior for {label} that is {text}"
+        return f"a prior for the {label} that is {text}"
     if isinstance(value, bool | np.bool_):
         return f"{label} switched {'on' if value else 'off'}"
-    is_labelled = problem.label(name) != name or name in ("effect", "correlation", "dropout")
+    is_labelled = problem.label(name) != name or name in (*_ABBREVIATIONS, *_PLAIN_WORDS)
     if isinstance(value, str | list) or not is_labelled or _COUNT.fullmatch(label):
         return f"{label} set to {text}"
     unit = _UNIT.match(label)

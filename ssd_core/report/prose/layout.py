@@ -54,7 +54,7 @@ def design_name(layout: Layout) -> str:
 def headline(plan: Plan, nouns: Nouns) -> str:
     layout = plan.layout
     people = layout.people(layout.planned)
-    total = f"{whole(people.sum())} in all"
+    total = f"{'about ' if layout.clustering.turnover else ''}{whole(people.sum())} in all"
     if layout.is_partly_clustered:
         text = f"{listed(_each_arm(layout, nouns, 'in'))}, {total}"
     elif layout.has_clusters:
@@ -72,7 +72,8 @@ def headline(plan: Plan, nouns: Nouns) -> str:
 def size_sentence(plan: Plan, nouns: Nouns) -> str:
     layout = plan.layout
     people, is_single = layout.people(layout.planned), len(layout.planned) == 1
-    opening = f"We will {'recruit' if is_single else 'randomise'}{' up to' if plan.spec.looks else ''}"
+    is_the_most = plan.spec.looks and not plan.spec.reestimation
+    opening = f"We will {'recruit' if is_single else 'randomise'}{' up to' if is_the_most else ''}"
     split = "" if is_single else f" ({_split(layout, layout.planned, 'to')})"
     if layout.is_partly_clustered:
         text = f"{opening} {quantity(people.sum(), nouns.people)}: {listed(_each_arm(layout, nouns, 'to'))}"
@@ -105,10 +106,14 @@ def schedule_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
     yield from _calendar(plan, nouns)
 
 
+def has_numbered_visits(layout: Layout) -> bool:
+    later = layout.times[layout.times > 0]
+    return np.array_equal(later, np.arange(1, len(later) + 1))
+
+
 def visits_phrase(layout: Layout, nouns: Nouns) -> str:
     later = layout.times[layout.times > 0]
-    are_counted = not nouns.time and np.array_equal(later, np.arange(1, len(later) + 1))
-    if are_counted or len(later) > _MOST_TIMES_LISTED:
+    if (has_numbered_visits(layout) and not nouns.time) or len(later) > _MOST_TIMES_LISTED:
         when = several(len(later), "follow-up visits")
     elif nouns.time:
         when = listed([*map(figure, later[:-1]), nouns.span(later[-1])])
@@ -141,7 +146,7 @@ def loss_phrase(plan: Plan, nouns: Nouns) -> str:
             text += f" by the last {'period' if layout.has_schedule else 'visit'}"
         parts.append(text)
     if layout.clustering.dropout:
-        parts.append(f"the withdrawal of {share(layout.clustering.dropout)} of {nouns.clusters}")
+        parts.append(f"withdrawal of {share(layout.clustering.dropout)} of {nouns.clusters}")
     return listed(parts)
 
 

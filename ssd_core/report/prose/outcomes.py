@@ -8,6 +8,7 @@ import numpy as np
 from ssd_core.report.prose.arm_values import (
     by_arm,
     category_shares,
+    distribution_of,
     over_subgroups,
     survival_curves,
 )
@@ -16,8 +17,11 @@ from ssd_core.report.prose.layout import in_arm
 from ssd_core.report.prose.phrases import figure, listed, lowered, one_or_each, plain, rounded, share
 from ssd_core.report.prose.words import Nouns
 from ssd_core.trial.analyses.analysis import Analysis
+from ssd_core.trial.outcomes.counts import Count
 from ssd_core.trial.outcomes.generator import OutcomeModel
+from ssd_core.trial.outcomes.survival import TimeToEvent
 from ssd_core.trial.plan import Plan
+from ssd_core.trial.reader import SHARE
 
 KINDS = {
     "normal": "continuous",
@@ -63,7 +67,8 @@ def outcome_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:
         yield _categories(plan, model, analysis, of_it)
     elif not states_arms_in_effect(plan, model):
         values = by_arm(plan, model, model.distribution.location, analysis)
-        if outcome.type != "normal" or values[0] or not analysis or not analysis.contrasts.share_a_control:
+        is_in_effect = analysis and analysis.contrasts.share_a_control and analysis.test.compare != "overall"
+        if outcome.type != "normal" or values[0] or not is_in_effect:
             yield f"The assumed {measure.value}{of_it} is {arms_phrase(plan, values, measure.text)}."
     if outcome.type == "count":
         yield _counts(plan, model, nouns, of_it)
@@ -75,7 +80,7 @@ def outcome_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:
             f"{rounded(statistics.stdev(outcome.values))})."
         )
     if outcome.zeros is not None:
-        zeros = by_arm(plan, model, model.distribution.zeros)  # type: ignore[attr-defined]
+        zeros = by_arm(plan, model, model.cells.table("zeros", SHARE))
         yield f"The share of extra zeros{of_it} is {arms_phrase(plan, zeros, share)}."
     if outcome.type not in ("time_to_event", "ordinal"):
         yield from _over_time(plan, model, nouns, of_it)
@@ -123,8 +128,8 @@ def _categories(plan: Plan, model: OutcomeModel, analysis: Analysis | None, of_i
 
 
 def _counts(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> str:
-    counts = model.distribution
-    dispersion, excess = (by_arm(plan, model, each) for each in (counts.dispersion, counts.excess))  # type: ignore[attr-defined]
+    counts = distribution_of(model, Count)
+    dispersion, excess = (by_arm(plan, model, each) for each in (counts.dispersion, counts.excess))
     over = "" if model.cells.outcome.follow_up is None else f" over {nouns.span(model.follow_up.length)}"
     if dispersion.any():
         form = (
@@ -141,9 +146,9 @@ def _counts(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> str:
 def _survival(
     plan: Plan, model: OutcomeModel, analysis: Analysis | None, nouns: Nouns, of_it: str
 ) -> Iterator[str]:
-    times, outcome = model.distribution, model.cells.outcome
-    shape, starts = times.shape, times.starts  # type: ignore[attr-defined]
-    cure = by_arm(plan, model, times.cure)  # type: ignore[attr-defined]
+    times, outcome = distribution_of(model, TimeToEvent), model.cells.outcome
+    shape, starts = times.shape, times.starts
+    cure = by_arm(plan, model, times.cure)
     form = "exponential" if shape == 1 else f"Weibull (shape {figure(shape)})"
     if len(starts) > 1:
         form = f"piecewise {form}"
@@ -157,7 +162,7 @@ def _survival(
         values = f"the median{among} is {arms_phrase(plan, medians, nouns.span)}"
     yield f"Event times{of_it} are taken to be {form}, and {values}."
     if outcome.change_times is not None:
-        hazards = np.array([by_arm(plan, model, each) for each in times.hazards]).T  # type: ignore[attr-defined]
+        hazards = np.array([by_arm(plan, model, each) for each in times.hazards]).T
         rows = (
             f"{' then '.join(map(figure, row))} {in_arm(plan.layout, at)}" for at, row in enumerate(hazards)
         )

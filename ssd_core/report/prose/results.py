@@ -166,7 +166,7 @@ def _stopping(means: dict[str, float], words: Words) -> str:
     if "duration" in means:
         extras.append(words.nouns.span(_rough(means["duration"])))
     size += bracketed(*extras)
-    if "stopped_early" not in means:
+    if not means.get("stopped_early"):
         return size
     futile = means.get("stopped_for_futility", 0)
     of_which = f" ({futile:.1%} for futility)" if 0 < futile < means["stopped_early"] else ""

@@ -23,6 +23,7 @@ from ssd_core.trial.spec.fields import (
     Text,
     about,
     formulas,
+    option,
     or_just,
 )
 from ssd_core.trial.spec.layout import Accrual, Clusters, Dropout, End, Schedule
@@ -52,6 +53,9 @@ class TrialSpec(Part):
     clusters: Clusters | None = None
     schedule: Schedule | None = None
     visits: Numbers = about("The times of measurement. Time 0 is a baseline")
+    time_unit: Annotated[str | None, option("days", "weeks", "months", "years")] = about(
+        "Of all times and rates, for the report's words"
+    )
     accrual: Accrual | None = None
     dropout: Annotated[Dropout | None, or_just("share")] = about("The share lost, or a table")
     end: End | None = None

@@ -1,0 +1,36 @@
+"""What the equivalents share."""
+
+from dataclasses import dataclass, field
+from types import SimpleNamespace as Values
+from typing import Any
+
+from ssd_core.report.prose.words import Nouns
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Equivalent:
+    table: Table
+    words: dict[str, Any] = field(default_factory=dict)  # fields of Words, in place of the table's
+    nouns: Nouns = field(default_factory=Nouns)
+    has_formula: bool = True
+    formula_ignores: tuple[str, ...] = ()
+
+
+def trial_table(outcome: Table, test: Table, **layout: Any) -> Table:
+    table = {
+        "arms": ["control", "intervention"],
+        "outcomes": {"outcome": outcome},
+        "tests": {"primary": test},
+    }
+    return table | layout
+
+
+def normal_outcome(given: Values, **others: Any) -> Table:
+    return {"type": "normal", "mean": 0, "difference": given.effect, "sd": given.sd, **others}
+
+
+def binary_outcome(given: Values, **others: Any) -> Table:
+    treated = round(given.p_control + given.effect, 12)
+    return {"type": "binary", "probability": [given.p_control, treated], **others}
