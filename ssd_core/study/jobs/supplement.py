@@ -16,7 +16,7 @@ _CURVE_SIMULATIONS = 1000  # at each point
 
 
 def supplement(runner: Runner, design: Design, size: str | None, precision: float) -> Ending:
-    """The power curve, and then the scenarios. Unfinished ones are carried on. `size` is what varies, if known."""
+    """The power curve, then the scenarios; unfinished ones go on. `size` is what varies, if known."""
     results, problem = Results(runner.store, thorough=False), runner.problem
     made, sizes = results.power_curve(design), [size] if size else problem.free_parameters
     curve = made.test if made else power_curve(problem, design, _CURVE_SIMULATIONS, sizes)
