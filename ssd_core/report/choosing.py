@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.wording import number
-from ssd_core.report.tables import as_text, distinct_headings, objective_text, readable_table
+from ssd_core.report.tables import distinct_headings, objective_text
 from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Status
 from ssd_core.study.results import Results
@@ -100,12 +100,3 @@ def simulates_dropout(problem: Problem) -> bool:
     return any(
         value for name, value in values.items() if "dropout" in name.lower() or "attrition" in name.lower()
     )
-
-
-def side_by_side(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
-    table, choices = readable_table(results, designs), results.store.choices
-    if any(choices.unit_costs.values()):
-        table["Cost"] = costs(results, designs, choices.unit_costs)
-    turned = as_text(table).T
-    turned.columns = [f"Design {index}" for index in range(1, len(designs) + 1)]
-    return turned.rename_axis(" ").reset_index()

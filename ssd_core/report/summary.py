@@ -109,7 +109,7 @@ def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -
     if not confirmation and not results.is_covered(chosen[0]):
         yield "It lies outside the designs that were simulated, so the search says nothing of it."
     yield from _missing_from_report(results, chosen[0])
-    yield "Complete the highlighted gaps in Word, or on the app's Export page."
+    yield "Complete the highlighted gaps in Word, or on the app's Report page."
 
 
 def _missing_from_report(results: Results, design: Design) -> Iterator[str]:

@@ -109,7 +109,7 @@ def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
     for confirmation in confirmed[:_MOST_DETAILED]:
         size = lowered(headline_size(results.problem, confirmation.design))
         yield Table(
-            characteristics_table(confirmation),
+            _characteristics_table(confirmation),
             f"Results for {size}. {status_text(results, confirmation.design)}.",
         )
     simulations = sum(each.simulations for each in results.estimates)
@@ -122,7 +122,7 @@ def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
     )
 
 
-def characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
+def _characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
     problem = confirmation.problem
 
     def row(label: str, hypothesis: str, measured: Measured, level: str, verdict: str) -> list[str]:

@@ -6,7 +6,6 @@ from ssd_core.problem.model import Design
 from ssd_core.problem.wording import counted, number, percent
 from ssd_core.report.choosing import attrition_table, costs
 from ssd_core.report.documents.appendix import appendix
-from ssd_core.report.documents.appendix import characteristics_table as characteristics_table
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, flag, gap, numbered
 from ssd_core.report.documents.statement import Statement, lead_paragraph
 from ssd_core.report.figures.front import front_figure
