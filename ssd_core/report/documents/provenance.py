@@ -56,4 +56,4 @@ def _mean_of(results: Results, name: str) -> str:
     output, hypothesis = results.problem.quantity(results.problem.simulated[name])
     if output == "reject":
         return f"share of trials that succeed under '{hypothesis}'"
-    return f"{'rate' if results.is_rate(name) else 'mean'} of {output} under '{hypothesis}'"
+    return f"mean of {output} under '{hypothesis}'"
