@@ -220,7 +220,8 @@ class Results:
         if name not in self.problem.simulated:
             return False
         output, cases = self.problem.simulated[name].output or "", self.problem.cases[name]
-        tallies = [each.tally(output) for each in self.estimates if each.hypothesis in cases]
+        fresh = (estimate for each in self.confirmations.values() for estimate in each.estimates.values())
+        tallies = [each.tally(output) for each in (*self.estimates, *fresh) if each.hypothesis in cases]
         return Aim.of(self.problem, name).is_rate(tallies)
 
     def matrix(self, designs: Sequence[Design]) -> np.ndarray:

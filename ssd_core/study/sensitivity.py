@@ -21,6 +21,7 @@ from ssd_core.study.storage.store import Store
 
 MAX_POINTS = 41
 _MOST_KEPT = 50
+_FEWEST_SIZES = 10
 _CURVE_MULTIPLES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1, 1.2, 1.5])
 
 
@@ -116,9 +117,15 @@ def axis_values(problem: Problem, assumption: str, low: float, high: float, coun
 
 
 def size_parameter(problem: Problem, among: Sequence[str]) -> str | None:
-    """The first count among these parameters; failing that, the first number."""
+    """The first count among these parameters, passing over one with few values, such as periods."""
+
+    def rank(name: str) -> tuple[bool, bool]:
+        parameter = problem.parameters[name]
+        is_narrow = not parameter.find and 0 < parameter.high - parameter.low < _FEWEST_SIZES
+        return parameter.type != "integer", is_narrow
+
     numbers = [name for name in among if problem.parameters[name].type != "choice"]
-    return min(numbers, key=lambda name: problem.parameters[name].type != "integer", default=None)
+    return min(numbers, key=rank, default=None)
 
 
 def power_curve(problem: Problem, design: Design, simulations: int, free: Sequence[str]) -> StressTest | None:

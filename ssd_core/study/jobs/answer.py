@@ -175,7 +175,7 @@ class Answering:
         each_point = max(round(_CURVE_SIMULATIONS * largest / LARGEST_TEST), 100)
         curve = power_curve(problem, design, each_point, self._problem.free_parameters)
         if curve and self._question.budget is None:
-            self._runner.finish(self._runner.start(grid_runs(self._runner, curve)))
+            self._runner.ledger.add(self._runner.finish(self._runner.start(grid_runs(self._runner, curve))))
 
     def _show_progress(self, spent: int) -> None:
         runner = self._runner

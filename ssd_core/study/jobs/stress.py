@@ -8,7 +8,7 @@ from ssd_core.study.storage.records import Run
 
 
 def stress(runner: Runner, test: StressTest) -> Ending:
-    runner.simulate(grid_runs(runner, test))
+    runner.ledger.add(runner.simulate(grid_runs(runner, test)))
     return Ending(reason="done")
 
 

@@ -76,12 +76,12 @@ def named_columns(content: bytes, filename: str, columns: list[str]) -> list[dic
 
 
 def column_names(content: bytes, filename: str) -> list[str]:
-    """The header is the widest row of words that has a row as wide below it."""
+    """The header is the widest row of words with a row below it, which in a text file is as wide."""
     headers = [
-        [cell for cell in row if cell]
+        [cell for cell in row if not is_missing(cell)]
         for rows in readings_of(content, filename)
         for row, below in islice(pairwise(rows.values()), _ROWS_ABOVE_HEADER)
-        if len(below) >= sum(map(bool, row)) and not any(map(_is_number, row))
+        if (is_workbook(content) or len(below) >= sum(map(bool, row))) and not any(map(_is_number, row))
     ]
     return max(headers, key=len, default=[])
 
