@@ -106,6 +106,7 @@ with writing:
     for key, question in gaps.items():
         gap_field(key, question)
     with st.expander("More for the full report"):
+        bound(st.text_input, "Title", f"title {store.path.stem}", store.name, store.rename, max_chars=300)
         for key, question in QUESTIONS.items():
             if key not in gaps and (key not in statement.known() or key in store.choices.statements):
                 gap_field(key, question)

@@ -1,6 +1,6 @@
 """An answer as the app shows it: a headline, how far it can be relied on, and the figures behind it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Literal
 
 from ssd_core.problem.effect import power_hypothesis, power_name
@@ -57,11 +57,15 @@ def effect_text(problem: Problem, name: str, value: float) -> str:
     return f"{label}: {amount(value, is_share and 0 < value < 1)}"
 
 
-def facts(confirmation: Confirmation) -> Iterator[tuple[str, str]]:
+def facts(confirmation: Confirmation, held: Collection[str] = ()) -> Iterator[tuple[str, str]]:
     """Each figure with its name. All are from fresh simulations."""
     problem = confirmation.problem
     for name, value in problem.named(confirmation.design).items():
-        if problem.parameters[name].values:
+        if (
+            problem.parameters[name].type != "integer"
+            and name in problem.free_parameters
+            and name not in held
+        ):
             yield problem.label(name), str(value).replace("_", " ")
     for name in problem.simulated:
         if worst := confirmation.worst_case(name):

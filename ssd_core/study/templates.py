@@ -6,6 +6,7 @@ from typing import Any
 
 from ssd_core.problem.code.sources import library
 from ssd_core.problem.errors import InputError, unknown
+from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.composing.composer import composing
 from ssd_core.study.drafts import Editor
 from ssd_core.study.goals import Goal, change_goal
@@ -49,6 +50,11 @@ _HELD: dict[str, dict[str, Any]] = {
     "time_to_event": {"follow_up": 24},
     "two_stage": {"n1": 60, "futility": 0},
 }
+# These take milliseconds or more for each trial, and the usual precision would take many minutes.
+_PRECISIONS = {
+    "cluster_lme4": 0.1,
+    **dict.fromkeys(("binary_stepped_wedge", "pace_clustering", "pace_coprimary", "pace_pilot"), 0.05),
+}
 _SOLVED = {"stepped_wedge": "k", "two_stage": "n2"}
 # Their parameters limit one another, so that one cannot grow alone.
 _KEEP_BOUNDS = ("pace_pilot", "simon_two_stage", "size_reestimation", "survival_sequential")
@@ -63,7 +69,11 @@ def start_from(catalogue: Catalogue, name: str, as_copy: bool = False) -> Store:
     if name not in library():
         raise InputError(unknown("template", name, [*PLAIN, *library()]))
     editor = Editor.of(built_in_draft(name, as_copy))
-    goal = Goal(solve_for=_SOLVED.get(name, ""), values=_HELD.get(name, {}))
+    goal = Goal(
+        solve_for=_SOLVED.get(name, ""),
+        values=_HELD.get(name, {}),
+        precision=_PRECISIONS.get(name, DEFAULT_PRECISION),
+    )
     if name not in _KEEP_BOUNDS and (solved := goal.solved(problem_of(editor.draft))):
         editor.open_bounds(solved)
     title = library()[name].description.title

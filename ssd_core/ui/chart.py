@@ -13,7 +13,9 @@ from ssd_core.ui.server.routes import plotly_address
 
 _SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 _STYLE = """
-.trialfront-chart :is(.cartesianlayer, .infolayer) text { fill: var(--st-text-color) !important }
+.trialfront-chart :is(.cartesianlayer, .legend, .colorbar, [class^=g-]) text {
+  fill: var(--st-text-color) !important
+}
 .trialfront-chart:not(:hover) .modebar { visibility: hidden }
 """
 

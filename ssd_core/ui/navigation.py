@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ssd_core.problem.code.sources import APP_FOLDER
 from ssd_core.ui import events
@@ -42,7 +43,18 @@ def travel(current: StreamlitPage) -> None:
     if tab.destination == (current.url_path or "home"):
         tab.destination = ""
     if tab.destination:
-        st.switch_page(page(tab.destination), query_params={"study": tab.study} if tab.study else None)
+        switch_to(page(tab.destination))
+
+
+def switch_to(wanted: StreamlitPage) -> None:
+    study = events.tab().study
+    st.switch_page(wanted, query_params={"study": study} if study else None)
+
+
+def requested_page() -> str:
+    """Identifies the page that this run is for, even in a fragment's run."""
+    context = get_script_run_ctx()
+    return context.page_script_hash if context else ""
 
 
 def going_to(name: str) -> Callable[[], None]:

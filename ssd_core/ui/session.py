@@ -15,6 +15,8 @@ from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.text import message, mistake, plain
 from ssd_core.ui.viewer import Viewer, viewer_of
 
+_SECONDS_TO_READ = 30
+
 
 def catalogue() -> Catalogue:
     """This person's studies. No page reaches a study but through here, so the login is checked here."""
@@ -77,7 +79,7 @@ def show_news() -> None:
     """In a corner, since a message in the page would move what the user is about to click."""
     tab = events.tab()
     if tab.trouble:
-        st.toast(message(tab.trouble), icon=":material/error:", duration="long")
+        st.toast(message(tab.trouble), icon=":material/error:", duration=_SECONDS_TO_READ)
     if tab.news:
         st.toast(plain(tab.news), icon=":material/check:", duration="long")
     tab.trouble = tab.news = ""

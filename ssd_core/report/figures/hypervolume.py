@@ -51,5 +51,5 @@ def trajectory_figure(results: Results) -> go.Figure:
             lines = ["Revised", *changes(before.problem, after.problem)]
             plot.data[-1].update(**style.hover_lines([lines] * 2))
             place = {"x": after.simulations, "y": ends[0], "xanchor": "right", "yanchor": "bottom"}
-            plot.add_annotation(text="revised", showarrow=False, **place)
+            plot.add_annotation(text="revised", showarrow=False, font_color=style.ORANGE, **place)
     return plot.update_layout(showlegend=False, yaxis_range=ends, xaxis_rangemode="tozero", margin_t=8)

@@ -19,7 +19,13 @@ _SIZES: dict[Place, dict[str, Any]] = {
 }
 # A number here gets a name, so that it can have a range or a prior, be varied, or be searched over.
 _ASSUMED_ELSEWHERE = (
-    *(("dropout", "share"), ("clusters", "size_cv"), ("clusters", "dropout"), ("accrual", "rate")),
+    *(
+        ("dropout", "share"),
+        ("clusters", "size_cv"),
+        ("clusters", "dropout"),
+        ("accrual", "rate"),
+        ("accrual", "duration"),
+    ),
     *(("end", "after_accrual"), ("end", "events"), ("looks", "fractions")),
 )
 _NOT_ASSUMED = ("at", "change_times", "follow_up")

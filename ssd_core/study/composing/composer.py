@@ -101,7 +101,8 @@ class Composer:
         self.trial.put(root, {"type": kind} | kept)
         self._before.put(root, None)
         if kind == "time_to_event" and not self.trial.has("schedule") and not self.trial.has("end"):
-            self.trial.put(("accrual",), self.trial.get("accrual") or {"duration": 24})
+            if not self.trial.has("accrual"):
+                self._start(("accrual", "duration"))
             self._start(("end", "after_accrual"))
         if (
             self._before.get("end")

@@ -19,7 +19,15 @@ _CONTROL_AND_TREATMENT = {
 _DIFFERENCES = {"binary": 0.15, "count": -0.5}
 _MARGINS = {"difference": 0.1, "ratio": 0.8, "odds_ratio": 0.7, "hazard_ratio": 1.3}
 _STARTS: dict[str, Any] = {
-    **{"size": "n", "total": "n", "steps": 4, "turnover": 0.2, "after_accrual": 12, "time": 36},
+    **{
+        "size": "n",
+        "total": "n",
+        "steps": 4,
+        "turnover": 0.2,
+        "after_accrual": 12,
+        "time": 36,
+        "duration": 24,
+    },
     **{
         "probabilities": [0.35, 0.3, 0.2, 0.15],
         "at": 12,

@@ -50,7 +50,10 @@ def headline(viewer: Viewer, results: Results, answer: Answer, design: Design) -
 
 def details(results: Results, answer: Answer, design: Design, in_brief: bool = False) -> None:
     if confirmation := results.confirmations.get(design):
-        lines = (f"**{plain(label)}** {plain(text)}" for label, text in answer_card.facts(confirmation))
+        lines = (
+            f"**{plain(label)}** {plain(text)}"
+            for label, text in answer_card.facts(confirmation, answer.question.fixed)
+        )
         st.markdown((" · " if in_brief else "  \n").join(lines))
     if not in_brief and not activity.is_answering() and (formula := compare_with_formula(results, design)):
         st.markdown(plain(formula.text))

@@ -118,7 +118,7 @@ def help_for(argument: Argument) -> str | None:
 
 def _rank(place: Place, position: int | None) -> tuple[Any, ...]:
     if place[0] != "outcomes":
-        return (1, place[0] == "dropout")
+        return (1, place[0] == "dropout", place[0] != "accrual")
     order = 0 if place[2] in labels.LOCATIONS else 1 if place[2] in EFFECT_KEYS else 2
     return (0, place[1], order, "correlation" in place[2], place[2] == "icc", position or 0)
 

@@ -16,6 +16,7 @@ from ssd_core.study.storage.store import Store
 from ssd_core.ui.forms.fields import bound, optional_number
 
 _WIDTH = 275
+_LONG_WAIT = 90  # seconds
 _PRECISIONS = {0.01: "Fine", 0.02: "Usual", 0.05: "Quick", 0.1: "Rough"}
 _METHOD_HELP = (
     "Adaptive finds the smallest trials. Published is the method as Wilson and colleagues describe it, "
@@ -58,7 +59,11 @@ def time_needed(store: Store, dry_run: DryRun) -> str:
     goal, workers = goal_of(store), home.preferences().machine().worker_count
     is_search = goal.find == "trade_off"
     simulations = store.settings.budget_for(store.problem) if is_search else 2 * largest_test(goal.precision)
-    return f"That should take about {duration(dry_run.seconds_for(simulations, workers))}."
+    seconds = dry_run.seconds_for(simulations, workers)
+    remedy = (
+        " A coarser precision is quicker, and as certain." if seconds > _LONG_WAIT and not is_search else ""
+    )
+    return f"That should take about {duration(seconds)}.{remedy}"
 
 
 def advanced_form(store: Store, disabled: bool) -> None:

@@ -15,7 +15,7 @@ events.handle()
 session.follow_link()
 navigation.travel(page)
 with st.container(key="activity"), session.explaining():
-    activity.watch(session.open_viewer())
+    activity.watch(session.open_viewer(), page)
 session.show_news()
 with st.container(key=f"page_{page.url_path}"), session.explaining():
     page.run()
