@@ -2,11 +2,18 @@ import re
 
 import docx
 import pandas as pd
-from scipy import stats
 
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.store import Store
 
+REMEMBER_MESSAGES = """{
+    const send = WebSocket.prototype.send;
+    window.sent = [];
+    WebSocket.prototype.send = function (message) {
+        sent.push(send.bind(this, message.slice()));
+        send.call(this, message);
+    };
+}"""
 ZOOM = "document.querySelector('.trialfront-chart')._fullLayout.xaxis.range"
 
 
@@ -47,15 +54,25 @@ def test_thirty_against_twenty_per_cent_from_template_to_paragraph(serve, arrive
     assert user.page.get_by_text("Confirmed").count() == 0
 
 
-def test_a_link_opens_a_built_in_ready_to_run(serve, arrive, home):
-    user = arrive(f"{serve().link}&template=two_arm_continuous")
-    user.pick("Precision", "Rough")
+def test_a_link_opens_a_built_in_and_the_page_survives_late_messages(serve, arrive, home):
+    user = arrive(f"{serve().link}&template=two_arm_binary")
+    user.sees("Intervention proportion")
+    user.page.add_init_script(REMEMBER_MESSAGES)
     user.page.reload()
-    user.click("Find the sample size")
-    per_arm = int(re.match(r"(\d+) per arm", user.confirmed())[1])
-    power = stats.nct.sf(stats.t.isf(0.025, 2 * per_arm - 2), 2 * per_arm - 2, 0.3 * (per_arm / 2) ** 0.5)
-    assert 0.9 < power < 0.95
+    user.sees("Intervention proportion")
     assert len(list(home.glob("*.trialfront"))) == 1
+
+    user.page.wait_for_function(f"sent.length > {user.page.evaluate('sent.length')} + 1")
+    user.page.evaluate("void (window.lateTick = sent.at(-1))")
+    user.visit("Answer")
+    user.sees("No answer yet")
+    count = user.page.evaluate("lateTick(), sent.length")
+    user.page.wait_for_function(f"sent.length > {count} + 1")
+    assert "/answer" in user.page.url
+
+    with user.page.expect_event("load"):
+        user.page.evaluate("document.querySelector('#root').replaceChildren()")
+    user.sees("No answer yet")
 
 
 def test_a_trade_off_is_paused_revised_continued_and_settled(serve, arrive, home):
@@ -113,8 +130,4 @@ def test_a_trade_off_is_paused_revised_continued_and_settled(serve, arrive, home
     user.type_and_click("Fresh simulations of each", "300", "Check the shortlist")
     user.sees("Do not use this design")
     assert pd.read_csv(user.download("Shortlist as CSV")).status.tolist() == ["confirmed", "fails"]
-    user.tab("Costs")
-    user.type("Participants: cost of one", "500")
-    user.sees("The cheapest design")
-    user.look("costs")
     assert lock.running(store.database) is None

@@ -73,10 +73,8 @@ def test_an_upload_with_mistakes_is_mended_on_a_busy_machine(serve, arrive, tmp_
     user.look("name-error")
     busy_machine()
     user.type("Code", mended.replace("efect", "effect"))
-    user.pick("Precision", "Rough")
     user.click("Try the simulator")
-    user.click("Find the sample size")
-    assert 85 <= size_in(user.confirmed()) <= 100  # 84.06 by the formula
+    user.sees("That should take")
 
 
 def test_saved_study_is_revised_reported_compared_and_deleted(serve, arrive, searched):

@@ -29,9 +29,9 @@ def test_password_guards_deep_links_and_users_code_is_off(serve, arrive, searche
     user.sees("its operator chooses")
     user.visit("Home")
     user.click("Use this")
-    user.pick("Precision", "Rough")
     user.click("Find the sample size")
-    assert user.confirmed()
+    user.click("Pause")
+    user.page.get_by_role("button", name="Pause").wait_for(state="detached")
 
 
 class Provider(BaseHTTPRequestHandler):

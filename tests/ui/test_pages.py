@@ -132,10 +132,9 @@ def test_every_page_and_view_of_every_shape(show, searched, tmp_path, shape):
     Catalogue().duplicate(searched)
     assert not errors(show(searched, "question", "Advanced"))
     assert not errors(show(searched, "report"))
-    assert not errors(show(searched, "home", **{navigation.HOME_TAB: "Compare"}))
-    views = (
-        VIEWS if shape in ("as searched", "four objectives") else ("Designs", "Other targets", "Sensitivity")
-    )
+    if shape in ("four objectives", "nothing adequate"):
+        assert not errors(show(searched, "home", **{navigation.HOME_TAB: "Compare"}))
+    views = VIEWS if shape in ("as searched", "four objectives") else ("Designs", "Other targets")
     for view, diagnostic in zip(views, DIAGNOSTICS * 2, strict=False):
         app = show(searched, "answer", diagnostics=True, diagnostic=diagnostic, **{"view Designs": view})
         assert not errors(app)

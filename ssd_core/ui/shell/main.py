@@ -4,7 +4,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from ssd_core.ui import activity, events, navigation, session
+from ssd_core.ui import activity, events, navigation, recovery, session
 
 # A Material icon here would be fetched from the internet.
 st.set_page_config(page_title="Trialfront", page_icon="📉", layout="wide")
@@ -15,6 +15,7 @@ events.handle()
 session.follow_link()
 navigation.travel(page)
 with st.container(key="activity"), session.explaining():
+    recovery.reload_if_blank()
     activity.watch(session.open_viewer(), page)
 session.show_news()
 with st.container(key=f"page_{page.url_path}"), session.explaining():
