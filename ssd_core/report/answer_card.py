@@ -48,7 +48,17 @@ def headline(results: Results, answer: Answer, design: Design) -> str:
     if is_given and confirmation:
         measured = confirmation.measured(power_name(problem))
         return f"{problem.label(power_name(problem))} {amount(measured.estimate, measured.is_rate)}"
-    return headline_size(problem, design)
+    return size_text(problem, design)
+
+
+def size_text(problem: Problem, design: Design) -> str:
+    """A parameter with no label reads best as its author wrote it."""
+    is_unlabelled = all(problem.label(name) == name for name in problem.parameters)
+    return (
+        problem.describe(design)
+        if is_unlabelled and not problem.simulator.trial
+        else headline_size(problem, design)
+    )
 
 
 def effect_text(problem: Problem, name: str, value: float) -> str:
@@ -99,7 +109,7 @@ def answer_in_brief(store: Store) -> str:
     answer = answer_to(store, problem)
     if not (answer and (design := design_of(answer, problem))):
         return "A trade-off, with no design settled" if find == "trade_off" else "No answer yet"
-    size = headline_size(problem, design)
+    size = size_text(problem, design)
     if not answer.is_confirmed:
         return f"{size}: not shown to meet the target"
     return f"{effect_text(problem, *answer.effect)}, with {size}" if answer.effect else size

@@ -16,7 +16,7 @@ from ssd_core.simulation.batches import CONFIRMATION, REQUESTED
 from ssd_core.study.columns import design_columns, interval_columns
 from ssd_core.study.confirmation import Confirmation, measure
 from ssd_core.study.ledger import EVIDENCE
-from ssd_core.study.results import UNCONFIRMED, Results
+from ssd_core.study.results import Results
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -82,19 +82,15 @@ def readable_table(results: Results, designs: Sequence[Design], confirmed: bool 
     ]
     for name in problem.simulated:
         cells = [with_interval(row, results.is_rate(name)) for row in results.intervals(name, designs)]
-        columns.append((f"{problem.label(name)}: {source_of_estimates(results)}", cells))
+        columns.append((f"{problem.label(name)}: search estimate", cells))
     confirmations = [results.confirmations.get(design) for design in designs]
     if confirmed and any(confirmations):
         for name in problem.simulated:
             measured = [each.measured(name) if each else None for each in confirmations]
             cells = [with_interval(each[:3], each.is_rate) if each else "" for each in measured]
             columns.append((f"{problem.label(name)}: fresh simulations", cells))
-        columns.append(("Status", [status_at(results, design) or UNCONFIRMED for design in designs]))
+        columns.append(("Status", [status_at(results, design) or "not checked" for design in designs]))
     return pd.DataFrame(distinct_headings(columns))
-
-
-def source_of_estimates(results: Results) -> str:
-    return "surrogate estimate" if results.method.pools_designs else "search estimate"
 
 
 def objective_text(results: Results, name: str, signed_value: float) -> str:

@@ -196,13 +196,7 @@ class Editor:
         """None leaves it to be found."""
         bounds = {each: self.bound_of(name, each) for each in ("low", "high")} | {end: value}
         if bounds["low"] is None and bounds["high"] is not None:  # a lower bound cannot be found alone
-            bounds["low"] = self.get("design", name, "low") if end == "high" else ""
-            is_above = (
-                isinstance(value, int | float)
-                and isinstance(bounds["low"], int | float)
-                and bounds["low"] >= value
-            )
-            bounds["low"] = min(_LEAST_SIZE, value) if is_above or bounds["low"] is None else bounds["low"]
+            bounds["low"] = math.ceil(max(_LEAST_SIZE, self.argument(name).allowed.low))
         self.put(("design", name, "find"), None)
         for each, bound in bounds.items():
             self.put(("design", name, each), bound)

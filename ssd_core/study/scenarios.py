@@ -94,13 +94,15 @@ def checked_test(
 def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
     """The effect a fifth either side, and the likeliest nuisance value half either side."""
     axes: dict[str, Any] = {}
+    control = None  # where the effect is an arm's own value, control's would only move the effect again
     with suppress(InputError):
         effect = effect_of(problem)
+        control = effect.null if effect.null not in (0, 1) else None
         axes[effect.name] = [_rounded(effect.scaled(0.8)), effect.assumed, _rounded(effect.scaled(1.2))]
     others = {
         name: value
         for name, value in stressable(problem, power_name(problem)).items()
-        if value and name not in (*effect_names(problem), level_argument(problem))
+        if value and value != control and name not in (*effect_names(problem), level_argument(problem))
     }
     ranges = problem.range_of(power_name(problem))
     nuisance = [

@@ -130,8 +130,10 @@ def _show_progress(viewer: Viewer, job: Job) -> None:
     state, text = job.progress, f"{_DOING[job.kind]}."
     if job.pause:
         text = "Stopping."
+    elif 0 < state.total <= state.done:
+        text = f"{_DOING[job.kind]}: {state.done:,} simulations so far, and nearly done."
     elif state.total:
-        text = f"{_DOING[job.kind]}: {state.done:,} of about {max(state.total, state.done):,} simulations."
+        text = f"{_DOING[job.kind]}: {state.done:,} of about {state.total:,} simulations."
         if state.seconds_left and state.done > _ENOUGH_FOR_A_PACE * state.total:
             text += f" About {duration(state.seconds_left)} left."
             is_slow = job.kind == "answer" and state.seconds_left > _LONG_WAIT

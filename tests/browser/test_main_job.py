@@ -82,7 +82,7 @@ def test_a_trade_off_is_paused_revised_continued_and_settled(serve, arrive, home
     user.sees("wrong way round")
     user.type("Lowest m", "5")
     user.type("Highest k", "60")
-    user.type("Simulations to make", "5000000")
+    user.type("Simulations to make", "300000")
     user.click("Find the trade-off")
 
     user.plotted()

@@ -11,6 +11,7 @@ from ssd_core.study.composing.table import model_at
 from ssd_core.study.drafts import Editor
 from ssd_core.study.goals import goal_of
 from ssd_core.study.jobs.answer import narrowed
+from ssd_core.study.scenarios import usual_axes
 from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import problem_of
 from ssd_core.study.templates import PLAIN, plain_draft, start_from
@@ -171,3 +172,16 @@ def test_an_assumption_can_be_made_uncertain_or_searched(treatment):
     if treatment != "searched":
         set_treatment(editor, "icc", "known")
         assert problem_of(editor.draft) == problem_of(plain_draft("cluster_proportions"))
+
+
+def test_the_usual_scenarios_do_not_vary_both_arms_own_values():
+    problem = problem_of(plain_draft("two_means"))
+    assert list(usual_axes(problem, (200.0,))) == ["mean_treatment", "sd"]
+
+
+def test_an_upper_bound_alone_does_not_cut_off_small_trials():
+    editor = composed(start="cluster_means")
+    editor.table = problem_of(editor.draft).spec.as_table()
+    editor.set_bound("k", "high", 60)
+    bounds = problem_of(editor.draft).parameters["k"]
+    assert (bounds.low, bounds.high, bounds.find) == (2, 60, [])

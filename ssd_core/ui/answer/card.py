@@ -5,7 +5,6 @@ import streamlit as st
 from ssd_core.problem.model import Design
 from ssd_core.report import answer_card
 from ssd_core.report.formulas.comparison import compare_with_formula
-from ssd_core.report.prose.size import headline_size
 from ssd_core.study.answers import Answer
 from ssd_core.study.drafts import Editor
 from ssd_core.study.goals import change_goal, goal_of
@@ -32,7 +31,7 @@ def headline(viewer: Viewer, results: Results, answer: Answer, design: Design) -
     if any(each.design == design for each in results.inflations):
         badge += f" {INFLATED}"
     is_point = goal_of(viewer.store).find == "trade_off"
-    size = headline_size(results.problem, design)
+    size = answer_card.size_text(results.problem, design)
     text = size if is_point else answer_card.headline(results, answer, design)
     with st.container(key="headline", horizontal=True, vertical_alignment="center"):
         st.header(plain(text), anchor=False, width="content")
