@@ -141,7 +141,9 @@ def _null_value_in_trial(problem: Problem, name: str) -> float | None:
     stated = [*others, *(value for each in margins for value in each)]
     numbers = {0, *(value for value in stated if type(value) in (int, float))}
     values = {1, *(first + sign * second for first in numbers for second in numbers for sign in (1, -1))}
-    for value in sorted(values, key=lambda each: abs(each - arguments[name]))[:_MOST_NULL_VALUES]:
+    # A stated value comes before any sum: control's mean plus the level would be nearer, and nearly fit.
+    ranked = sorted(values, key=lambda each: (each not in numbers, abs(each - arguments[name])))
+    for value in ranked[: _MOST_NULL_VALUES + len(numbers)]:
         with suppress(InputError):
             formula = trial.approximate_power(arguments | {name: value})
             as_null = trial.approximate_power(arguments | {name: value, UNDER_NULL: True})

@@ -24,7 +24,7 @@ def test_thirty_against_twenty_per_cent_from_template_to_paragraph(serve, arrive
     user.click("Use this", user.page.locator(".st-key-card_two_proportions"))
     user.sees("45% in the treatment arm")
     user.look("question")
-    user.type_and_click("Proportion, treatment", "20", "Find the sample size")
+    user.type_and_click("Proportion on treatment", "20", "Find the sample size")
     per_arm, in_all = map(int, re.fullmatch(r"(\d+) per arm, (\d+) in all", user.confirmed()).groups())
     assert 390 <= per_arm == in_all / 2 <= 410  # 392 by the formula
     user.sees("392 per arm")
@@ -49,7 +49,7 @@ def test_thirty_against_twenty_per_cent_from_template_to_paragraph(serve, arrive
     ]
 
     user.page.go_back()
-    user.type("Proportion, control", "28%")
+    user.type("Proportion on control", "28%")
     user.sees("No answer yet")
     assert user.page.get_by_text("Confirmed").count() == 0
 

@@ -177,6 +177,7 @@ def test_an_assumption_can_be_made_uncertain_or_searched(treatment):
 def test_the_usual_scenarios_do_not_vary_both_arms_own_values():
     problem = problem_of(plain_draft("two_means"))
     assert list(usual_axes(problem, (200.0,))) == ["mean_treatment", "sd"]
+    assert effect_of(problem).null == 50
 
 
 def test_an_upper_bound_alone_does_not_cut_off_small_trials():

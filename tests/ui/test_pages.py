@@ -207,7 +207,7 @@ def test_a_cohort_stepped_wedge_and_a_three_arm_mmrm_are_built_from_blank(show):
     store = start_from(Catalogue(), "blank")
     enter(show(store, "question"), "Layout", "stepped_wedge")
     app = enter(show(store, "question", "Outcomes"), "Type of outcome", "binary")
-    assert not errors(enter(app, "Proportion, treatment", "40", nth=-1))
+    assert not errors(enter(app, "Proportion on treatment", "40", nth=-1))
     spec = store.problem.simulator.trial.spec
     assert (spec.clusters.sampling, spec.tests["primary"].analysis) == ("closed_cohort", "gee")
     assert store.problem.given("alternative")["probability_treatment"] == 0.4
@@ -233,7 +233,7 @@ def test_a_mistake_in_a_trial_is_named_and_can_be_mended(show):
 def test_a_range_and_a_prior_are_set_in_the_forms(show):
     store = start_from(Catalogue(), "cluster_means")
     app = enter(show(store, "question", "Uncertainty"), "Intracluster correlation", "range", nth=-1)
-    enter(enter(enter(app, "To", "0,08"), "Mean, treatment", "prior", nth=-1), "Stated by", "mean and sd")
+    enter(enter(enter(app, "To", "0,08"), "Mean on treatment", "prior", nth=-1), "Stated by", "mean and sd")
     assert not errors(enter(app, "SD", "2"))
     assert store.problem.range_of("power") == {"icc": [0.0375, 0.08]}
     assert store.problem.given("alternative")["mean_treatment"] == {"prior": "normal", "mean": 55, "sd": 2}

@@ -171,7 +171,7 @@ def value_label(trial: TrialTable, place: Place, position: int | None) -> str:
         label += " each time"
     is_only_effect = len(arms) == 1 and place[-1] in EFFECT_KEYS
     if arms and not is_only_effect and (position is not None or len(arms) == 1):
-        label += f", {arms[min(position or 0, len(arms) - 1)]}"
+        label += f" on {arms[min(position or 0, len(arms) - 1)]}"
     if place[0] == "outcomes" and len(trial.names("outcomes")) > 1:
         label += f" ({trial.get(*place[:2], 'label') or place[1]})"
     return label

@@ -127,8 +127,14 @@ def outcome_settings(trial: TrialTable, name: str) -> Settings:
         yield _one_of(root, "trend")
     if trial.has("visits") and kind != "time_to_event":
         yield _one_of(root, "once")
-    earlier = trial.names("outcomes")[: trial.names("outcomes").index(name)]
-    yield from _each((*root, "correlations"), " ".join([*earlier, *trial.names("covariates")]), "usual")
+    names = trial.names("outcomes")
+    others = [
+        other
+        for at, other in enumerate(names)
+        if trial.has(*root, "correlations", other)
+        or (at < names.index(name) and not trial.has("outcomes", other, "correlations", name))
+    ]
+    yield from _each((*root, "correlations"), " ".join([*others, *trial.names("covariates")]), "usual")
     if "coefficients" in optional:
         yield from _each((*root, "coefficients"), " ".join(trial.names("covariates")))
     yield _one_of(root, "label")
