@@ -93,8 +93,8 @@ def worth_of_more(results: Results) -> str:
     if not results.front:
         return "No design is yet known to meet the target."
     stretch = stretches(results)[-1]
-    halfway = [share for made, share in stretch if made <= (stretch[0][0] + stretch[-1][0]) / 2]
-    is_growing = bool(halfway) and halfway[-1] < 1 - _WORTHWHILE_GAIN
+    later = [share for made, share in stretch if made >= (stretch[0][0] + stretch[-1][0]) / 2]
+    is_growing = min(later, default=1) < 1 - _WORTHWHILE_GAIN
     designs = results.spread_front()
     wide = [
         each
