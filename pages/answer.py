@@ -82,7 +82,7 @@ def views(results: Results, chosen: Design | None) -> dict[str, Callable[[], obj
         found["Designs"] = partial(designs_view, results)
         if results.front:
             found["Costs"] = partial(shortlist.costs_form, results, partial(trade_off.pick, viewer))
-        if not job and any(map(results.is_rate, results.problem.simulated_constraints)):
+        if any(map(results.is_rate, results.problem.simulated_constraints)):
             found["Other targets"] = partial(diagnostics.limits_view, results)
     if chosen and (curve := results.power_curve(chosen)) and not activity.is_answering():
         found["Power curve"] = partial(chart, stress_figure(curve), "curve", height=340)

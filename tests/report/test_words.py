@@ -88,7 +88,7 @@ def test_any_combination_of_parts_is_prose(analysis):
             "cluster_continuous",
             "k=24,m=30",
             "icc=0.04",
-            ["24 clusters per arm of 30, 1,440 in all", "design effect 2.16", "equal cluster sizes"],
+            ["24 clusters per arm (30 in each), 1,440 in all", "design effect 2.16", "equal cluster sizes"],
             ["average", "variation", "Allowing", "cluster means"],
         ),
         (
@@ -172,7 +172,9 @@ def test_a_copy_has_the_built_ins_words_until_it_is_edited(tmp_path, ending, is_
     problem = load_problem(
         write_problem(tmp_path, source=source, edits={"\nn =": "\nm =", "2 * n": "2 * k * m"})
     )
-    assert (headline_size(problem, (50, 24)) == "24 clusters per arm of 50, 2,400 in all") == is_built_in
+    assert (
+        headline_size(problem, (50, 24)) == "24 clusters per arm (50 in each), 2,400 in all"
+    ) == is_built_in
     assert bool(trial_pictures(problem)) == is_built_in
 
 

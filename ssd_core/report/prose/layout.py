@@ -194,9 +194,9 @@ def _clusters_in_short(layout: Layout, nouns: Nouns) -> str:
     if layout.is_cross_sectional:
         size += " a period" if layout.has_schedule else " a visit"
     if np.ptp(layout.planned) or len(layout.planned) == 1:
-        return f"{listed(map(whole, layout.planned))} {nouns.clusters} of {size}"
+        return f"{listed(map(whole, layout.planned))} {nouns.clusters} ({size} in each)"
     group = "sequence" if layout.has_schedule else "arm"
-    return f"{quantity(layout.planned[0], nouns.clusters)} per {group} of {size}"
+    return f"{quantity(layout.planned[0], nouns.clusters)} per {group} ({size} in each)"
 
 
 def _members(layout: Layout, nouns: Nouns) -> str:

@@ -66,7 +66,8 @@ def remarks(results: Results, answer: Answer) -> None:
 
 
 def warnings(viewer: Viewer, results: Results) -> None:
-    for text in [] if activity.job() else results.validity_warnings:
+    is_changing = (job := activity.job()) is not None and job.kind in ("answer", "search")
+    for text in [] if is_changing else results.validity_warnings:
         st.error(message(text), icon=":material/warning:")
     for index, warning in enumerate(results.warnings):
         st.warning(message(warning.text), icon=":material/warning:")

@@ -13,6 +13,7 @@ from ssd_core.report.figures.style import GREY
 from ssd_core.report.figures.surrogate import forecast_figure, residual_figure, slice_figure
 from ssd_core.search.space import Space
 from ssd_core.study.results import Results
+from ssd_core.ui import activity
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import message, plain
 
@@ -106,6 +107,9 @@ def slices_view(results: Results) -> None:
 
 
 def limits_view(results: Results) -> None:
+    if activity.job():
+        st.caption("The fronts for other targets are drawn here once the simulations stop.")
+        return
     problem = results.problem
     name = _quantity(
         results, "limits", [each for each in problem.simulated_constraints if results.is_rate(each)]

@@ -49,7 +49,9 @@ def precision_field(store: Store, disabled: bool) -> None:
         goal.precision,
         lambda new: change_goal(store, precision=new),
         options=sorted({*_PRECISIONS, goal.precision}),
-        format_func=lambda each: f"{_PRECISIONS.get(each, 'Chosen')} precision: size within {percent(each)}",
+        format_func=lambda each: (
+            f"{_PRECISIONS.get(each, 'Chosen')} precision: size to about {percent(each)}"
+        ),
         label_visibility="collapsed",
         disabled=disabled,
     )
