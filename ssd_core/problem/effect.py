@@ -154,8 +154,8 @@ def _null_value_in_trial(problem: Problem, name: str) -> float | None:
 
 def chance_of_benefit(problem: Problem, name: str) -> float | None:
     """The share of the effect's prior on its median's side of the null: the most that assurance can be."""
-    value, null = problem.given(power_hypothesis(problem))[name], null_value(problem, name)
-    if not is_prior(value) or null is None:
+    value = problem.given(power_hypothesis(problem))[name]
+    if not is_prior(value) or (null := null_value(problem, name)) is None:
         return None
     below = prior_of(value).below(null)
     return max(below, 1 - below)

@@ -1,6 +1,6 @@
 """How the front grew as the search went on."""
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import plotly.graph_objects as go
 
@@ -21,7 +21,8 @@ def stretches(results: Results) -> list[Stretch]:
 
     Each is a share of its own last value, since a lower target has a larger hypervolume with no progress.
     """
-    points = list(zip(*results.trajectory(), strict=True))
+    counts, shares = results.trajectory()
+    points = list(zip(accumulate(counts, max), shares, strict=True))  # rounds are planned ahead of the work
     starts = sorted({0, *(each.simulations for each in results.store.revisions())})
     revised_at = {after.simulations for _, after in _revisions(results)}
     groups: list[Stretch] = []

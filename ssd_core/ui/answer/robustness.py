@@ -25,7 +25,8 @@ from ssd_core.ui.viewer import Viewer
 
 def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
     problem, editor = results.problem, Editor.of(viewer.store.draft)
-    assumed, usual = stressable(problem, power_name(problem)), usual_axes(problem, design)
+    assumed, found = stressable(problem, power_name(problem)), results.scenarios
+    usual = found.scenarios.test.axes if found else usual_axes(problem, design)
     keys: dict[str, tuple[str, bool]] = {}
 
     def request() -> Request:
@@ -61,7 +62,6 @@ def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
             )
         activity.start_button(viewer, "Make the table", request)
     activity.show_trouble(viewer, "scenarios")
-    found = results.scenarios
     if found and found.power.design == design:
         st.table(readable_scenarios(found).map(plain).rename(columns=plain), hide_index=True)
         st.caption(plain(scenarios_caption(found)))
