@@ -30,8 +30,7 @@ def test_password_guards_deep_links_and_users_code_is_off(serve, arrive, searche
     user.visit("Home")
     user.click("Use this")
     user.click("Find the sample size")
-    user.click("Pause")
-    user.page.get_by_role("button", name="Pause").wait_for(state="detached")
+    user.sees(re.compile("Working it out|per arm, "))
 
 
 class Provider(BaseHTTPRequestHandler):

@@ -1,7 +1,6 @@
 """Choosing designs: by point, by row or by name; and what they cost and must recruit."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -26,7 +25,7 @@ def designs_form(results: Results) -> None:
         ):
             st.download_button(
                 label,
-                partial(_as_csv, results, wanted),
+                csv_bytes(results.table(wanted)),
                 name,
                 "text/csv",
                 on_click="ignore",
@@ -48,10 +47,6 @@ def toggle(store: Store, design: Design) -> None:
         if design in shortlist
         else [*shortlist, design]
     )
-
-
-def _as_csv(results: Results, designs: Sequence[Design]) -> bytes:
-    return csv_bytes(results.table(designs))
 
 
 def _selectable_table(results: Results, designs: Sequence[Design]) -> None:
