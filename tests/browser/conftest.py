@@ -25,6 +25,7 @@ class User:
         """The headline, once it has its badge."""
         headline = self.page.locator(".st-key-headline")
         headline.get_by_text("Confirmed").wait_for()
+        self.settle()  # the headline is drawn before the rest of the page
         return headline.get_by_role("heading").inner_text()
 
     def type_and_click(self, label, text, button):
