@@ -1,4 +1,4 @@
-"""Use an installed Trialfront from outside its checkout: a search, a report, a page and the server."""
+"""Use an installed Trialfront from outside its checkout: a search, a composed trial, a report, a page and the server."""
 
 import socket
 import subprocess
@@ -15,6 +15,8 @@ assert Path(ssd_core.__file__).is_relative_to(sys.prefix), "this is not the inst
 subprocess.run(["trialfront", "run", "two_arm_binary", "--study", "s", "--out", "d.csv"], check=True)
 assert len(Path("d.csv").read_text(encoding="utf-8").splitlines()) > 1
 subprocess.run(["trialfront", "report", "s", "--out", "report"], check=True)
+answer = ["trialfront", "answer", "skewed_pilot", "--precision", "0.1"]
+assert subprocess.check_output(answer, text=True).rstrip().endswith(",confirmed")
 
 start_page = AppTest.from_file(str(SHELL), default_timeout=60).run()
 assert "Use this" in [button.label for button in start_page.button]

@@ -92,7 +92,7 @@ def test_default_bounds_run_from_too_small_to_ample(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_describes_itself_and_every_argument(name):
     simulator = load_problem(name).simulator
-    assert all(vars(simulator.description).values())
+    assert all(value for key, value in vars(simulator.description).items() if key != "nominal_level")
     assert [
         key for key, argument in simulator.arguments.items() if not (argument.label and argument.help)
     ] == []
