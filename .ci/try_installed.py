@@ -1,4 +1,4 @@
-"""Use an installed Trialfront from outside its checkout: a search, a composed trial, a report, a page and the server."""
+"""Use an installed Trialfront outside its checkout: a search, an answer, a report, a page, the server."""
 
 import socket
 import subprocess
