@@ -99,5 +99,13 @@ def test_revisions_with_no_simulation_between_leave_one_trace(searched, tmp_path
     assert counts == [2, 2, 1]
 
 
+def test_a_stored_answer_opens_with_its_curve_and_scenarios():
+    content = (RELEASED / "format-2-answer.trialfront").read_bytes()
+    results = Results(Catalogue().receive(content, "old.trialfront"))
+    assert (results.answer.design, results.status_of(results.answer)) == ({"n": 71}, "confirmed")
+    assert results.power_curve().complete
+    assert [each.design["n"] for each in results.scenarios.answers] == [105, 62]
+
+
 def test_a_released_bundle_still_reproduces(command):
     assert "Result: identical" in command("reproduce", RELEASED / "format-1-bundle.zip", "--yes").out
