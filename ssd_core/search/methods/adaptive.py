@@ -20,7 +20,7 @@ from ssd_core.search.model import Model
 from ssd_core.search.space import Space
 
 OPENING_DESIGNS_PER_PARAMETER = 6
-OPENING_SIMULATIONS = 8
+OPENING_SIMULATIONS, MOST_OPENING_SIMULATIONS = 8, 200
 OPENING_SHARE = 0.03  # of a large budget, so that power is known far from its limit too
 # With fewer designs than this for each free parameter, the trend is the prior's and not the data's.
 _DESIGNS_TO_GENERALISE = 4
@@ -67,5 +67,5 @@ def _opening(situation: Situation) -> list[Proposal]:
     count = max(OPENING_DESIGNS_PER_PARAMETER * dimensions, 12, situation.designs_per_round)
     affordable = situation.budget // (2 * count * len(problem.searched_hypotheses))
     designs = Space(problem).sobol(count, situation.seed)
-    wanted = max(OPENING_SIMULATIONS, 2 * OPENING_SHARE * affordable)
+    wanted = np.clip(2 * OPENING_SHARE * affordable, OPENING_SIMULATIONS, MOST_OPENING_SIMULATIONS)
     return situation.opening(designs, int(np.clip(affordable, 1, wanted)))
