@@ -3,15 +3,13 @@
 Run `python -m benchmarks.answer_quality`.
 """
 
-import argparse
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.family import KINDS, benchmarks_for
-from benchmarks.scoring import PROBLEMS, Benchmark
+from benchmarks.family import benchmarks_for
+from benchmarks.scoring import Benchmark
 from benchmarks.search_loop import Simulations
-from benchmarks.search_quality import print_row
+from benchmarks.search_quality import parser_for, print_row
 from ssd_core.search.answer import DEFAULT_PRECISION, Settling
 
 HEADINGS = ("Problem", "Runs", "Confirmed", "Inadequate", "Median excess %", "90th centile", "Simulations")
@@ -35,12 +33,7 @@ def scored(benchmark: Benchmark, settling: Settling) -> tuple[bool, float, int]:
 
 
 def main() -> None:
-    problems = [*KINDS, *sorted(path.stem for path in PROBLEMS.glob("*.toml"))]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="+", choices=problems, default=problems)
-    parser.add_argument("--seeds", type=int, default=40)
-    parser.add_argument("--first-seed", type=int, default=0)
-    options = parser.parse_args()
+    options = parser_for(__doc__).parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
 
     print_row(HEADINGS)

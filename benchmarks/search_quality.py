@@ -60,14 +60,20 @@ def print_row(cells: Sequence[object]) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def main() -> None:
-    problems, methods = [*KINDS, *sorted(path.stem for path in PROBLEMS.glob("*.toml"))], [*METHODS, PEER]
-    parser = argparse.ArgumentParser(description=__doc__)
+def parser_for(description: str | None) -> argparse.ArgumentParser:
+    """With the options that choose problems and seeds."""
+    problems = [*KINDS, *sorted(path.stem for path in PROBLEMS.glob("*.toml"))]
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--problems", nargs="+", choices=problems, default=problems)
-    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
-    parser.add_argument("--budgets", nargs="+", type=int, default=BUDGETS)
     parser.add_argument("--seeds", type=int, default=40, help="how many, counting from the first")
     parser.add_argument("--first-seed", type=int, default=0)
+    return parser
+
+
+def main() -> None:
+    parser, methods = parser_for(__doc__), [*METHODS, PEER]
+    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
+    parser.add_argument("--budgets", nargs="+", type=int, default=BUDGETS)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
 

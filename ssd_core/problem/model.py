@@ -13,7 +13,7 @@ from ssd_core.problem.code.comments import same_code
 from ssd_core.problem.code.simulator import UNDER_NULL, Simulator
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.priors import at_quantile
+from ssd_core.problem.priors import at_quantile, is_prior
 from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
 from ssd_core.problem.text import parse_number
@@ -144,13 +144,13 @@ class Problem:
 
     @cached_property
     def has_priors(self) -> bool:
-        return any(isinstance(value, dict) for each in self.hypotheses for value in self.given(each).values())
+        return any(is_prior(value) for each in self.hypotheses for value in self.given(each).values())
 
     def is_averaged(self, name: str) -> bool:
         """Whether a simulated objective or constraint is a mean over priors too."""
         measure = self.simulated.get(name)
         values = self.given(self.quantity(measure).hypothesis) if measure else {}
-        return any(isinstance(value, dict) for value in values.values())
+        return any(map(is_prior, values.values()))
 
     def named(self, design: Design) -> dict[str, Any]:
         pairs = zip(self.parameters.items(), design, strict=True)

@@ -1,8 +1,6 @@
 """Checks of a composed trial all over its problem's bounds, and the null hypothesis that it supplies."""
 
-from dataclasses import replace
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,8 @@ from ssd_core.problem.errors import Place, ProblemError, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.priors import priors_in
+from ssd_core.problem.narrowing import changed
+from ssd_core.problem.priors import at_quantile, priors_in
 from ssd_core.problem.uncertainty_checks import NEGLIGIBLE_TAIL
 
 _NULL = "null"
@@ -53,7 +52,7 @@ def _with_own_null(problem: Problem) -> Problem:
             name: each.model_copy(update={"hypothesis": each.hypothesis or first}) if each.output else each
             for name, each in getattr(spec, section).items()
         }
-    return replace(problem, spec=spec.model_copy(update=changes))
+    return changed(problem, **changes)
 
 
 def _mistakes_under(problem: Problem, hypothesis: str, designs: list[Design]) -> dict[Place, str]:
@@ -61,7 +60,7 @@ def _mistakes_under(problem: Problem, hypothesis: str, designs: list[Design]) ->
     assert trial is not None
     if mistakes := _mistakes_in_priors(problem, hypothesis, designs[0]):
         return mistakes
-    found = [trial.mistakes(_at_quantiles(problem.arguments(design, hypothesis), {})) for design in designs]
+    found = [trial.mistakes(at_quantile(problem.arguments(design, hypothesis))) for design in designs]
     for design, mistakes in zip(designs, found, strict=True):
         if mistakes:
             where = (
@@ -80,20 +79,16 @@ def _mistakes_under(problem: Problem, hypothesis: str, designs: list[Design]) ->
 def _mistakes_in_priors(problem: Problem, hypothesis: str, design: Design) -> dict[Place, str]:
     trial, arguments = problem.simulator.trial, problem.arguments(design, hypothesis)
     assert trial is not None
-    uncertain = [name for name, value in arguments.items() if isinstance(value, dict)]
-    if not uncertain or trial.mistakes(_at_quantiles(arguments, {})):
+    priors, medians = priors_in(arguments), at_quantile(arguments)
+    if not priors or trial.mistakes(medians):
         return {}
-    for name, share in product(uncertain, (NEGLIGIBLE_TAIL, 1 - NEGLIGIBLE_TAIL)):
-        if mistakes := trial.mistakes(_at_quantiles(arguments, {name: share})):
+    for name, share in product(
+        [name for name in arguments if name in priors], (NEGLIGIBLE_TAIL, 1 - NEGLIGIBLE_TAIL)
+    ):
+        if mistakes := trial.mistakes(medians | {name: float(priors[name].quantile(share))}):
             remedy = f"The prior on {name} reaches that far. Narrow it, or use a beta or lognormal prior."
             return {place: f"{text} {remedy}" for place, text in mistakes.items()}
     return {}
-
-
-def _at_quantiles(arguments: dict[str, Any], shares: dict[str, float]) -> dict[str, Any]:
-    """Each prior at its median, unless another share is given."""
-    priors = priors_in(arguments)
-    return arguments | {name: float(each.quantile(shares.get(name, 0.5))) for name, each in priors.items()}
 
 
 def _designs_to_check(problem: Problem) -> list[Design]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ssd_core.problem.errors import Place, unknown
 from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Problem
-from ssd_core.problem.priors import prior_of
+from ssd_core.problem.priors import is_prior, prior_of
 
 Mistakes = Iterator[tuple[Place, str]]
 NEGLIGIBLE_TAIL = 0.001  # of a prior; it is cut off where the simulator cannot go
@@ -28,7 +28,7 @@ def _priors(problem: Problem) -> Mistakes:
     tables |= {("hypotheses", name): values for name, values in problem.spec.hypotheses.items()}
     for section, values in tables.items():
         for name, value in values.items():
-            if isinstance(value, dict) and (objection := _prior_objection(problem, name, value)):
+            if is_prior(value) and (objection := _prior_objection(problem, name, value)):
                 yield (*section, name), objection
 
 

@@ -67,9 +67,9 @@ def effect_bounds(effect: Effect, simulations: Simulations) -> tuple[float, floa
 
     multiple = 1.0
     for _ in range(_MOST_EFFECT_STEPS):
-        if is_detected(multiple) or further(multiple) == multiple:
+        if is_detected(multiple) or (stronger := further(multiple)) == multiple:
             break
-        multiple = further(multiple)
+        multiple = stronger
     for _ in range(_MOST_EFFECT_STEPS):
         if not is_detected(multiple / 2):
             return effect.scaled(multiple / 3), effect.scaled(further(multiple))

@@ -1,7 +1,6 @@
 """Everything that is derived from a study's estimates at one moment."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.narrowing import changed
 from ssd_core.problem.ranges import Case
 from ssd_core.search.advice import Advice, advise
 from ssd_core.search.gp.surrogate import Surrogate
@@ -203,7 +203,7 @@ class Results:
         spec = self.problem.spec
         key = "at_least" if spec.constraints[name].direction > 0 else "at_most"
         constraints = spec.constraints | {name: spec.constraints[name].model_copy(update={key: limit})}
-        problem = replace(self.problem, spec=spec.model_copy(update={"constraints": constraints}))
+        problem = changed(self.problem, constraints=constraints)
         return Results(self.store, self.thorough, problem)
 
     def after_other_work(self) -> "Results":

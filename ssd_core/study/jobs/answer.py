@@ -172,9 +172,10 @@ class Answering:
         scale = min(left / max(sum(sizes.values()), 1), 1)
         if wanted := {name: int(scale * size) for name, size in sizes.items() if scale * size >= 1}:
             ReplayedSimulations(self._runner, problem, "").test(design, wanted)
+        if self._question.budget is not None:
+            return
         each_point = max(round(_CURVE_SIMULATIONS * largest / LARGEST_TEST), 100)
-        curve = power_curve(problem, design, each_point, self._problem.free_parameters)
-        if curve and self._question.budget is None:
+        if curve := power_curve(problem, design, each_point, self._problem.free_parameters):
             self._runner.ledger.add(self._runner.finish(self._runner.start(grid_runs(self._runner, curve))))
 
     def _show_progress(self, spent: int) -> None:

@@ -1,6 +1,6 @@
 """Simulations for a procedure that resumes by starting again: what the study has already is not repeated."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ class ReplayedSimulations:
         earlier = [each for each in runner.ledger.everything if 0 < each.id <= last_batch]
         self._known = Ledger(problem, [each for each in earlier if each.source in EVIDENCE])
         self._ends: Counter[str] = Counter()
-        self._seen: dict[str, set[tuple[str, int]]] = defaultdict(set)
+        self._seen: set[tuple[str, str, int]] = set()
         self._tested: set[Design] = set()
         self.spent = 0
 
@@ -68,8 +68,8 @@ class ReplayedSimulations:
         runs = [replace(run, done=self._stored(run), problem=self._problem) for run in runs]
         self._runner.ledger.add(self._runner.finish(self._runner.start(runs)))
         for batch in (batch for run in runs for batch in self._stored(run)):
-            if (batch.stream, batch.position) not in self._seen[batch.arguments]:
-                self._seen[batch.arguments].add((batch.stream, batch.position))
+            if (place := (batch.arguments, batch.stream, batch.position)) not in self._seen:
+                self._seen.add(place)
                 self._known.add([batch])
                 self.spent += batch.size
 
