@@ -17,6 +17,7 @@ from tests.support import is_gone, start_command, wait_for, write_problem
 
 SLOW = "time.sleep(0.001)"
 HANG = "if os.path.exists('hang'): open('hanging', 'w').close(); time.sleep(999)"
+HANG_LATER = f"simulate.calls = getattr(simulate, 'calls', 0) + 1\nif simulate.calls > 800:\n    {HANG}"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 
@@ -79,13 +80,22 @@ def test_a_hang_can_be_stopped_and_leaves_no_worker(searched, tmp_path, kill):
 def test_a_disk_that_fills_is_explained_and_loses_nothing_saved(searched, tmp_path):
     import resource
 
-    problem, path = write_problem(tmp_path), tmp_path / "s"
-    limit = lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (70_000, 70_000))  # noqa: E731
-    run = start_command("run", problem, "--budget", 3000, "--study", path, preexec_fn=limit)
+    # Saves go by the clock, so a first run is held part of the way until something is saved.
+    problem, path = write_problem(tmp_path, HANG_LATER), tmp_path / "s"
+    command = "run", problem, "--budget", 3000, "--study", path, "--workers", 1
+    (tmp_path / "hang").touch()
+    run = start_command(*command)
+    wait_for(lambda: saved(path) > 0)
+    run.kill()
+    run.communicate()
+    (tmp_path / "hang").unlink()
+    before, size = saved(path), path.stat().st_size
+
+    run = start_command(*command, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)))
     errors = run.communicate()[1]
     assert run.returncode == 2
     assert "disk is not full" in errors
-    assert 0 < saved(path) < 3000
+    assert before <= saved(path) < 3000
     assert_continues_as_if_unbroken(problem, path, searched)
 
 
