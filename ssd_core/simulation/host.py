@@ -118,7 +118,7 @@ class Host:
             seconds_waited += now - last_poll if now - last_poll < _LONGEST_POLL_SECONDS else _POLL_SECONDS
             last_poll = now
             *lines, unread = (unread + self._replies.read()).split(b"\n")
-            for reply in map(json.loads, lines):
+            for reply in json.loads(b"[%s]" % b",".join(lines)):  # quicker than line by line
                 on_notice(reply["notice"]) if "notice" in reply else replies.append(reply)
                 # A notice announces compiling, which the simulation's own time limit should not cut short.
                 seconds_waited = -_LEAST_SECONDS_TO_LOAD if "notice" in reply else 0.0

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ssd_core.problem.code.simulator import Simulator
+from ssd_core.problem.code.sources import built_in_name
 from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import priors_in
 from ssd_core.simulation.processes import python_command
@@ -32,9 +33,13 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
     }
     if simulator.language == "python":
         function = f"{simulator.function}_batch" if simulator.batched else simulator.function
-        return json.dumps(
-            request | {"function": function, "files": files, "uses_joblib": "joblib" in script.packages}
-        )
+        request |= {
+            "function": function,
+            "files": files,
+            "uses_joblib": "joblib" in script.packages,
+            "is_built_in": built_in_name(simulator) is not None,
+        }
+        return json.dumps(request)
     request |= {
         "host_folder": Path(__file__).parent.as_posix(),
         "function": simulator.function,

@@ -36,14 +36,21 @@ class _Unreadable:
 
 class _Loaded:
     def __init__(
-        self, path: str, function: str, folder: str, files: dict[str, Any], uses_joblib: bool
+        self,
+        path: str,
+        function: str,
+        folder: str,
+        files: dict[str, Any],
+        uses_joblib: bool,
+        is_built_in: bool,
     ) -> None:
         sys.path.insert(0, folder)
         sys.argv = [Path(path).name]  # a script that parses its options then gets their defaults
         if uses_joblib:
             _keep_joblib_in_this_process()
         self.passed_over: list[Reply] = []
-        self._seeds = Seeds(path)
+        # A built-in draws only from the generator that it is given, and seeding the others is slow.
+        self._seeds = None if is_built_in else Seeds(path)
         self._replaces_seeds = False
         module = sys.modules["simulator"] = types.ModuleType("simulator")
         module.__file__ = str(Path(folder) / Path(path).name)
@@ -51,10 +58,13 @@ class _Loaded:
         script.run("", module)
         self._function = getattr(module, function)
         self._takes_rng = "rng" in inspect.signature(self._function).parameters
-        self._seeds.adopt(list(script.modules.values()))
+        if self._seeds:
+            self._seeds.adopt(list(script.modules.values()))
 
     def call(self, seed: int, request: Reply) -> Reply:
         """Whether its own seeds are replaced depends on this call alone. The last is only a guess."""
+        if self._seeds is None:
+            return self._call(np.random.default_rng(seed), request)
         is_forced = request["replaces_own_seeds"]
         for _ in range(2):
             rng = self._seeds.begin(seed, replaces=is_forced or self._replaces_seeds)

@@ -14,6 +14,7 @@ _MOST_ROWS, _MOST_ITEMS, _DEEPEST = 30, 10, 2  # anything larger is data, and no
 _CONTRACT = "Return True or False, a number, a dict of them, or the result of a test or a fit."
 _OF_A_TEST = ("pvalue", "p_value", "statistic", "test_statistic", "df", "effect")
 _OF_A_FIT = ("pvalues", "params", "bse", "tvalues")  # as statsmodels names them
+_PLAIN = frozenset((bool, int, float, np.bool_, np.int64, np.float64))
 Outputs = Iterator[tuple[str, float]]
 
 
@@ -27,7 +28,10 @@ def single_outputs(result: Any) -> dict[str, float]:
         result = result.item()
     if result is None:
         raise UnusableResult("The simulator returned None.")
-    if (number := _number(result)) is not None:
+    if type(result) is dict and len(result) <= MAX_OUTPUTS and _PLAIN.issuperset(map(type, result.values())):
+        # The usual case. Searching it as below would take a quarter as long as a cheap trial does.
+        outputs = {f"{name}": float(value) for name, value in result.items()}
+    elif (number := _number(result)) is not None:
         outputs = {"reject" if isinstance(result, bool | np.bool_) else "value": number}
     else:
         outputs = dict(_outputs(result, prefix="", depth=0))

@@ -1,6 +1,7 @@
 """What each everyday built-in declares: its description, its arguments and its default problem."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -30,6 +31,13 @@ def test_every_argument_has_a_label_help_and_range(name):
             assert argument.objection("something else"), argument.name
         if not argument.required:
             assert argument.objection(argument.default) is None
+
+
+@pytest.mark.parametrize("name", [name for name, each in library().items() if each.language == "python"])
+def test_draws_only_from_the_generator_it_is_given(name):
+    """Its host seeds no other."""
+    source = library()[name].source
+    assert set(re.findall(r"\brandom\.\w+|import random|\.rvs", source)) == {"random.Generator"}
 
 
 @pytest.mark.parametrize("name", IN_PYTHON)
