@@ -20,7 +20,7 @@ LENGTH, LENGTH_SPREAD = 6.0, 0.7
 NUGGETS, NUGGET_DECAY = 0.003 * 2.0 ** np.arange(7), 0.25
 # A discrete test of n participants moves power by about this over the square root of n.
 LEVEL_EFFECT = 0.7
-CHANCE_OF_LEVEL_EFFECT: dict[DataKind, float] = {"continuous": 0.02, "unknown": 0.35, "counts": 0.9}
+CHANCE_OF_LEVEL_EFFECT: dict[DataKind, float] = {"continuous": 0.02, "unknown": 0.7, "counts": 0.9}
 _NEGLIGIBLE_CHANCE = 0.002
 _MOST_POINTS = 200
 _STEPS = 12
