@@ -246,6 +246,13 @@ class Problem:
             if type(value) is float and self.is_count(name)
         }
 
+    def can_simulate(self, design: Design, hypothesis: str, changes: Mapping[str, float] = {}) -> bool:
+        """Whether the simulator would accept these values, as far as that is known without running it."""
+        if any(self.simulator.argument(name).objection(value) for name, value in changes.items()):
+            return False
+        trial = self.simulator.trial
+        return not (trial and trial.mistakes(at_quantile(self.arguments(design, hypothesis, changes))))
+
     def is_count(self, name: str) -> bool:
         is_integer = name in self.parameters and self.parameters[name].type == "integer"
         return is_integer or self.simulator.argument(name).declared_type == "int"

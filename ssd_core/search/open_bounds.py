@@ -9,7 +9,6 @@ from ssd_core.problem.effect import Effect
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.narrowing import with_bounds
-from ssd_core.problem.priors import at_quantile
 from ssd_core.search.methods.protocol import Proposal
 from ssd_core.search.simulations import Simulations
 from ssd_core.search.space import Space, distinct
@@ -112,14 +111,12 @@ def _least_values(problem: Problem, names: Sequence[str]) -> list[float]:
 
 
 def _is_possible(problem: Problem, values: dict[str, float]) -> bool:
-    if not (trial := problem.simulator.trial):
-        return True
-    corners = [
-        tuple(values.get(name, getattr(each, end)) for name, each in problem.parameters.items())
-        for end in ("low", "high")
+    """With the other parameters at their lowest, and at their highest."""
+    ends = [
+        (values[name],) * 2 if name in values else (each.low, each.high)
+        for name, each in problem.parameters.items()
     ]
-    hypothesis = problem.searched_hypotheses[0]
-    return not any(trial.mistakes(at_quantile(problem.arguments(each, hypothesis))) for each in corners)
+    return all(problem.can_simulate(each, problem.searched_hypotheses[0]) for each in zip(*ends, strict=True))
 
 
 def _shares_of_limit(problem: Problem, designs: np.ndarray, simulations: Simulations) -> list[float]:

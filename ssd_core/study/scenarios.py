@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ssd_core.problem.effect import effect_names, effect_of, power_name
+from ssd_core.problem.effect import effect_names, effect_of, power_hypothesis, power_name
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
@@ -15,7 +15,6 @@ from ssd_core.study.sensitivity import (
     MAX_POINTS,
     StressResult,
     StressTest,
-    is_possible,
     size_parameter,
     stressable,
     usual_range,
@@ -85,7 +84,9 @@ def checked_test(
     grid = {assumption: sorted(set(map(float, values))) for assumption, values in axes.items()}
     test = StressTest(design=problem.named(design), name=name, axes=grid, simulations=simulations)
     for changes in test.points():
-        if not all(map(math.isfinite, changes.values())) or not is_possible(problem, design, changes):
+        if not all(map(math.isfinite, changes.values())) or not problem.can_simulate(
+            design, power_hypothesis(problem), changes
+        ):
             stated = " with ".join(f"{key} = {value:g}" for key, value in changes.items())
             raise InputError(f"The trial cannot be simulated at {stated}. Leave that value out.")
     return test
@@ -114,7 +115,9 @@ def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
         ends = (_rounded(others[name] + share * (end - others[name])) for end in (low, high))
         axes[name] = [others[name], *ends]
     return {
-        name: [each for each in values if is_possible(problem, design, {name: each})]
+        name: [
+            each for each in values if problem.can_simulate(design, power_hypothesis(problem), {name: each})
+        ]
         for name, values in axes.items()
     }
 

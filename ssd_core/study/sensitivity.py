@@ -1,7 +1,7 @@
 """How a constraint fares at one design when one or two assumptions are wrong."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -11,7 +11,6 @@ from pydantic import Field
 from ssd_core.problem.effect import effect_of, power_hypothesis, power_name
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.priors import at_quantile
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import STRESS
 from ssd_core.study.confirmation import measure
@@ -145,18 +144,14 @@ def power_curve(problem: Problem, design: Design, simulations: int, free: Sequen
             effect.name,
             [effect.assumed, *map(effect.scaled, _CURVE_MULTIPLES[_CURVE_MULTIPLES != 1])],
         )
-    values = sorted({float(value) for value in values if is_possible(problem, design, {axis: value})})
+    hypothesis = power_hypothesis(problem)
+    values = sorted(
+        {float(each) for each in values if problem.can_simulate(design, hypothesis, {axis: each})}
+    )
     test = StressTest(
         design=named, name=power_name(problem), axes={axis: values}, simulations=simulations, is_curve=True
     )
     return test if len(values) > 2 else None
-
-
-def is_possible(problem: Problem, design: Design, changes: Mapping[str, float]) -> bool:
-    if any(problem.simulator.argument(name).objection(value) for name, value in changes.items()):
-        return False
-    arguments = at_quantile(problem.arguments(design, power_hypothesis(problem), changes))
-    return not (problem.simulator.trial and problem.simulator.trial.mistakes(arguments))
 
 
 def remember(store: Store, test: StressTest) -> None:

@@ -1,9 +1,9 @@
 """Whether a design rejects the null hypothesis more often than its stated level allows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ssd_core.problem.estimates import Estimate
+from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses, repeated_hypotheses
 from ssd_core.problem.model import Design, Problem, Quantity
 from ssd_core.study.storage.store import Store, problem_of
@@ -31,17 +31,34 @@ def unchecked_type_1_errors(problem: Problem) -> list[Quantity]:
 
 def inflations(problem: Problem, simulated: Mapping[Design, Mapping[str, Estimate]]) -> list[Inflation]:
     """From each design's own estimates, by hypothesis. The worst comes first."""
-    quantities, found = unchecked_type_1_errors(problem), []
+    comparisons, found = len(simulated) * len(unchecked_type_1_errors(problem)), []
     for design, estimates in simulated.items():
-        for quantity in (each for each in quantities if each.hypothesis in estimates):
-            tally = estimates[quantity.hypothesis].tally(quantity.output)
-            level = nominal_level(problem, design, *quantity)
-            if level is None or not tally.binary:
-                continue
-            rate, low, _ = tally.interval(True, 1, 1 - _FALSE_ALARMS / len(simulated) / len(quantities))
+        for quantity, tally, level in _with_levels(problem, design, estimates):
+            rate, low, _ = tally.interval(True, 1, 1 - _FALSE_ALARMS / comparisons)
             if low > level and rate > _TOLERANCE * level:
                 found.append(Inflation(design, quantity, level, tally.interval(True, 1, 0.975)))
     return sorted(found, key=lambda each: -each.interval[0] / each.level)
+
+
+def inflation_in_doubt(problem: Problem, design: Design, estimates: Mapping[str, Estimate]) -> list[str]:
+    """The hypotheses under which the error looks too high, though chance could explain that."""
+    doubtful = []
+    for quantity, tally, level in _with_levels(problem, design, estimates):
+        rate, low, _ = tally.interval(True, 1, 0.975)
+        if low <= _TOLERANCE * level < rate:
+            doubtful.append(quantity.hypothesis)
+    return doubtful
+
+
+def _with_levels(
+    problem: Problem, design: Design, estimates: Mapping[str, Estimate]
+) -> Iterator[tuple[Quantity, Tally, float]]:
+    for quantity in unchecked_type_1_errors(problem):
+        if quantity.hypothesis in estimates:
+            tally = estimates[quantity.hypothesis].tally(quantity.output)
+            level = nominal_level(problem, design, *quantity)
+            if level is not None and tally.binary:
+                yield quantity, tally, level
 
 
 def constrain_type_1_error(store: Store, inflation: Inflation) -> None:

@@ -187,3 +187,12 @@ def test_a_bad_question_is_refused_before_a_study_is_made(command, problem, home
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
     assert not list(home.glob("*.trialfront"))
+
+
+@pytest.mark.parametrize(("rate", "simulations"), [(0.05, 896), (0.06, 8960), (0.2, 896)])
+def test_a_type_1_error_that_may_be_inflated_is_simulated_until_that_is_clear(tmp_path, rate, simulations):
+    exactly = f"    if effect == 0:\n        return np.arange(size) < {rate} * size\n    z ="
+    problem = write_problem(tmp_path, source=BATCH_SIMULATOR.replace("    z =", exactly))
+    results = Results(Store(ssd_core.answer(problem, {"n": 300, "k": 20}, **QUICK).path))
+    assert results.confirmations[300, 20].estimates["null"].simulations == simulations
+    assert bool(results.inflations) == (rate > 0.05)

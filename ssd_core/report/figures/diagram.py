@@ -97,7 +97,7 @@ def _line(x0: float, y0: float, x1: float, y1: float) -> dict[str, object]:
 def _flow_chart(trial: Described, with_sizes: bool) -> go.Figure:
     arms = _arm_boxes(trial, with_sizes)
     rows = [[_first_box(trial, with_sizes)], arms, *([text] for text in _later_boxes(trial, with_sizes))]
-    shapes, annotations = [], []
+    shapes, annotations, most_lines = [], [], 2
     for level, texts in enumerate(rows):
         width = min(1 / len(texts), 0.45 if texts is arms else 0.8)
         for at, text in enumerate(texts):
@@ -109,13 +109,8 @@ def _flow_chart(trial: Described, with_sizes: bool) -> go.Figure:
                 shapes += [_line(x, level + half, x, level + 0.5), _line(x, level + 0.5, 0.5, level + 0.5)]
             fill = _fill(at) if is_arm else _PLAIN
             shapes.append(_rectangle(x - 0.47 * width, x + 0.47 * width, level - half, level + half, fill))
-            lines = [
-                each
-                for part in text.split("\n")
-                for each in textwrap.wrap(
-                    part, int(_CHARACTERS_ACROSS * width), max_lines=2, placeholder="..."
-                )
-            ]
+            lines = _wrapped(text, int(_CHARACTERS_ACROSS * width))
+            most_lines = max(most_lines, len(lines) - is_arm)
             label = "<br>".join(map(style.literal, lines))
             annotations.append(
                 {"x": x, "y": level, "text": label, "showarrow": False, "font": {"color": _INK, "size": 12}}
@@ -124,11 +119,16 @@ def _flow_chart(trial: Described, with_sizes: bool) -> go.Figure:
     return style.figure("", "").update_layout(
         shapes=shapes,
         annotations=annotations,
-        height=20 + 78 * len(rows),
+        height=20 + (22 + 28 * most_lines) * len(rows),
         margin={"l": 10, "r": 10, "t": 10, "b": 10},
         xaxis=hidden | {"range": [0, 1]},
         yaxis=hidden | {"range": [len(rows) - 0.6, -0.4]},
     )
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    parts = text.split("\n")
+    return [line for part in parts for line in textwrap.wrap(part, width, max_lines=2, placeholder="...")]
 
 
 def _first_box(trial: Described, with_sizes: bool) -> str:

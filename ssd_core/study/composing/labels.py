@@ -10,6 +10,7 @@ _LABELS = {
     "size": "Size of each arm",
     "total": "Size in all",
     "visits": "Visit times, with 0 for a baseline",
+    "time_unit": "Unit of time",
     "summary": "Summary, for the report",
     "label": "What to call it",
     "clusters.size": "Participants per cluster",

@@ -74,6 +74,8 @@ def layout_settings(trial: TrialTable) -> Settings:
         yield _one_of("end", "events", need="usual")
     if trial.has("end", "events"):
         yield _one_of("end", "events_in")
+    is_timed = trial.has_time_to_event or trial.has("visits") or trial.has("accrual")
+    yield _one_of("", "time_unit", need="usual" if is_timed else "rare")
     yield _one_of("", "size total", title="Size stated as")
     yield _one_of("", "summary")
 

@@ -17,6 +17,7 @@ from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.stress import grid_runs
 from ssd_core.study.sensitivity import power_curve
 from ssd_core.study.storage.lock import Ending
+from ssd_core.study.type_1_error import inflation_in_doubt
 
 _OTHER_HYPOTHESES = 0.1  # of the largest test: for the type I error, where that is not constrained
 _CURVE_SIMULATIONS = 1000  # at each point, at the default precision
@@ -165,18 +166,26 @@ class Answering:
 
     def _describe(self, design: Design, settling: Settling, spent: int) -> None:
         """What a report needs besides the verdict: the type I error and the power curve."""
-        problem, others = self._runner.problem, self._unsearched()
-        largest, left = largest_test(settling.precision), (self._question.budget or math.inf) - spent
-        constrained = [name for name in others if name in problem.judged_hypotheses]
-        sizes = {name: largest * (1 if name in constrained else _OTHER_HYPOTHESES) for name in others}
-        scale = min(left / max(sum(sizes.values()), 1), 1)
-        if wanted := {name: int(scale * size) for name, size in sizes.items() if scale * size >= 1}:
-            ReplayedSimulations(self._runner, problem, "").test(design, wanted)
+        problem, largest = self._runner.problem, largest_test(settling.precision)
+        self._test_other_hypotheses(design, largest, (self._question.budget or math.inf) - spent)
         if self._question.budget is not None:
             return
         each_point = max(round(_CURVE_SIMULATIONS * largest / LARGEST_TEST), 100)
         if curve := power_curve(problem, design, each_point, self._problem.free_parameters):
             self._runner.ledger.add(self._runner.finish(self._runner.start(grid_runs(self._runner, curve))))
+
+    def _test_other_hypotheses(self, design: Design, largest: int, left: float) -> None:
+        problem = self._runner.problem
+        simulations = ReplayedSimulations(self._runner, problem, "")
+        sizes = {
+            name: largest * (1 if name in problem.judged_hypotheses else _OTHER_HYPOTHESES)
+            for name in self._unsearched()
+        }
+        scale = min(left / max(sum(sizes.values()), 1), 1)
+        wanted = {name: int(scale * size) for name, size in sizes.items() if scale * size >= 1}
+        doubtful = inflation_in_doubt(problem, design, simulations.test(design, wanted))
+        if doubtful and largest * len(doubtful) <= left - simulations.spent:
+            simulations.test(design, dict.fromkeys(doubtful, largest))
 
     def _show_progress(self, spent: int) -> None:
         runner = self._runner
