@@ -114,7 +114,8 @@ with beside.container(key="beside", gap="small"):
         if sentence := echo(problem):
             st.markdown(plain(sentence))
         for picture in trial_pictures(problem)[:3]:
-            chart(picture.plot, f"picture {picture.name}", height=215, is_picture=True)
+            needed = round(0.8 * picture.plot.layout.height) if picture.name == "design" else 0
+            chart(picture.plot, f"picture {picture.name}", height=max(needed, 215), is_picture=True)
         probe = last_probe(store, problem)
         for finding in probe.findings if probe else []:
             st.warning(message(finding.text), icon=":material/warning:")

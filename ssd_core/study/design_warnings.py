@@ -22,8 +22,8 @@ def design_warnings(ledger: Ledger, inflated: Sequence[Inflation]) -> Iterator[A
     if inflated:
         others = len({each.design for each in inflated}) - 1
         also = f" It is inflated at {counted(others, 'other design')} too." if others else ""
-        text = f"{inflation_text(problem, inflated[0])}{also} {_remedy(problem, inflated[0])}"
-        yield Advice("type_1_error", text)
+        finding = f"{inflation_text(problem, inflated[0])}{also}{_misplaced_null(problem, inflated[0])}"
+        yield Advice("type_1_error", f"{finding} {how_to_constrain(problem, inflated[0])}")
     yield from _assurance_out_of_reach(problem)
     if correction := correction_since(problem.simulator, problem.assumptions):
         text = (
@@ -64,12 +64,17 @@ def inflation_text(problem: Problem, inflation: Inflation) -> str:
     )
 
 
-def _remedy(problem: Problem, inflation: Inflation) -> str:
+def _misplaced_null(problem: Problem, inflation: Inflation) -> str:
+    has_margin = problem.given(inflation.quantity.hypothesis).get("margin")
+    is_likely = has_margin and inflation.interval[1] > 2 * inflation.level
+    return f" {_AT_THE_MARGIN} If it is there already, the error needs a constraint." if is_likely else ""
+
+
+def how_to_constrain(problem: Problem, inflation: Inflation) -> str:
+    """In a problem file. The app has a button instead."""
     output, hypothesis = inflation.quantity
     constraint = f'{{ output = "{output}", hypothesis = "{hypothesis}", at_most = {inflation.level:g} }}'
     remedy = f"Constrain it, by adding type_1_error = {constraint} under [constraints]"
     if (name := level_argument(problem)) and name not in problem.parameters:
         remedy += f", and search over the level, by making {name} a design parameter"
-    if problem.given(hypothesis).get("margin") and inflation.interval[1] > 2 * inflation.level:
-        return f"{_AT_THE_MARGIN} If it is there already: {remedy[0].lower()}{remedy[1:]}."
     return f"{remedy}."

@@ -113,6 +113,12 @@ def test_alternative_analyses_become_a_choice_and_cease_to_be_one():
     assert (list(editor.section("design")), editor.mistakes) == (["n"], {})
 
 
+def test_a_new_time_to_event_is_in_months_unless_a_unit_was_chosen():
+    timed = ("set_outcome_type", "outcome", "time_to_event")
+    assert composed(timed).get("trial", "time_unit") == "months"
+    assert composed(("set", ("time_unit",), "weeks"), timed).get("trial", "time_unit") == "weeks"
+
+
 def test_every_key_of_the_spec_has_a_setting_in_some_trial():
     richer = [
         [

@@ -299,6 +299,9 @@ def test_an_inflated_type_1_error_is_flagged_and_one_click_constrains_it(show, t
     store = Store(study.path)
     app = show(store, "answer")
     assert "Type I error inflated" in words(app)
+    assert "at_most" not in words(app).replace(
+        "\\", ""
+    )  # the button takes the place of a problem file's lines
     finished(store, press(app, "Constrain the type I error"))
     assert "Confirmed" in words(app)
     assert "inflated" not in words(app)

@@ -17,7 +17,7 @@ _PLAIN, _INK = "#F7F7F7", "#222222"
 _MOST_BOXES_ACROSS = 6
 _MOST_CELLS = 600
 _MOST_TICKS = 20
-_CHARACTERS_ACROSS = 78
+_CHARACTERS_ACROSS = 60  # as many as fit beside the forms
 
 
 def design_diagram(trial: Described, with_sizes: bool) -> go.Figure | None:
@@ -128,7 +128,7 @@ def _flow_chart(trial: Described, with_sizes: bool) -> go.Figure:
 
 def _wrapped(text: str, width: int) -> list[str]:
     parts = text.split("\n")
-    return [line for part in parts for line in textwrap.wrap(part, width, max_lines=2, placeholder="...")]
+    return [line for part in parts for line in textwrap.wrap(part, width, max_lines=3, placeholder="...")]
 
 
 def _first_box(trial: Described, with_sizes: bool) -> str:

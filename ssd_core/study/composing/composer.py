@@ -104,6 +104,7 @@ class Composer:
             if not self.trial.has("accrual"):
                 self._start(("accrual", "duration"))
             self._start(("end", "after_accrual"))
+            self.trial.put(("time_unit",), self.trial.get("time_unit") or "months")  # of the starting values
         if (
             self._before.get("end")
             and not self.trial.has_time_to_event
@@ -142,6 +143,7 @@ class Composer:
         """Another analysis in place of this test's, for the search to choose between."""
         original = self.trial.get("tests", test)
         original.setdefault("when", {ANALYSIS_CHOICE: original["analysis"]})
+        self.trial.put(("labels", ANALYSIS_CHOICE), "Analysis used")
         used = [self.trial.get("tests", name, "analysis") for name in self.trial.names("tests")]
         analysis = next((each for each in able_analyses(self.trial, test) if each not in used), used[0])
         self.add("tests")
@@ -285,6 +287,7 @@ class Composer:
             test["when"] = {ANALYSIS_CHOICE: words[-1]}
         if len(alternatives) == 1:
             del alternatives[0]["when"]
+            trial.put(("labels", ANALYSIS_CHOICE), None)
 
     def _follow_multiplicity(self) -> None:
         """Dunnett's test gives way where it no longer applies."""

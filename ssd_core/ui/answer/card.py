@@ -6,6 +6,7 @@ from ssd_core.problem.model import Design
 from ssd_core.report import answer_card
 from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.study.answers import Answer
+from ssd_core.study.design_warnings import how_to_constrain
 from ssd_core.study.drafts import Editor
 from ssd_core.study.goals import change_goal, goal_of
 from ssd_core.study.results import Results
@@ -70,8 +71,10 @@ def warnings(viewer: Viewer, results: Results) -> None:
     for text in [] if is_changing else results.validity_warnings:
         st.error(message(text), icon=":material/warning:")
     for index, warning in enumerate(results.warnings):
-        st.warning(message(warning.text), icon=":material/warning:")
-        if warning.kind == "type_1_error":
+        is_inflation = warning.kind == "type_1_error"
+        remedy = how_to_constrain(results.problem, results.inflations[0]) if is_inflation else ""
+        st.warning(message(warning.text.removesuffix(remedy)), icon=":material/warning:")
+        if is_inflation:
             st.button(
                 "Constrain the type I error",
                 key=f"constrain {index}",

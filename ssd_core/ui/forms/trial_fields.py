@@ -25,6 +25,7 @@ _WITHOUT = {
     **{"visit": "The last visit", "compare": "Each with control", "level": "The usual level"},
     **{"sides": "Two, or one with a margin", "baseline": "A covariate, if it can be"},
     **{"better": "Either way", "dispersion": "None (Poisson)", "after_accrual": "When all are followed up"},
+    "time_unit": "Not stated",
 }
 _ALWAYS_STATED = ("size", "label", "summary", "level", "share")
 _HINTS = {"visits": "one, or such as 0, 6, 12"}
