@@ -106,8 +106,9 @@ def _change_of_simulator(before: Simulator, after: Simulator) -> str:
 
 def _differences(name: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, Mapping) and isinstance(new, Mapping):
+        found_bounds = set(old.get("find", ())) & set(new.get("find", ()))  # no choice of the user's
         for key in dict.fromkeys([*old, *new]):
-            if key != "label":
+            if key not in ("label", *found_bounds):
                 yield from _differences(f"{name}, {key.replace('_', ' ')}", old.get(key), new.get(key))
     elif old != new:
         yield f"{name}: from {'none' if old is None else old} to {'none' if new is None else new}"

@@ -1,6 +1,7 @@
 """The size needed, and a chosen design's power, over a small grid of effects and nuisance values."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ SCENARIO_PRECISION = 0.04
 NOTE = "scenarios"
 _SIMULATIONS = 5000  # of the chosen design in each scenario, at that precision
 _LIKELY_NUISANCE = ("icc", "control", "sd", "dispersion", "rate", "correlation", "dropout")
+_NO_NUISANCE = re.compile("mean|accrual")  # such as control's mean, or the rate of accrual
 
 
 class Scenarios(Record):
@@ -96,10 +98,12 @@ def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
     """The effect a fifth either side, and the likeliest nuisance value half either side."""
     axes: dict[str, Any] = {}
     control = None  # where the effect is an arm's own value, control's would only move the effect again
-    with suppress(InputError):
-        effect = effect_of(problem)
-        control = effect.null if effect.null not in (0, 1) else None
-        axes[effect.name] = [_rounded(effect.scaled(0.8)), effect.assumed, _rounded(effect.scaled(1.2))]
+    for name in effect_names(problem):
+        with suppress(InputError):
+            effect = effect_of(problem, name)
+            control = effect.null if effect.null not in (0, 1) else None
+            axes[name] = [_rounded(effect.scaled(0.8)), effect.assumed, _rounded(effect.scaled(1.2))]
+            break
     others = {
         name: value
         for name, value in stressable(problem, power_name(problem)).items()
@@ -107,7 +111,10 @@ def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
     }
     ranges = problem.range_of(power_name(problem))
     nuisance = [
-        name for word in _LIKELY_NUISANCE for name in others if word in name.lower() and name not in ranges
+        name
+        for word in _LIKELY_NUISANCE
+        for name in others
+        if word in name.lower() and name not in ranges and not _NO_NUISANCE.search(name.lower())
     ]
     for name in nuisance[:1]:
         low, high = usual_range(problem, name, others[name])

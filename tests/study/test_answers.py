@@ -13,6 +13,7 @@ from ssd_core.study.answers import Question
 from ssd_core.study.jobs import answer as answer_job
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.replayed import ReplayedSimulations
+from ssd_core.study.messages import changes
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
 from tests.support import BATCH_SIMULATOR, exact_power, write_problem
@@ -165,7 +166,10 @@ def test_an_answer_does_not_outlive_its_assumptions(problem):
 
 def test_a_front_search_finds_its_own_upper_bound(tmp_path):
     problem = write_problem(tmp_path, source=BATCH_SIMULATOR, edits={", high = 400": ""})
-    front = ssd_core.solve(problem, 4000, workers=1, progress=False).front
+    study = ssd_core.solve(problem, 4000, workers=1, progress=False)
+    front, (before, after) = study.front, Store(study.path).revisions()
+    assert before.problem != after.problem
+    assert not changes(before.problem, after.problem)  # a report would list it as the user's
     assert len(front) > 3
     assert np.mean(exact_power(front.n, front.k) >= 0.9) > 0.9
 

@@ -5,6 +5,7 @@ import pytest
 
 from ssd_core.problem.code.sources import library
 from ssd_core.problem.effect import effect_of
+from ssd_core.problem.file import load_problem
 from ssd_core.study.composing.composer import composing, table_of
 from ssd_core.study.composing.settings import every_setting, other_settings
 from ssd_core.study.composing.table import model_at
@@ -184,6 +185,9 @@ def test_the_usual_scenarios_do_not_vary_both_arms_own_values():
     problem = problem_of(plain_draft("two_means"))
     assert list(usual_axes(problem, (200.0,))) == ["mean_treatment", "sd"]
     assert effect_of(problem).null == 50
+    three_arms = problem_of(composed(("set_arms", ["control", "low", "high"])).draft)
+    assert list(usual_axes(three_arms, (200.0,)))[-1] == "sd"
+    assert list(usual_axes(load_problem("multi_arm_multi_stage"), (50.0,))) == ["effect_best", "sd"]
 
 
 def test_an_upper_bound_alone_does_not_cut_off_small_trials():
