@@ -83,8 +83,8 @@ def pause_and_wait(viewer: Viewer) -> None:
 def watch(viewer: Viewer | None, page: StreamlitPage) -> None:
     """Show any job's progress, and redraw the page when the study changes.
 
-    This is the app's only timed fragment, and has the same place on every page. A timer that outlives its
-    place makes the browser blank the whole page.
+    This is the app's only timed fragment. It has the same place on every page, since a late tick that finds
+    its place gone makes the browser blank the page.
     """
     events.tab().job = viewer.job if viewer else None
     drawn_page = navigation.requested_page()

@@ -144,7 +144,6 @@ def arrive(browser, request, home):
         page.on("pageerror", lambda error: crashes.append(error))
         page.goto(url)
         users.append(User(page, f"{request.node.name[5:20]}{len(users)}"))
-        users[-1].crashes = crashes
         return users[-1]
 
     yield open_page

@@ -66,13 +66,10 @@ def test_a_link_opens_a_built_in_and_the_page_survives_late_messages(serve, arri
     user.page.evaluate("void (window.lateTick = sent.at(-1))")
     user.visit("Answer")
     user.sees("No answer yet")
-    assert not user.crashes
     count = user.page.evaluate("lateTick(), sent.length")
     user.page.wait_for_function(f"sent.length > {count} + 1")
     user.sees("No answer yet")
     assert "/answer" in user.page.url
-    # Streamlit may throw as it applies the forged tick to the wrong page. The page must be back regardless.
-    user.crashes[:] = [each for each in user.crashes if "delta path" not in each.message]
 
     with user.page.expect_event("load"):
         user.page.evaluate("document.querySelector('#root').replaceChildren()")

@@ -323,3 +323,21 @@ def test_a_page_run_by_itself_on_a_shared_server_is_refused(show, searched, monk
     app = show(searched, "answer")
     assert "without a login" in errors(app)
     assert not app.dataframe
+
+
+def test_a_page_is_not_drawn_inside_a_container_that_a_fragment_left_open(show, monkeypatch):
+    def outline(app):
+        return [each.type for each in app.main.children.values()]
+
+    def after_a_fragment(shell):
+        import runpy
+
+        import streamlit as st
+
+        st.container().__enter__()
+        runpy.run_path(shell)
+
+    usual = outline(show(None, "home"))
+    late = AppTest.from_function(after_a_fragment, args=(str(SHELL),), default_timeout=60)
+    monkeypatch.setattr(AppTest, "from_file", lambda *_, **__: late)
+    assert outline(show(None, "home"))[1:] == usual

@@ -6,6 +6,7 @@ import streamlit as st
 
 from ssd_core.ui import activity, events, navigation, recovery, session
 
+recovery.leave_open_containers()
 # A Material icon here would be fetched from the internet.
 st.set_page_config(page_title="Trialfront", page_icon="📉", layout="wide")
 st.html(Path(activity.__file__).with_name("style.css"))
