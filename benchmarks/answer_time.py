@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.whole_runs import WORKERS, seconds_for
-from ssd_core.problem.code.sources import LIBRARY_FOLDER
+from ssd_core.problem.code.sources import library
 from ssd_core.study.storage.store import Store
 
 
@@ -30,7 +30,7 @@ def main(names: Annotated[list[str] | None, typer.Argument()] = None, seed: int 
     subprocess.run([sys.executable, "-m", "ssd_core.mixed"], check=True)  # or a worker would compile
     print("| Built-in | Seconds | Simulations | Each, ms | Workers busy |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in names or sorted(path.stem for path in LIBRARY_FOLDER.glob("*.toml")):
+        for name in names or library():
             print(row(name, seed, Path(folder)), flush=True)
 
 
