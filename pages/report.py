@@ -7,7 +7,7 @@ from ssd_core.report.answer_card import standing_of_design
 from ssd_core.report.choosing import default_choice
 from ssd_core.report.documents.statement import QUESTIONS, Statement
 from ssd_core.report.exports import exports
-from ssd_core.study.goals import answer_to, design_of, goal_of
+from ssd_core.study.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.study.storage import home
 from ssd_core.study.storage.catalogue import portable_copy
 from ssd_core.study.storage.database import SUFFIX

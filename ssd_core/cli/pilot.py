@@ -29,7 +29,7 @@ def pilot(
 
     from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
     from ssd_core.problem.text import read_bytes
-    from ssd_core.study.pilot import estimate, read_pilot
+    from ssd_core.study.drafting.pilot import estimate, read_pilot
 
     check_destination(out)
     if out and out.resolve() == file.resolve():

@@ -10,7 +10,7 @@ from ssd_core.problem.wording import amount, counted, number, with_interval
 from ssd_core.report.prose.size import headline_size
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation
-from ssd_core.study.goals import answer_to, design_of, goal_of
+from ssd_core.study.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
 

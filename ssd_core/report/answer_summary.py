@@ -9,9 +9,9 @@ from ssd_core.report.diagnostics import fault_summary
 from ssd_core.study.answers import Answer
 from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Confirmation
+from ssd_core.study.diagnostics.power_patterns import PATTERN_KINDS
+from ssd_core.study.diagnostics.probe import script_notes
 from ssd_core.study.messages import vectors_text
-from ssd_core.study.power_patterns import PATTERN_KINDS
-from ssd_core.study.probe import script_notes
 from ssd_core.study.results import Results
 
 _VERDICTS = {

@@ -9,9 +9,9 @@ from ssd_core.problem.wording import counted
 from ssd_core.report import diagnostics
 from ssd_core.report.verdict import scenarios_at, status_at
 from ssd_core.search.advice import Advice
+from ssd_core.study.diagnostics.probe import Probe, script_notes
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.messages import changes, ending_text, reuse_text, vectors_text
-from ssd_core.study.probe import Probe, script_notes
 from ssd_core.study.results import Results
 from ssd_core.study.storage.lock import last_ending
 

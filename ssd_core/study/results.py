@@ -22,18 +22,11 @@ from ssd_core.simulation.batches import IMPORTED, SEARCH
 from ssd_core.study.answers import Answer, answers_to
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation, Status, confirmations
-from ssd_core.study.design_warnings import design_warnings
-from ssd_core.study.ledger import Ledger
-from ssd_core.study.next_larger import next_larger
-from ssd_core.study.power_patterns import with_flat_power
-from ssd_core.study.probe import Probe, last_probe
-from ssd_core.study.reuse import reuse
-from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
-from ssd_core.study.sensitivity import StressResult, stress_results
-from ssd_core.study.storage.records import Round
-from ssd_core.study.storage.store import Store
-from ssd_core.study.type_1_error import Inflation, inflations
-from ssd_core.study.validity import (
+from ssd_core.study.diagnostics.design_warnings import design_warnings
+from ssd_core.study.diagnostics.power_patterns import with_flat_power
+from ssd_core.study.diagnostics.probe import Probe, last_probe
+from ssd_core.study.diagnostics.type_1_error import Inflation, inflations
+from ssd_core.study.diagnostics.validity import (
     INVALIDATING_KINDS,
     doubts,
     failure_advice,
@@ -41,6 +34,13 @@ from ssd_core.study.validity import (
     lesser_findings,
     repeats_one_trial,
 )
+from ssd_core.study.ledger import Ledger
+from ssd_core.study.next_larger import next_larger
+from ssd_core.study.reuse import reuse
+from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
+from ssd_core.study.sensitivity import StressResult, stress_results
+from ssd_core.study.storage.records import Round
+from ssd_core.study.storage.store import Store
 
 SHOWN_BY_DEFAULT = 25
 UNCONFIRMED = "surrogate only"

@@ -8,9 +8,9 @@ import ssd_core
 from ssd_core.problem.code import data_files
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import load_problem
+from ssd_core.study.drafting.uploads import ScriptChoiceError, draft_from
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store, problem_of
-from ssd_core.study.uploads import ScriptChoiceError, draft_from
 from tests.scripts.running import PROBLEM, returned, write
 
 FOLDER = ["pilot.csv", "pilot_a.csv", "pilot_b.csv", "out.csv", "log.txt", "data/sites.rds", "old/sites.rds"]

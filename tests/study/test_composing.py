@@ -9,15 +9,15 @@ from ssd_core.problem.file import load_problem
 from ssd_core.study.composing.composer import composing, table_of
 from ssd_core.study.composing.settings import every_setting, other_settings
 from ssd_core.study.composing.table import model_at
-from ssd_core.study.drafts import Editor
-from ssd_core.study.goals import goal_of
+from ssd_core.study.drafting.drafts import Editor
+from ssd_core.study.drafting.goals import goal_of
+from ssd_core.study.drafting.templates import PLAIN, plain_draft, start_from
+from ssd_core.study.drafting.uncertain import set_treatment
+from ssd_core.study.drafting.uploads import built_in_draft
 from ssd_core.study.jobs.answer import narrowed
 from ssd_core.study.scenarios import usual_axes
 from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import problem_of
-from ssd_core.study.templates import PLAIN, plain_draft, start_from
-from ssd_core.study.uncertain import set_treatment
-from ssd_core.study.uploads import built_in_draft
 from ssd_core.trial.spec import decisions, layout, outcomes, tests
 
 OUTCOME, TEST = ("outcomes", "outcome"), ("tests", "primary")

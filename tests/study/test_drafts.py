@@ -2,9 +2,9 @@ import pytest
 
 from ssd_core import InputError
 from ssd_core.problem.code.sources import built_in_name
-from ssd_core.study.drafts import SIMULATOR, Editor
+from ssd_core.study.drafting.drafts import SIMULATOR, Editor
+from ssd_core.study.drafting.uploads import built_in_draft, draft_from
 from ssd_core.study.storage.catalogue import Catalogue
-from ssd_core.study.uploads import built_in_draft, draft_from
 from ssd_core.ui.home.library import TEMPLATE
 from tests.support import PROBLEM
 

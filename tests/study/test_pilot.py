@@ -10,7 +10,7 @@ import pytest
 
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.priors import prior_of
-from ssd_core.study.pilot import estimate, read_pilot
+from ssd_core.study.drafting.pilot import estimate, read_pilot
 
 REFERENCE = """
 d <- read.csv(commandArgs(TRUE)[1]); last <- d[d$visit == 3, ]

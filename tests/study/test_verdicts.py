@@ -11,9 +11,9 @@ from ssd_core.problem.file import dump_problem, load_problem
 from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.report.choosing import default_choice
 from ssd_core.report.documents.statement import Statement
+from ssd_core.study.diagnostics.type_1_error import constrain_type_1_error
 from ssd_core.study.external.importer import import_results
 from ssd_core.study.results import Results
-from ssd_core.study.type_1_error import constrain_type_1_error
 from tests.support import exact_power, write_problem
 
 LIBERAL = "alpha *= 1.6"

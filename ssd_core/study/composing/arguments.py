@@ -8,7 +8,7 @@ from ssd_core.problem.errors import Place
 from ssd_core.study.composing.labels import LOCATIONS, arms_of, value_label
 from ssd_core.study.composing.sizes import size_formulas
 from ssd_core.study.composing.table import TrialTable, is_number, names_in
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
 
 _NULL = "null"

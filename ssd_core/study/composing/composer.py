@@ -12,7 +12,7 @@ from ssd_core.study.composing.labels import LOCATIONS, arms_of
 from ssd_core.study.composing.settings import Setting, able_analyses, every_setting
 from ssd_core.study.composing.starts import start_of
 from ssd_core.study.composing.table import TrialTable
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.trial.spec.fields import MAX_ARMS
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS, KEYS
 from ssd_core.trial.spec.trial import MAX_FACTORS

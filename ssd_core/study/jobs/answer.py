@@ -12,12 +12,12 @@ from ssd_core.search.answer import LARGEST_TEST, Settling, largest_test
 from ssd_core.search.open_bounds import effect_bounds, with_found_bounds
 from ssd_core.search.remarks import remarks_on
 from ssd_core.study.answers import Answer, Question, answers, problem_key, save_answer
+from ssd_core.study.diagnostics.type_1_error import inflation_in_doubt
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.stress import grid_runs
 from ssd_core.study.sensitivity import power_curve
 from ssd_core.study.storage.lock import Ending
-from ssd_core.study.type_1_error import inflation_in_doubt
 
 _OTHER_HYPOTHESES = 0.1  # of the largest test: for the type I error, where that is not constrained
 _CURVE_SIMULATIONS = 1000  # at each point, at the default precision

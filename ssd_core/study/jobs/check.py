@@ -20,19 +20,19 @@ from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation
-from ssd_core.study.design_warnings import design_warnings
+from ssd_core.study.diagnostics.design_warnings import design_warnings
+from ssd_core.study.diagnostics.power_patterns import flat_power
+from ssd_core.study.diagnostics.probe import Probe, is_users_code, last_probe
+from ssd_core.study.diagnostics.type_1_error import inflations, unchecked_type_1_errors
+from ssd_core.study.diagnostics.validity import doubts, impossible_limits, lesser_findings
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.probe import probe, surveyed_designs
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.power_patterns import flat_power
-from ssd_core.study.probe import Probe, is_users_code, last_probe
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Run
 from ssd_core.study.storage.store import Store
-from ssd_core.study.type_1_error import inflations, unchecked_type_1_errors
-from ssd_core.study.validity import doubts, impossible_limits, lesser_findings
 
 _MOST_UNDER_THE_NULL = 5000  # enough to tell 6.5% from 5%
 _SURVEY_SECONDS, _SURVEY_SHARE = 2.0, 0.1  # it may take the longer of this time and this share of the check

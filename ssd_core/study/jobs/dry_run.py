@@ -7,10 +7,10 @@ import numpy as np
 from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import is_named_as_p_value
 from ssd_core.simulation.batches import Fault
+from ssd_core.study.diagnostics.probe import values_key
 from ssd_core.study.jobs.probe import middle_design
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import pool_batches
-from ssd_core.study.probe import values_key
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Record, Run
 from ssd_core.study.storage.store import Store

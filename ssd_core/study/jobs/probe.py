@@ -18,9 +18,9 @@ from ssd_core.search.advice import Advice
 from ssd_core.search.space import Space
 from ssd_core.simulation.batches import PROBE, Batch
 from ssd_core.simulation.tasks import Task, is_overrun
-from ssd_core.study.probe import NOTE, Probe, is_users_code, last_probe, values_key
+from ssd_core.study.diagnostics.probe import NOTE, Probe, is_users_code, last_probe, values_key
+from ssd_core.study.diagnostics.validity import INVALIDATING_KINDS, own_seed_text
 from ssd_core.study.storage.store import Store
-from ssd_core.study.validity import INVALIDATING_KINDS, own_seed_text
 
 Simulate = Callable[[Sequence[Task]], list[Batch]]
 _FEW, _SOME, _MANY = 8, 24, 200  # simulations; only a suspicion leads from one to the next

@@ -9,10 +9,10 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.search.methods.protocol import Proposal
 from ssd_core.simulation.batches import CONFIRMATION, REQUESTED, Batch
 from ssd_core.simulation.tasks import arguments_key
+from ssd_core.study.diagnostics.validity import check_estimates
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.ledger import EVIDENCE, Ledger, pool_batches
 from ssd_core.study.storage.records import Run
-from ssd_core.study.validity import check_estimates
 
 
 class ReplayedSimulations:

@@ -18,13 +18,13 @@ from ssd_core.search.observations import Aim
 from ssd_core.search.open_bounds import with_found_bounds
 from ssd_core.simulation.batches import SEARCH, Batch
 from ssd_core.simulation.tasks import arguments_key
+from ssd_core.study.diagnostics.validity import check_estimates, impossible_limits
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Pending, Runner, Stop
 from ssd_core.study.ledger import EVIDENCE, pool_batches
 from ssd_core.study.messages import surprise_text
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Round, Run
-from ssd_core.study.validity import check_estimates, impossible_limits
 
 SETTLED_GAIN = 0.01  # of the hypervolume, while the simulations doubled
 _FEWEST_ROUNDS_TO_SETTLE = 10

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ssd_core.problem.errors import InputError, TrialfrontError
 from ssd_core.problem.text import MEGABYTE, check_size
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.study.storage import home, lock
 from ssd_core.study.storage.database import SUFFIX, Database, write_note
 from ssd_core.study.storage.records import Draft

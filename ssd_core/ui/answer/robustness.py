@@ -8,8 +8,8 @@ from ssd_core.problem.model import Design
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.report.paste_tables import readable_scenarios, scenarios_caption
 from ssd_core.report.sensitivity import stress_figure, stress_text
-from ssd_core.study.drafts import Editor
-from ssd_core.study.goals import goal_of
+from ssd_core.study.drafting.drafts import Editor
+from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios, usual_axes

@@ -12,12 +12,12 @@ from ssd_core.report.figures.contours import map_figure
 from ssd_core.report.figures.front import front_figure
 from ssd_core.report.figures.hypervolume import trajectory_figure
 from ssd_core.search.advice import Advice
-from ssd_core.study.drafts import Editor
-from ssd_core.study.goals import change_goal
+from ssd_core.study.diagnostics.validity import INVALIDATING_KINDS
+from ssd_core.study.drafting.drafts import Editor
+from ssd_core.study.drafting.goals import change_goal
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.messages import ending_text, reuse_text
 from ssd_core.study.results import Results
-from ssd_core.study.validity import INVALIDATING_KINDS
 from ssd_core.ui import activity, asking, events
 from ssd_core.ui.answer import shortlist
 from ssd_core.ui.answer.diagnostics import central_design, numeric_parameters

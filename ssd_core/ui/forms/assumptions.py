@@ -11,7 +11,7 @@ from ssd_core.problem.code.sources import built_in_name
 from ssd_core.problem.errors import InputError, Place
 from ssd_core.study.composing import labels
 from ssd_core.study.composing.table import TrialTable
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
 from ssd_core.ui.forms.fields import Change, Form
 from ssd_core.ui.forms.typed import as_typed, read_list

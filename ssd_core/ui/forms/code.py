@@ -11,8 +11,8 @@ from ssd_core.problem.code.sources import MAX_SOURCE_BYTES, built_in_name
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.file import dump_problem
 from ssd_core.problem.text import check_size, decode
-from ssd_core.study.drafts import SIMULATOR, Editor
-from ssd_core.study.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
+from ssd_core.study.drafting.drafts import SIMULATOR, Editor
+from ssd_core.study.drafting.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
 from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.server import access

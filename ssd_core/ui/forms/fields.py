@@ -11,7 +11,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from ssd_core.problem.errors import Place
 from ssd_core.problem.text import parse_number
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import events
 from ssd_core.ui.forms.typed import as_typed, read_number

@@ -9,7 +9,7 @@ from ssd_core.problem.errors import Place
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE, MAX_OBJECTIVES
 from ssd_core.study.composing.composer import table_of
 from ssd_core.study.composing.sizes import usual_objectives
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui.forms.fields import Form
 

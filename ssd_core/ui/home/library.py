@@ -10,9 +10,9 @@ from ssd_core.problem.code.notebooks import notebook_name
 from ssd_core.problem.code.simulator import Simulator
 from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import dump_problem, load_problem
+from ssd_core.study.drafting.templates import BLANK, PLAIN, start_from
+from ssd_core.study.drafting.uploads import UPLOAD_MEGABYTES, ScriptChoiceError, draft_from, external_draft
 from ssd_core.study.storage.records import Draft
-from ssd_core.study.templates import BLANK, PLAIN, start_from
-from ssd_core.study.uploads import UPLOAD_MEGABYTES, ScriptChoiceError, draft_from, external_draft
 from ssd_core.ui import events, session
 from ssd_core.ui.forms.code import describe, upload_types, uploaded_files
 from ssd_core.ui.server import access

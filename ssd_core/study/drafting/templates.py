@@ -8,12 +8,12 @@ from ssd_core.problem.code.sources import library
 from ssd_core.problem.errors import InputError, unknown
 from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.composing.composer import composing
-from ssd_core.study.drafts import Editor
-from ssd_core.study.goals import Goal, change_goal
+from ssd_core.study.drafting.drafts import Editor
+from ssd_core.study.drafting.goals import Goal, change_goal
+from ssd_core.study.drafting.uploads import built_in_draft
 from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.records import Draft
 from ssd_core.study.storage.store import Store, problem_of
-from ssd_core.study.uploads import built_in_draft
 from ssd_core.trial.composed import FILENAME
 
 BLANK = "blank"

@@ -8,8 +8,8 @@ from ssd_core.problem.code.simulator import Interval
 from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice
+from ssd_core.study.diagnostics.probe import is_users_code
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.probe import is_users_code
 
 PATTERN_KINDS = ("wrong_direction", "flat_power")  # of advice
 _FEWEST_DESIGNS, _FEWEST_SIMULATIONS = 6, 5

@@ -8,8 +8,8 @@ from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.wording import counted, percent, with_interval
 from ssd_core.search.advice import Advice
+from ssd_core.study.diagnostics.type_1_error import Inflation
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.type_1_error import Inflation
 
 _NEAR_THE_CEILING = 0.02
 _AT_THE_MARGIN = "In a non-inferiority or equivalence trial the null belongs at the margin, not at no effect."

@@ -9,9 +9,9 @@ from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice
 from ssd_core.simulation.outcomes import has_seed_replaced
+from ssd_core.study.diagnostics.power_patterns import wrong_direction
+from ssd_core.study.diagnostics.probe import Probe
 from ssd_core.study.ledger import Ledger
-from ssd_core.study.power_patterns import wrong_direction
-from ssd_core.study.probe import Probe
 
 # Kinds of advice.
 INVALIDATING_KINDS = (

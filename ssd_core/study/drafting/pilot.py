@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from ssd_core.problem.errors import InputError, unknown
-from ssd_core.study import nuisance
-from ssd_core.study.nuisance import Anova, Nuisance
+from ssd_core.study.drafting import nuisance
+from ssd_core.study.drafting.nuisance import Anova, Nuisance
 from ssd_core.trial.files.pilot import column_names, is_missing, named_columns, numbers_in
 
 Kind = Literal["continuous", "binary", "count"]

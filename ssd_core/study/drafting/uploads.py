@@ -16,7 +16,7 @@ from ssd_core.problem.errors import InputError, SimulatorError
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, composed_table, load_problem, parse_problem
 from ssd_core.problem.schema import read_spec
 from ssd_core.problem.text import MEGABYTE, check_size
-from ssd_core.study.archives import unpacked
+from ssd_core.study.drafting.archives import unpacked
 from ssd_core.study.storage.records import Draft
 from ssd_core.trial.composed import composed_simulator
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from ssd_core.problem.errors import InputError
 from ssd_core.problem.priors import prior_of
-from ssd_core.study.drafts import Editor
+from ssd_core.study.drafting.drafts import Editor
 
 Treatment = Literal["known", "range", "prior", "searched"]
 _STARTING_SPREAD = 0.25  # of the value, either side
