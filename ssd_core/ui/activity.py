@@ -103,6 +103,8 @@ def watch(viewer: Viewer | None, page: StreamlitPage) -> None:
             running = viewer.job
             if is_on_timer and _state(viewer, running) != seen:
                 st.rerun()
+            if is_on_timer:
+                events.forget_edits()
             if running:
                 _show_progress(viewer, running)
 

@@ -20,6 +20,15 @@ _GONE = object()
 
 
 @dataclass
+class Shown:
+    """The stored value that a field was last drawn with."""
+
+    value: Any
+    replacements: int = 0
+    is_edited: bool = False  # by the user, since it was drawn
+
+
+@dataclass
 class Tab:
     study: str = ""
     linked: str = ""  # the study that the address last named
@@ -28,6 +37,7 @@ class Tab:
     news: str = ""
     job: Job | None = None  # as the page began to be drawn, so that all its parts agree
     uploads: int = 0  # a new key empties an uploader
+    shown: dict[str, Shown] = field(default_factory=dict)
     changes: list[tuple[str, Callable[[Any], object]]] = field(default_factory=list)
     clicks: list[Callable[[], object]] = field(default_factory=list)
 
@@ -42,6 +52,37 @@ def on_click(action: Callable[..., object], *arguments: Any, **named: Any) -> Ca
 
 def on_change(key: str, save: Callable[[Any], object]) -> Callable[[], None]:
     return partial(tab().changes.append, (key, save))
+
+
+def binding(
+    name: str, value: Any, save: Callable[[Any], object], read: Callable[[Any], Any] = lambda state: state
+) -> tuple[str, Callable[[], None]]:
+    """The key and the callback of a widget that shows a stored value.
+
+    Every message from the browser carries every widget's value, and Streamlit takes any difference for an
+    edit. When a job, another tab or another field changes the value, a message already on its way would
+    change it back. So the widget is then replaced by one with a new key.
+    """
+    shown = tab().shown.setdefault(name, Shown(value))
+    if shown.value != value and not shown.is_edited:
+        shown.replacements += 1
+    shown.value, shown.is_edited, replacements = value, False, shown.replacements
+
+    def save_edit(state: Any) -> None:
+        new = read(state)
+        # Streamlit also calls back for a widget that has left the page, if a late message names it.
+        if replacements == shown.replacements and (shown.is_edited or new != shown.value):
+            shown.is_edited = True
+            save(new)
+
+    key = f"{name} ({replacements})" if replacements else name
+    return key, on_change(key, save_edit)
+
+
+def forget_edits() -> None:
+    """For a run that draws no field, so that a later change from elsewhere is not put down to the user."""
+    for shown in tab().shown.values():
+        shown.is_edited = False
 
 
 def upload_key(name: str) -> str:

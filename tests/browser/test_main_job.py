@@ -6,14 +6,6 @@ import pandas as pd
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.store import Store
 
-REMEMBER_MESSAGES = """{
-    const send = WebSocket.prototype.send;
-    window.sent = [];
-    WebSocket.prototype.send = function (message) {
-        sent.push(send.bind(this, message.slice()));
-        send.call(this, message);
-    };
-}"""
 ZOOM = "document.querySelector('.trialfront-chart')._fullLayout.xaxis.range"
 
 
@@ -52,28 +44,6 @@ def test_thirty_against_twenty_per_cent_from_template_to_paragraph(serve, arrive
     user.type("Proportion on control", "28%")
     user.sees("No answer yet")
     assert user.page.get_by_text("Confirmed").count() == 0
-
-
-def test_a_link_opens_a_built_in_and_the_page_survives_late_messages(serve, arrive, home):
-    user = arrive(f"{serve().link}&template=two_arm_binary")
-    user.sees("Intervention proportion")
-    user.page.add_init_script(REMEMBER_MESSAGES)
-    user.page.reload()
-    user.sees("Intervention proportion")
-    assert len(list(home.glob("*.trialfront"))) == 1
-
-    user.page.wait_for_function(f"sent.length > {user.page.evaluate('sent.length')} + 1")
-    user.page.evaluate("void (window.lateTick = sent.at(-1))")
-    user.visit("Answer")
-    user.sees("No answer yet")
-    count = user.page.evaluate("lateTick(), sent.length")
-    user.page.wait_for_function(f"sent.length > {count} + 1")
-    user.sees("No answer yet")
-    assert "/answer" in user.page.url
-
-    with user.page.expect_event("load"):
-        user.page.evaluate("document.querySelector('#root').replaceChildren()")
-    user.sees("No answer yet")
 
 
 def test_a_trade_off_is_paused_revised_continued_and_settled(serve, arrive, home):

@@ -50,16 +50,17 @@ def toggle(store: Store, design: Design) -> None:
 
 
 def _selectable_table(results: Results, designs: Sequence[Design]) -> None:
-    store, key = results.store, f"rows {hash(tuple(designs))}"
+    store = results.store
 
-    def select(state: Any) -> None:
-        ticked = [designs[at] for at in state["selection"]["rows"]]
+    def select(rows: list[int]) -> None:
+        ticked = [designs[at] for at in rows]
         kept = [each for each in store.choices.shortlist if each in ticked or each not in designs]
         store.change_choices(shortlist=list(dict.fromkeys([*kept, *ticked])))
 
     shortlist = store.choices.shortlist
     rows = [at for at, design in enumerate(designs) if design in shortlist]
-    if sorted(st.session_state.get(key, {}).get("selection", {}).get("rows", [])) != rows:
+    key, on_select = events.binding(f"rows {hash(tuple(designs))}", rows, select, _ticked_rows)
+    if _ticked_rows(st.session_state.get(key, {})) != rows:
         st.session_state[key] = {"selection": {"rows": rows}}
     table = readable_table(results, designs)
     st.dataframe(
@@ -67,9 +68,14 @@ def _selectable_table(results: Results, designs: Sequence[Design]) -> None:
         hide_index=True,
         height=min(35 * len(designs) + 38, 320),
         key=key,
-        on_select=events.on_change(key, select),
+        on_select=on_select,
         selection_mode="multi-row",
+        selection_default={"selection": {"rows": rows}},
     )
+
+
+def _ticked_rows(state: Any) -> list[int]:
+    return sorted(state.get("selection", {}).get("rows", []))
 
 
 def _shortlist_field(results: Results) -> None:

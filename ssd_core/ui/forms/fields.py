@@ -24,12 +24,13 @@ WIDE, NARROW = 205, 140  # of a field, in pixels
 def bound(
     widget: Callable[..., Any],
     label: str,
-    key: str,
+    name: str,
     value: Any,
     save: Callable[[Any], object],
     **options: Any,
 ) -> None:
     """A widget that shows a stored value, and saves a new one."""
+    key, on_change = events.binding(name, value, save)
     if key in st.session_state and st.session_state[key] != value:  # setting it always would undo typing
         st.session_state[key] = value
     # The value is the default too, which is what the browser falls back on when it draws the widget anew.
@@ -37,7 +38,7 @@ def bound(
         options["index"] = None if value is None else list(options["options"]).index(value)
     else:
         options["default" if widget in (st.multiselect, st.segmented_control) else "value"] = value
-    widget(label, key=key, on_change=events.on_change(key, save), **options)
+    widget(label, key=key, on_change=on_change, **options)
 
 
 def row() -> DeltaGenerator:
