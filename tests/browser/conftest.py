@@ -9,6 +9,7 @@ import pytest
 
 from tests.conftest import require
 
+BROWSERS = "chromium-headless-shell", "chromium", "google-chrome"  # the first takes the least time
 QUIET = "gpu quic background-networking component-update sync"
 PATIENCE_MS = 120_000
 
@@ -120,7 +121,7 @@ def browser():
         require(False, "Playwright is not installed")
     with sync_playwright() as playwright:
         own = playwright.chromium.executable_path
-        path = shutil.which("chromium") or shutil.which("google-chrome") or (Path(own).exists() and own)
+        path = next(filter(None, map(shutil.which, [*BROWSERS, own])), None)
         require(path, "Chromium is not installed: run `playwright install chromium`")
         flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
         yield playwright.chromium.launch(executable_path=path, args=flags)

@@ -65,6 +65,8 @@ def show(monkeypatch):
 
     monkeypatch.setattr(st, "navigation", open_page)
     monkeypatch.setattr(st, "switch_page", switch)
+    # Each AppTest would read every installed package's metadata, for components that the app does not use.
+    monkeypatch.setattr("streamlit.components.v2.manifest_scanner.scan_component_manifests", list)
 
     def run(store, page, part=None, **state):
         app = AppTest.from_file(str(SHELL), default_timeout=60)
