@@ -14,11 +14,13 @@ from ssd_core.report import choosing
 from ssd_core.report.documents.statement import Statement
 from ssd_core.report.exports import exports
 from ssd_core.report.figures.front import front_figure
+from ssd_core.report.sensitivity import stress_figure
 from ssd_core.report.tables import csv_bytes
 from ssd_core.study.jobs.reproduce import compare
 from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
-from tests.support import write_problem
+from ssd_core.study.storage.store import Store
+from tests.support import BATCH_SIMULATOR, write_problem
 
 GOOD, POOR = (300.0, 30.0), (100.0, 10.0)
 
@@ -156,3 +158,11 @@ def test_means_and_failure_rates_are_compared_too():
     assert compare(before, Tally(100, 0, 510.0, 99.0, False), 3) == "within Monte Carlo error"
     assert compare(before, Tally(100, 0, 560.0, 99.0, False), 3) == "different"
     assert compare(before, Tally(60, 40, 300.0, 59.0, False), 3) == "different"
+
+
+def test_a_power_curve_marks_whole_numbers_of_clusters_only(tmp_path):
+    problem = write_problem(tmp_path, source=BATCH_SIMULATOR, edits={"effect = 0.4": "effect = 0.6"})
+    study = ssd_core.answer(problem, {"n": 400}, precision=0.1, workers=1, progress=False)
+    plot = stress_figure(Results(Store(study.path)).power_curve())
+    assert len(plot.layout.xaxis.tickvals) > 3
+    assert set(plot.layout.xaxis.tickvals) <= set(range(5, 41))

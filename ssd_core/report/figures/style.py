@@ -45,6 +45,14 @@ def axis(title: str, is_rate: bool = False) -> dict[str, object]:
     return {"title": {"text": literal(title)}, "zeroline": False, "automargin": True, **ticks}
 
 
+def whole_ticks(low: float, high: float) -> dict[str, object]:
+    """For a count. Over a short range the plotting libraries would mark halves."""
+    if high - low > 25:
+        return {}
+    values = list(range(int(low), int(high) + 1, 1 if high - low <= 12 else 2))
+    return {"tickvals": values, "ticktext": [f"{each:,}" for each in values]}
+
+
 def hover(results: Results, designs: Sequence[Design]) -> dict[str, object]:
     table = readable_table(results, designs)
     rows = table.astype(object).to_numpy()
