@@ -73,7 +73,9 @@ def test_a_late_message_does_not_undo_a_change_made_elsewhere(serve, arrive, sea
     assert searched.path.read_bytes() == stored, "the change was undone, if only for a moment"
 
     user.type("Target power", "90")
-    assert wait_for(lambda: Editor.of(searched.draft).get(*TARGET) == 0.9)
+    user.page.get_by_text("not shown to meet the present constraints").wait_for(state="detached")
+    user.settle()
+    assert Editor.of(searched.draft).get(*TARGET) == 0.9
     table = user.page.get_by_test_id("stDataFrame").first
     table.scroll_into_view_if_needed()
     user.look("table")
