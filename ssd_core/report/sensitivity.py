@@ -55,7 +55,7 @@ def _curve(result: StressResult) -> go.Figure:
     known = np.isfinite(result.intervals).all(axis=1)
     x, (middle, low, high) = np.array(values)[known].tolist(), result.intervals[known].T.tolist()
     plot = style.figure(problem.label(assumption), problem.label(name), y_is_rate=result.is_rate)
-    if assumption in problem.parameters and problem.parameters[assumption].type == "integer":
+    if assumption in problem.parameters and problem.is_count(assumption):
         plot.update_xaxes(style.whole_ticks(min(values), max(values)))
     style.add_band(plot, x, low, high, f"{percent(2 * result.aim.shown_confidence - 1)} Monte Carlo band")
     lines = (

@@ -101,9 +101,9 @@ def watch(viewer: Viewer | None, page: StreamlitPage) -> None:
         with session.explaining():
             events.handle()
             running = viewer.job
-            if is_on_timer and _state(viewer, running) != seen:
-                st.rerun()
             if is_on_timer:
+                if _state(viewer, running) != seen:
+                    st.rerun()
                 events.forget_edits()
             if running:
                 _show_progress(viewer, running)
