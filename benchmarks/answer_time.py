@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.whole_runs import WORKERS, seconds_for
-from ssd_core.problem.code.sources import library
+from ssd_core.problem.sources import library
 from ssd_core.study.storage.store import Store
 
 

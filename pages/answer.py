@@ -3,9 +3,9 @@ from functools import partial
 
 import streamlit as st
 
+from ssd_core.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.problem.model import Design
 from ssd_core.report.sensitivity import stress_figure
-from ssd_core.study.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.study.results import Results
 from ssd_core.ui import activity, asking, navigation, session
 from ssd_core.ui.answer import card, diagnostics, other_results, robustness, shortlist, trade_off, verdicts

@@ -2,10 +2,10 @@ from functools import partial
 
 import streamlit as st
 
+from ssd_core.drafting.goals import goal_of
 from ssd_core.report.figures.trial import trial_pictures
 from ssd_core.report.prose.echo import echo
 from ssd_core.study.diagnostics.probe import is_users_code, last_probe, script_notes
-from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui import activity, asking, session

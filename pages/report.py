@@ -2,14 +2,14 @@ from functools import partial
 
 import streamlit as st
 
+from ssd_core.drafting.catalogue import portable_copy
+from ssd_core.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.problem.model import Design
 from ssd_core.report.answer_card import standing_of_design
 from ssd_core.report.choosing import default_choice
 from ssd_core.report.documents.statement import QUESTIONS, Statement
 from ssd_core.report.exports import exports
-from ssd_core.study.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.study.storage import home
-from ssd_core.study.storage.catalogue import portable_copy
 from ssd_core.study.storage.database import SUFFIX
 from ssd_core.ui import activity, navigation, session
 from ssd_core.ui.answer import card

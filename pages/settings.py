@@ -4,7 +4,7 @@ from typing import Any
 import streamlit as st
 
 from ssd_core import __version__
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.inputs.errors import SimulatorError
 from ssd_core.simulation.rscript import find_rscript
 from ssd_core.study.storage import home
 from ssd_core.ui import session

@@ -7,7 +7,7 @@ The rest is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ssd_core.problem.errors import InputError, SimulatorError, TrialfrontError
+from ssd_core.inputs.errors import InputError, SimulatorError, TrialfrontError
 
 if TYPE_CHECKING:
     from ssd_core.study.study import Study, answer, solve

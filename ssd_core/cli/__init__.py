@@ -36,7 +36,7 @@ def web_app(
 @app.command("list")
 def list_simulators() -> None:
     """List the built-in simulators."""
-    from ssd_core.problem.code.sources import library
+    from ssd_core.problem.sources import library
 
     for name, simulator in library().items():
         typer.echo(f"{name:<24}{simulator.description.title}")

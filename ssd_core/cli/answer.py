@@ -143,7 +143,7 @@ def stress(
 
 
 def _axes(vary: list[str] | None) -> dict[str, list[float]]:
-    from ssd_core.problem.typed_values import read_numbers, read_pairs
+    from ssd_core.inputs.typed_values import read_numbers, read_pairs
 
     pairs = read_pairs(joined(vary), [], "icc=0.02,0.05,0.08") if vary else {}
     return {name: read_numbers(text) for name, text in pairs.items()}

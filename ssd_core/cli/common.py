@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame

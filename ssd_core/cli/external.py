@@ -13,7 +13,7 @@ from ssd_core.cli.common import (
     say,
     write_table,
 )
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 
 
 def suggest(
@@ -38,8 +38,8 @@ def import_results(
     undo: Annotated[bool, Option("--undo", help="Stop using the latest import.")] = False,
 ) -> None:
     """Add results that were simulated elsewhere."""
-    from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
-    from ssd_core.problem.text import read_bytes
+    from ssd_core.inputs.spreadsheet import MAX_TABLE_BYTES
+    from ssd_core.inputs.text import read_bytes
     from ssd_core.study.external import importer
 
     if undo == (file is not None):

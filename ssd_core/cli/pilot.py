@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ssd_core.cli.common import Out, check_destination, write_table
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 
 Column = Annotated[str | None, Option(metavar="COLUMN")]
 
@@ -27,9 +27,9 @@ def pilot(
     """Estimate an SD, rate, ICC, dispersion or correlation from pilot data, as a value, range and prior."""
     import pandas as pd
 
-    from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
-    from ssd_core.problem.text import read_bytes
-    from ssd_core.study.drafting.pilot import estimate, read_pilot
+    from ssd_core.drafting.pilot import estimate, read_pilot
+    from ssd_core.inputs.spreadsheet import MAX_TABLE_BYTES
+    from ssd_core.inputs.text import read_bytes
 
     check_destination(out)
     if out and out.resolve() == file.resolve():

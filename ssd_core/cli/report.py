@@ -14,7 +14,7 @@ from ssd_core.cli.common import (
     open_results,
     say,
 )
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 
 
 def report(
@@ -72,7 +72,7 @@ def reproduce(
     workers: Workers = None,
 ) -> None:
     """Rerun a bundle's confirmation, and say whether it agrees."""
-    from ssd_core.problem.text import read_bytes
+    from ssd_core.inputs.text import read_bytes
     from ssd_core.study.external.bundle import MAX_BUNDLE_BYTES, read_bundle
     from ssd_core.study.jobs.reproduce import reproduce as rerun
     from ssd_core.study.study import machine_for

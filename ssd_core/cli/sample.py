@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ssd_core.cli.common import Problem, say
-from ssd_core.problem.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, unknown
 
 
 def sample(

@@ -5,15 +5,15 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ssd_core.problem.code.simulator import Argument, Simulator
-from ssd_core.problem.errors import InputError, Place, ProblemError, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import InputError, Place, ProblemError, unknown
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.inputs.text import parse_number
 from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import how_to_derive, unknown_output, which_row
 from ssd_core.problem.schema import Constraint, Measure, read_spec
-from ssd_core.problem.text import parse_number
 from ssd_core.problem.trial_checks import checked_trial, unused_name
 from ssd_core.problem.uncertainty_checks import uncertainty_mistakes
+from ssd_core.scripts.simulator import Argument, Simulator
 
 Mistakes = Iterator[tuple[Place, str]]
 _RESERVED_COLUMNS = ("simulations", "failures", "confirmation_simulations", "status")

@@ -6,7 +6,7 @@ This sets a prior probability and no more, so a look at the source is enough.
 import re
 from typing import Literal
 
-from ssd_core.problem.code.simulator import Simulator
+from ssd_core.scripts.simulator import Simulator
 
 DataKind = Literal["continuous", "counts", "unknown"]
 _COUNT_OUTCOMES = ("binary", "count", "ordinal")

@@ -5,14 +5,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.code.simulator import UNDER_NULL
-from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.narrowing import changed, with_values
 from ssd_core.problem.priors import at_quantile, is_prior, prior_of
 from ssd_core.problem.schema import Objective, Parameter
+from ssd_core.scripts.simulator import UNDER_NULL
 
 _RATIO = re.compile(r"ratio|relative|(?:^|[\W_])(?:hr|rr|or|irr)(?:$|[\W_])", re.IGNORECASE)
 _DIFFERENCE = re.compile(r"effect|diff|delta|shift|gain|slope|beta|coef|^d\b", re.IGNORECASE)

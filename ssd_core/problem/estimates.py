@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.model import Design, Problem
 
 Columns = Mapping[str, np.ndarray]  # each output, one value a simulation; NaN where it failed

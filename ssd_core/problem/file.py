@@ -9,9 +9,12 @@ from typing import Any
 
 import tomlkit
 
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.text import MEGABYTE, decode, read_bytes
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.code.simulator import EXTERNAL
-from ssd_core.problem.code.sources import (
+from ssd_core.problem.model import Problem
+from ssd_core.problem.schema import read_spec
+from ssd_core.problem.sources import (
     CODE_SUFFIXES,
     LIBRARY_FOLDER,
     built_in_name,
@@ -21,10 +24,7 @@ from ssd_core.problem.code.sources import (
     load_simulator,
     read_simulator,
 )
-from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.model import Problem
-from ssd_core.problem.schema import read_spec
-from ssd_core.problem.text import MEGABYTE, decode, read_bytes
+from ssd_core.scripts.simulator import EXTERNAL
 from ssd_core.trial.composed import composed_simulator, for_saving
 from ssd_core.trial.files.embed import ReadFile, with_files_read
 

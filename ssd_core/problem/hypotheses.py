@@ -2,8 +2,8 @@
 
 import re
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.formula import NAME, parse_formula
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.formula import NAME, parse_formula
 from ssd_core.problem.model import Design, Problem
 
 _NULL = re.compile(r"null|^h[\W_]?[0\N{SUBSCRIPT ZERO}]$|^no[\W_]?(effect|diff)", re.IGNORECASE)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssd_core.problem.code.comments import same_code
-from ssd_core.problem.code.simulator import UNDER_NULL, Simulator
-from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.inputs.text import parse_number
+from ssd_core.inputs.typed_values import read_pairs
 from ssd_core.problem.priors import at_quantile, is_prior
 from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
-from ssd_core.problem.text import parse_number
-from ssd_core.problem.typed_values import read_pairs
+from ssd_core.scripts.comments import same_code
+from ssd_core.scripts.simulator import UNDER_NULL, Simulator
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"

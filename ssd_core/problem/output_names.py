@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from ssd_core.problem.errors import unknown
-from ssd_core.problem.formula import as_written
-from ssd_core.problem.wording import counted
+from ssd_core.inputs.errors import unknown
+from ssd_core.inputs.formula import as_written
+from ssd_core.inputs.wording import counted
 
 _P_VALUE = re.compile(r"(?i)(^|\.)(p([-._ ]?val(ue)?s?)?|Pr\(>.*\)|P>\|\w\|)($|\[)")
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.typed_values import read_pairs, read_value
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.model import Problem
 from ssd_core.problem.narrowing import changed, with_values
-from ssd_core.problem.typed_values import read_pairs, read_value
 
 
 def with_overrides(problem: Problem, values: Mapping[str, Any] | str | None) -> Problem:

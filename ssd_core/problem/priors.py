@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy  # its parts load on first use, and a problem with no prior needs none
 
-from ssd_core.problem.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, unknown
 
 # The keys that may state each family. Any may instead have a guess and an interval.
 FORMS: dict[str, tuple[tuple[str, str], ...]] = {

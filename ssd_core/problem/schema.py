@@ -1,31 +1,28 @@
 """The shape of a problem file. Checks that need the simulator are in `checks`."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     ValidationError,
     model_validator,
 )
 
-from ssd_core.problem.errors import Place, ProblemError, unknown
-from ssd_core.problem.formula import NAME, parse_formula
+from ssd_core.inputs.errors import Place, ProblemError
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.inputs.tables import MAX_MAGNITUDE, Label, Name, Table, plain_words
+from ssd_core.inputs.text import parse_number
 from ssd_core.problem.priors import tidied
-from ssd_core.problem.text import parse_number
 
 MAX_PARAMETERS = 30
 MAX_OBJECTIVES = 4
 MAX_CHOICES = 12
 MAX_ENTRIES = 200
 MAX_BUDGET = 100_000_000
-MAX_MAGNITUDE = 1e12
 DEFAULT_CONFIDENCE = 0.975
 _UNTIL_FOUND = 16  # a size at which a trial can be checked, for a lower bound that is left out
 
@@ -55,40 +52,15 @@ def _ends(ends: Any) -> Any:
     return list(map(_number, ends))
 
 
-def _name(name: str) -> str:
-    if not re.fullmatch(NAME, name) or len(name) > 60:
-        raise ValueError("Use up to 60 letters, digits and underscores for a name, starting with a letter.")
-    return name
-
-
 def _formula(text: str) -> str:
     return parse_formula(text).text
 
 
 Number = Annotated[int | float, BeforeValidator(_number)]
 Value = Annotated[Any, BeforeValidator(_value)]
-Name = Annotated[str, AfterValidator(_name)]
 Heading = Annotated[str, Field(min_length=1, max_length=60)]
-Label = Annotated[str, Field(max_length=300)]
 FormulaText = Annotated[str, AfterValidator(_formula)]
 Values = Annotated[dict[Name, Value], Field(max_length=MAX_ENTRIES)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, str_strip_whitespace=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping):
-            return table
-        folded = {str(key).strip().lower(): value for key, value in table.items()}
-        if len(folded) < len(table):
-            raise ValueError("A key is given twice, in different letter case. Keep one.")
-        for key in folded:
-            if key not in cls.model_fields:
-                raise ValueError(unknown("key", key, cls.model_fields))
-        return {key: value for key, value in folded.items() if value is not None}
 
 
 class Parameter(Table):
@@ -260,21 +232,3 @@ def _what_is_simulated(table: Mapping[str, Any]) -> dict[Place, str]:
             for key in keys & {"simulator", "function"}
         }
     return {} if "simulator" in keys else {("simulator",): "This is missing. Add it, or a [trial] table."}
-
-
-def plain_words(detail: Mapping[str, Any]) -> str:
-    context = detail.get("ctx", {})
-    match detail["type"]:
-        case "value_error":
-            return str(context["error"])
-        case "missing":
-            return "This is missing. Add it."
-        case "string_too_short":
-            return "This is empty. Fill it in."
-        case "too_short":
-            return "At least one is needed. Add one."
-        case "too_long":
-            return f"There can be at most {context['max_length']}. Remove some."
-        case "model_type" | "dict_type":
-            return "This must be a table of keys and values, such as { key = value }."
-    return f"{detail['msg'].replace('Input', 'This')}."

@@ -4,14 +4,14 @@ from itertools import islice, product
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import UNDER_NULL
-from ssd_core.problem.errors import Place, ProblemError, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import Place, ProblemError, unknown
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.narrowing import changed
 from ssd_core.problem.priors import at_quantile, priors_in
 from ssd_core.problem.uncertainty_checks import NEGLIGIBLE_TAIL
+from ssd_core.scripts.simulator import UNDER_NULL
 
 _NULL = "null"
 _MOST_CORNERS = 32

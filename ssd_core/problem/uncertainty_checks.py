@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ssd_core.problem.errors import Place, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import Place, unknown
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import is_prior, prior_of
 

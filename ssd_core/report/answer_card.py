@@ -3,14 +3,14 @@
 from collections.abc import Collection, Iterator
 from typing import Literal
 
+from ssd_core.drafting.goals import answer_to, design_of, goal_of
+from ssd_core.inputs.wording import amount, counted, number, with_interval
 from ssd_core.problem.effect import power_hypothesis, power_name
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import amount, counted, number, with_interval
 from ssd_core.report.prose.size import headline_size
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation
-from ssd_core.study.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from ssd_core.inputs.wording import counted, limit_text, number, with_interval
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import counted, limit_text, number, with_interval
 from ssd_core.report.diagnostics import fault_summary
 from ssd_core.study.answers import Answer
 from ssd_core.study.columns import design_columns

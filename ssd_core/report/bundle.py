@@ -7,11 +7,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ssd_core.problem.code.local_modules import is_safe_path
 from ssd_core.problem.file import dump_table
 from ssd_core.problem.model import Design
 from ssd_core.report.described import described
 from ssd_core.report.tables import csv_bytes, estimates_table
+from ssd_core.scripts.local_modules import is_safe_path
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.study.external.bundle import (
     BUNDLE_FORMAT,

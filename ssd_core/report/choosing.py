@@ -7,8 +7,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from ssd_core.inputs.wording import number
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import number
 from ssd_core.report.tables import distinct_headings, objective_text
 from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Status

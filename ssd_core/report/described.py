@@ -7,19 +7,19 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
-from ssd_core.problem.code.released import released_name
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.code.sources import library
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.effect import power_hypothesis
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import at_quantile
+from ssd_core.problem.sources import library
 from ssd_core.report.equivalents import EQUIVALENTS
 from ssd_core.report.equivalents.table import Equivalent
 from ssd_core.report.prose.composed import composed_words
 from ssd_core.report.prose.words import Nouns, Words
+from ssd_core.scripts.released import released_name
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.trial.plan import Plan, quietly
 from ssd_core.trial.spec.fields import formulas
 from ssd_core.trial.spec.trial import TrialSpec, read_trial

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ssd_core.inputs.wording import amount, counted
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import amount, counted
 from ssd_core.report.figures.hypervolume import stretches
 from ssd_core.report.figures.surrogate import comparisons, slice_designs
 from ssd_core.report.tables import as_text, readable_table

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ssd_core.problem.code.simulator import UNDER_NULL
+from ssd_core.inputs.wording import percent, with_interval
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import percent, with_interval
 from ssd_core.report.described import alternative, coded_built_in
 from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.labels import label_of, value_text
@@ -17,6 +16,7 @@ from ssd_core.report.prose.phrases import capitalised, figure, plain
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.tables import distinct_headings, repeats_a_parameter
 from ssd_core.report.verdict import status_at
+from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.study.columns import design_columns
 from ssd_core.study.grid_tables import scenarios_table
 from ssd_core.study.results import Results

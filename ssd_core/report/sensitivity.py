@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from ssd_core.problem.wording import limit_text, number, percent, with_interval
+from ssd_core.inputs.wording import limit_text, number, percent, with_interval
 from ssd_core.report.figures import style
 from ssd_core.report.figures.surrogate import add_boundary, add_surface
 from ssd_core.study.sensitivity import StressResult

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import counted
 from ssd_core.report import diagnostics
 from ssd_core.report.verdict import scenarios_at, status_at
 from ssd_core.search.advice import Advice

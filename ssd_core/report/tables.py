@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssd_core.inputs.wording import amount, number, with_interval
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import is_prior, prior_of
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
-from ssd_core.problem.wording import amount, number, with_interval
 from ssd_core.report.verdict import status_at
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION, REQUESTED

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.effect import Effect
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.narrowing import with_bounds
 from ssd_core.search.methods.protocol import Proposal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssd_core.problem.errors import ProblemError
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import Parameter
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import joblib
 
-from ssd_core.problem.errors import InputError, SimulatorError, TrialfrontError
+from ssd_core.inputs.errors import InputError, SimulatorError, TrialfrontError
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.supervisor import Hosts, Supervision, supervise
 from ssd_core.simulation.tasks import Limits, Task

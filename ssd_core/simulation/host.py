@@ -19,9 +19,9 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import psutil
 
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.inputs.errors import SimulatorError
+from ssd_core.inputs.text import MEGABYTE
 from ssd_core.problem.model import Problem
-from ssd_core.problem.text import MEGABYTE
 from ssd_core.simulation import languages, processes
 from ssd_core.simulation.tasks import Limits
 from ssd_core.simulation.workspace import Workspace

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.code.sources import built_in_name
 from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import priors_in
+from ssd_core.problem.sources import built_in_name
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.simulation.processes import python_command
 from ssd_core.simulation.rscript import find_rscript
 from ssd_core.simulation.tasks import Task

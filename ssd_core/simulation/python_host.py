@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.simulation.python_packages import how_to_install
 from ssd_core.simulation.python_script import ScriptLoader
 from ssd_core.simulation.python_seeds import Seeds

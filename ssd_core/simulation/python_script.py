@@ -1,4 +1,4 @@
-"""Run a Python script and its helpers as `problem.code.script` decided."""
+"""Run a Python script and its helpers as `scripts.script` decided."""
 
 import ast
 import importlib.abc
@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ssd_core.problem.code.python_statements import call_trait, placed
+from ssd_core.scripts.python_statements import call_trait, placed
 
 Modes = Mapping[str, str]  # by each statement's place
 _OPTIONAL = """try:

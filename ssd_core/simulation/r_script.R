@@ -1,4 +1,4 @@
-# Part of r_host.R: run a script and its helpers as problem/code/script.py decided.
+# Part of r_host.R: run a script and its helpers as scripts/script.py decided.
 
 simulate <- NULL
 passed_over <- character()

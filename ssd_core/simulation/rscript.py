@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.inputs.errors import SimulatorError
 
 RSCRIPT_VARIABLE = "TRIALFRONT_RSCRIPT"
 # On Windows, the program in bin only starts the one in bin/x64, by way of cmd.exe.

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import MEGABYTE, decode, read_bytes
 from ssd_core.problem.model import Problem
-from ssd_core.problem.text import MEGABYTE, decode, read_bytes
+from ssd_core.scripts.simulator import Simulator
 
 _WHOLE_PATH = re.compile(
     r"""(?P<before>(?:[(=]|<-)[ \t]*)r?(?P<quote>["'])"""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.search.answer import DEFAULT_PRECISION

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ssd_core.problem.code.comments import only_tracks_more, same_code
-from ssd_core.problem.code.simulator import Simulator
+from ssd_core.inputs.wording import amount, counted
 from ssd_core.problem.model import Problem
-from ssd_core.problem.wording import amount, counted
+from ssd_core.scripts.comments import only_tracks_more, same_code
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.search.checks import Comparison
 from ssd_core.study.ledger import FaultCount, Ledger
 from ssd_core.study.storage.lock import Ending, Reason

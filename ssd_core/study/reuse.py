@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ssd_core.problem.code.comments import only_tracks_more
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.model import Problem
+from ssd_core.scripts.comments import only_tracks_more
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.storage.records import Revision

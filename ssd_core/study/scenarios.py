@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.problem.effect import effect_names, effect_of, power_hypothesis, power_name
-from ssd_core.problem.errors import InputError, unknown
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Design, Problem
 from ssd_core.study.answers import Answer, Question

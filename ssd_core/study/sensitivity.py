@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.effect import effect_of, power_hypothesis, power_name
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import STRESS

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.search.methods import METHODS, MethodName

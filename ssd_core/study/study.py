@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.overrides import with_overrides

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssd_core.problem.code.sources import LIBRARY_FOLDER, files_in
-from ssd_core.problem.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.text import read_bytes
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, composed_table, parse_problem, problem_path
-from ssd_core.problem.text import read_bytes
+from ssd_core.problem.sources import LIBRARY_FOLDER, files_in
 from ssd_core.trial.composed import composed_simulator
 from ssd_core.trial.export.table import as_table
 from ssd_core.trial.files.embed import with_files_read

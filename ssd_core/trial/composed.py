@@ -10,8 +10,8 @@ import tomlkit
 from pydantic import BaseModel
 
 from ssd_core import trial
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.errors import Place, ProblemError
+from ssd_core.inputs.errors import Place, ProblemError
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.trial.description import arguments_of, describe
 from ssd_core.trial.spec.fields import FormulaText
 from ssd_core.trial.spec.trial import read_trial

@@ -1,6 +1,6 @@
 """What a [trial] table says of itself: its arguments, its kind, and the type I error that it claims."""
 
-from ssd_core.problem.code.simulator import UNDER_NULL, Argument, Description, Interval
+from ssd_core.scripts.simulator import UNDER_NULL, Argument, Description, Interval
 from ssd_core.trial.reader import CORRELATION, NOT_NEGATIVE, OPEN_UNIT, POSITIVE, SHARE
 from ssd_core.trial.spec.fields import formulas
 from ssd_core.trial.spec.tests import ANALYSES, Test

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import UNDER_NULL, Interval
+from ssd_core.scripts.simulator import UNDER_NULL, Interval
 from ssd_core.trial.analyses.analysis import read_analysis
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.calendar import read_calendar, read_end_time

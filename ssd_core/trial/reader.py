@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
-from ssd_core.problem.errors import Place, ProblemError, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import Place, ProblemError, unknown
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.scripts.simulator import Interval
 
 ANY = Interval()
 POSITIVE = Interval(0, includes_low=False)

@@ -8,11 +8,11 @@ from typing import Any
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.wording import duration
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import goal_of
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.wording import duration
 from ssd_core.study.answers import answers
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.jobs import background
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.messages import ending_text

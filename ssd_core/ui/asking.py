@@ -2,10 +2,10 @@
 
 import streamlit as st
 
+from ssd_core.drafting.goals import Find, goal_of
+from ssd_core.inputs.errors import InputError, Place, ProblemError
 from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import InputError, Place, ProblemError
 from ssd_core.study.diagnostics.probe import is_users_code
-from ssd_core.study.drafting.goals import Find, goal_of
 from ssd_core.study.jobs.answer import narrowed
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.jobs.dry_run import last_dry_run

@@ -13,7 +13,7 @@ from typing import Any
 import streamlit as st
 from streamlit.runtime.scriptrunner import RerunException
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.study.storage.lock import Job
 
 _GONE = object()

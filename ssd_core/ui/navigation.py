@@ -8,7 +8,7 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
-from ssd_core.problem.code.sources import APP_FOLDER
+from ssd_core.problem.sources import APP_FOLDER
 from ssd_core.ui import events
 
 _PAGES = {

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import streamlit as st
 
-from ssd_core.problem.errors import TrialfrontError
-from ssd_core.study.drafting.templates import start_from
-from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.drafting.catalogue import Catalogue
+from ssd_core.drafting.templates import start_from
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import events, navigation
 from ssd_core.ui.server import access

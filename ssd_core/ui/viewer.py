@@ -7,9 +7,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.drafting.goals import goal_of
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.study.answers import answers
-from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.results import Results
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.lock import Ending, Job, Kind

@@ -1,6 +1,6 @@
 """A message that left the browser before the page changed, and reaches the server after."""
 
-from ssd_core.study.drafting.drafts import Editor
+from ssd_core.drafting.drafts import Editor
 from ssd_core.study.results import Results
 from tests.support import TOKEN, wait_for
 

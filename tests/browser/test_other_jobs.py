@@ -6,8 +6,8 @@ import docx
 import pandas as pd
 import pytest
 
+from ssd_core.drafting.catalogue import Catalogue
 from ssd_core.study.storage import lock
-from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import Store
 from tests.support import TOKEN, end, exact_power, wait_for, write_problem
 

@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 
-from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.drafting.catalogue import Catalogue
 from tests.conftest import require
 from tests.support import Server, free_port
 

@@ -5,7 +5,7 @@ import copy
 from hypothesis import settings
 
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.code.sources import read_simulator
+from ssd_core.problem.sources import read_simulator
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 

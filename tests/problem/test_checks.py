@@ -2,8 +2,8 @@
 
 import pytest
 
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import ProblemError
 from tests.problem.examples import problem_with
 
 POWER = "constraints/power"

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ssd_core.problem.code.sources import library
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, dump_problem, dump_table, load_problem, parse_problem
 from ssd_core.problem.schema import read_spec
+from ssd_core.problem.sources import library
 from tests.problem.examples import SEEDED, SOURCE, table_with
 
 TEXT = """title = "Müller's trial"

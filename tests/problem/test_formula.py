@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.formula import MAX_DEPTH, MAX_LENGTH, Formula
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.formula import MAX_DEPTH, MAX_LENGTH, Formula
 from tests.problem.examples import SEEDED
 
 VALUES = {"n": 7.0, "sig.level": 0.25, "lambda": -3.0}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from tests.problem.examples import SOURCE, problem_with
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.priors import prior_of, tidied
 
 SHARES = np.array([0.01, 0.3, 0.5, 0.975])

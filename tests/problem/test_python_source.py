@@ -2,9 +2,9 @@
 
 import pytest
 
-from ssd_core.problem.code.simulator import Description, FunctionChoiceError, Interval
-from ssd_core.problem.code.sources import read_simulator
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.inputs.errors import SimulatorError
+from ssd_core.problem.sources import read_simulator
+from ssd_core.scripts.simulator import Description, FunctionChoiceError, Interval
 
 
 def read(source, function=None):

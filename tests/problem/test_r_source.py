@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
+from ssd_core.inputs.errors import ProblemError, SimulatorError
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.code.sources import read_simulator
-from ssd_core.problem.errors import ProblemError, SimulatorError
+from ssd_core.problem.sources import read_simulator
 from tests.problem.examples import table_with
 
 NUMBERS = {"5L": 5, "-2": -2, ".05": 0.05, "1e-3": 0.001, "1/4": 0.25, "-2^2": -4, "sqrt(9) * 2": 6}

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.text import decode, parse_number, read_bytes
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import decode, parse_number, read_bytes
 from tests.problem.examples import SEEDED
 
 TEXT = "# Müller\u2019s avaliação\nn = 1\n"

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import ssd_core
-from ssd_core.problem.code.sources import LIBRARY_FOLDER
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.overrides import with_overrides
+from ssd_core.problem.sources import LIBRARY_FOLDER
 from ssd_core.report.documents.statement import Statement
 from ssd_core.report.exports import exports
 from ssd_core.report.formulas.comparison import compare_with_formula

@@ -3,10 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from ssd_core.problem.code import released
-from ssd_core.problem.code.sources import LIBRARY_FOLDER, library
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.overrides import with_overrides
+from ssd_core.problem.sources import LIBRARY_FOLDER, library
 from ssd_core.report.described import described, typical_designs
 from ssd_core.report.equivalents import EQUIVALENTS
 from ssd_core.report.figures.trial import trial_pictures
@@ -15,6 +14,7 @@ from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.phrases import figure
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.prose.words import Nouns
+from ssd_core.scripts import released
 from ssd_core.trial.analyses.catalogue import KINDS
 from tests.report.combinations import SIZES, write_combination
 from tests.support import write_problem

@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 import ssd_core
-from ssd_core.problem.code import data_files
-from ssd_core.problem.errors import InputError
+from ssd_core.drafting.uploads import ScriptChoiceError, draft_from
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.file import load_problem
-from ssd_core.study.drafting.uploads import ScriptChoiceError, draft_from
+from ssd_core.scripts import data_files
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store, problem_of
 from tests.scripts.running import PROBLEM, returned, write
@@ -64,7 +64,7 @@ def test_changed_data_set_estimates_aside_and_the_bundle_holds_them(tmp_path, co
 def test_a_study_from_before_data_were_tracked_keeps_its_estimates(tmp_path, monkeypatch):
     problem, study = write(tmp_path, {"t.py": SIMULATOR, "pilot.csv": "1"}), tmp_path / "s"
     with monkeypatch.context() as earlier:
-        earlier.setattr("ssd_core.problem.code.sources.find_data_files", lambda *_: ())
+        earlier.setattr("ssd_core.problem.sources.find_data_files", lambda *_: ())
         search(problem, study)
     assert (search(problem, study).set_aside, Store(study).simulations) == (0, 400)
     (tmp_path / "pilot.csv").write_text("2", encoding="utf-8")

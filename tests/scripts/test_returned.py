@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ssd_core.problem.formula import Formula, as_written
+from ssd_core.inputs.formula import Formula, as_written
 from ssd_core.simulation.returned import UnusableResult, batch_outputs, single_outputs
 from tests.scripts.running import returned, simulate, write
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ssd_core.problem.errors import InputError, SimulatorError
+from ssd_core.inputs.errors import InputError, SimulatorError
 from ssd_core.problem.file import load_problem
 from tests.scripts.running import contents, returned, simulate, write
 

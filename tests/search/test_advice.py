@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from ssd_core.problem.code.simulator import Argument, Interval
+from ssd_core.scripts.simulator import Argument, Interval
 from ssd_core.search.advice import advise
 from ssd_core.search.bounds import bound_changes, widened_bounds
 from ssd_core.search.methods import METHODS, front_of

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ssd_core.problem.code.sources import LIBRARY_FOLDER
+from ssd_core.problem.sources import LIBRARY_FOLDER
 
 FROM_R = json.loads(Path(__file__).with_name("library_reference.json").read_text(encoding="utf-8"))
 

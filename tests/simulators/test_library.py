@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import load_problem
+from ssd_core.problem.sources import library
 from tests.simulators.checking import run
 
 NAMES = [name for name in library() if not name.startswith("pace_") and not library()[name].trial]

@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from ssd_core.problem.code.sources import LIBRARY_FOLDER
 from ssd_core.problem.file import load_problem
+from ssd_core.problem.sources import LIBRARY_FOLDER
 from tests.simulators.checking import assert_rate, t_power
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ssd_core.problem.code.released import _BY_DIGEST, correction_since
 from ssd_core.problem.file import dump_table, load_problem
+from ssd_core.scripts.released import _BY_DIGEST, correction_since
 from tests.simulators.checking import assert_rejects, load, run
 
 

@@ -3,20 +3,20 @@ import random
 import numpy as np
 import pytest
 
-from ssd_core.problem.code.sources import library
+from ssd_core.drafting.catalogue import Catalogue
+from ssd_core.drafting.composing.composer import composing, table_of
+from ssd_core.drafting.composing.settings import every_setting, other_settings
+from ssd_core.drafting.composing.table import model_at
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import goal_of
+from ssd_core.drafting.templates import PLAIN, plain_draft, start_from
+from ssd_core.drafting.uncertain import set_treatment
+from ssd_core.drafting.uploads import built_in_draft
 from ssd_core.problem.effect import effect_of
 from ssd_core.problem.file import load_problem
-from ssd_core.study.composing.composer import composing, table_of
-from ssd_core.study.composing.settings import every_setting, other_settings
-from ssd_core.study.composing.table import model_at
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import goal_of
-from ssd_core.study.drafting.templates import PLAIN, plain_draft, start_from
-from ssd_core.study.drafting.uncertain import set_treatment
-from ssd_core.study.drafting.uploads import built_in_draft
+from ssd_core.problem.sources import library
 from ssd_core.study.jobs.answer import narrowed
 from ssd_core.study.scenarios import usual_axes
-from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import problem_of
 from ssd_core.trial.spec import decisions, layout, outcomes, tests
 

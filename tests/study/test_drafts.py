@@ -1,10 +1,10 @@
 import pytest
 
 from ssd_core import InputError
-from ssd_core.problem.code.sources import built_in_name
-from ssd_core.study.drafting.drafts import SIMULATOR, Editor
-from ssd_core.study.drafting.uploads import built_in_draft, draft_from
-from ssd_core.study.storage.catalogue import Catalogue
+from ssd_core.drafting.catalogue import Catalogue
+from ssd_core.drafting.drafts import SIMULATOR, Editor
+from ssd_core.drafting.uploads import built_in_draft, draft_from
+from ssd_core.problem.sources import built_in_name
 from ssd_core.ui.home.library import TEMPLATE
 from tests.support import PROBLEM
 

@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 
 import ssd_core
+from ssd_core.drafting.catalogue import Catalogue, portable_copy
 from ssd_core.problem.file import load_problem
 from ssd_core.report.exports import exports
 from ssd_core.study.results import Results
 from ssd_core.study.storage import lock
-from ssd_core.study.storage.catalogue import Catalogue, portable_copy
 from ssd_core.study.storage.database import FORMAT_VERSION
 from tests.support import write_problem
 

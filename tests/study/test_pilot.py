@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ssd_core.problem.errors import InputError
+from ssd_core.drafting.pilot import estimate, read_pilot
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.priors import prior_of
-from ssd_core.study.drafting.pilot import estimate, read_pilot
 
 REFERENCE = """
 d <- read.csv(commandArgs(TRUE)[1]); last <- d[d$visit == 3, ]

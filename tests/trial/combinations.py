@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssd_core.problem.errors import ProblemError
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.analyses.catalogue import KINDS
 from tests.trial.checking import plan_of
 

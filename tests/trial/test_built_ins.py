@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ssd_core.problem.code.sources import library
 from ssd_core.problem.file import load_problem
+from ssd_core.problem.sources import library
 from tests.trial.checking import REFERENCES, assert_mean
 
 SLOW = {"binary_stepped_wedge": 2500, "repeated_mmrm": 4000, "cohort_stepped_wedge": 4000}

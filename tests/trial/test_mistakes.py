@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pytest
 
-from ssd_core.problem.errors import ProblemError
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.analyses.catalogue import KINDS
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, plan_of, simulate, trial
 from tests.trial.combinations import random_trial

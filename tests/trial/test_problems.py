@@ -7,9 +7,9 @@ import pytest
 
 import ssd_core
 from ssd_core import InputError
+from ssd_core.drafting.uploads import draft_from
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.hypotheses import nominal_level
-from ssd_core.study.drafting.uploads import draft_from
 from ssd_core.study.storage.store import problem_of
 
 TEXT = """

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.trial.description import nominal_level
 from ssd_core.trial.spec.trial import read_trial
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, assert_mean, simulate, trial

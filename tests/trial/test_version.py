@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ssd_core import trial
-from ssd_core.problem.code.sources import library
+from ssd_core.problem.sources import library
 from ssd_core.trial.analyses.catalogue import KINDS
 from tests.trial.checking import REFERENCES, plan_of
 from tests.trial.combinations import random_trial

@@ -7,13 +7,13 @@ import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 import ssd_core
-from ssd_core.problem.code.sources import library
+from ssd_core.drafting.catalogue import Catalogue
+from ssd_core.drafting.goals import change_goal, goal_of
+from ssd_core.drafting.templates import PLAIN, start_from
+from ssd_core.drafting.uploads import draft_from, external_draft
 from ssd_core.problem.file import load_problem
-from ssd_core.study.drafting.goals import change_goal, goal_of
-from ssd_core.study.drafting.templates import PLAIN, start_from
-from ssd_core.study.drafting.uploads import draft_from, external_draft
+from ssd_core.problem.sources import library
 from ssd_core.study.storage import lock
-from ssd_core.study.storage.catalogue import Catalogue
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import navigation
 from ssd_core.ui.events import Tab

@@ -5,11 +5,10 @@ from itertools import pairwise
 
 import pandas as pd
 
-from ssd_core.problem.code.simulator import UNDER_NULL
+from ssd_core.inputs.wording import amount, counted, limit_text, number, percent
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import amount, counted, limit_text, number, percent
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Table, gap
 from ssd_core.report.documents.provenance import CITATION, problem_table
 from ssd_core.report.documents.statement import Statement
@@ -19,6 +18,7 @@ from ssd_core.report.prose.phrases import listed, lowered, plain
 from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.verdict import answer_at, is_searched
+from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import IMPORTED
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation, Measured

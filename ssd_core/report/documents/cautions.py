@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from ssd_core.inputs.wording import percent, with_interval
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import percent, with_interval
 from ssd_core.report.documents.blocks import flag
 from ssd_core.report.prose.labels import label_of
 from ssd_core.report.prose.phrases import listed

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from ssd_core.inputs.wording import counted, number, percent
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import counted, number, percent
 from ssd_core.report.choosing import attrition_table, costs
 from ssd_core.report.documents.appendix import appendix
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, flag, gap, numbered

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from ssd_core.inputs.wording import amount, limit_text, percent
 from ssd_core.problem.effect import effect_names, power_name
 from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import priors_in
-from ssd_core.problem.wording import amount, limit_text, percent
 from ssd_core.report.choosing import recruited, simulates_dropout
 from ssd_core.report.described import alternative, described, typical_designs
 from ssd_core.report.documents.blocks import gap

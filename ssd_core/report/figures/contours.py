@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from ssd_core.inputs.wording import limit_text
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import limit_text
 from ssd_core.report.figures import style
 from ssd_core.report.figures.surrogate import NEAR, add_boundary, add_surface, add_tried, gaps_from
 from ssd_core.search.space import Space

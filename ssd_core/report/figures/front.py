@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from ssd_core.inputs.wording import amount
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import amount
 from ssd_core.report.figures import style
 from ssd_core.report.figures.surrogate import add_tried, slice_figure
 from ssd_core.study.results import Results

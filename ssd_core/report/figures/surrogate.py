@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from ssd_core.inputs.wording import amount, limit_text, percent, with_interval
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import amount, limit_text, percent, with_interval
 from ssd_core.report.figures import style
 from ssd_core.search.checks import SURPRISING_SCORE, Comparison
 from ssd_core.search.space import Space

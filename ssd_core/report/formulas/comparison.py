@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ssd_core.inputs.wording import amount, percent
 from ssd_core.problem.effect import null_value, power_name
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import amount, percent
 from ssd_core.report.described import Described, counting_parameter, described
 from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
 from ssd_core.report.prose.echo import is_power

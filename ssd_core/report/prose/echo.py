@@ -1,10 +1,10 @@
 """A problem's trial read back in one sentence, before it has a size."""
 
+from ssd_core.inputs.wording import percent
 from ssd_core.problem.effect import effect_names, power_name
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import is_prior
-from ssd_core.problem.wording import percent
 from ssd_core.report.described import alternative, described, typical_designs
 from ssd_core.report.prose.labels import label_of, range_phrase, values_phrase
 from ssd_core.report.prose.phrases import capitalised, listed, with_article

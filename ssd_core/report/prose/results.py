@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from ssd_core.inputs.wording import amount, limit_text, percent
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.hypotheses import nominal_level, null_hypotheses
 from ssd_core.problem.model import Problem
-from ssd_core.problem.wording import amount, limit_text, percent
 from ssd_core.report.described import alternative
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import label_of, range_phrase

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from ssd_core.problem.code.released import correction_since
+from ssd_core.inputs.wording import counted, percent, with_interval
 from ssd_core.problem.effect import chance_of_benefit, effect_names, power_name
 from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
 from ssd_core.problem.model import Problem
-from ssd_core.problem.wording import counted, percent, with_interval
+from ssd_core.scripts.released import correction_since
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.type_1_error import Inflation
 from ssd_core.study.ledger import Ledger

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
 from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.model import Design, Problem
+from ssd_core.scripts.simulator import Interval
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.probe import is_users_code
 from ssd_core.study.ledger import Ledger

@@ -5,10 +5,10 @@ import json
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ssd_core.problem.code.notebooks import notebook_name
-from ssd_core.problem.code.sources import built_in_name
 from ssd_core.problem.estimates import outputs_in_use
 from ssd_core.problem.model import Problem
+from ssd_core.problem.sources import built_in_name
+from ssd_core.scripts.notebooks import notebook_name
 from ssd_core.search.advice import Advice
 from ssd_core.simulation.batches import Remark
 from ssd_core.study.reuse import keys_of_same_call

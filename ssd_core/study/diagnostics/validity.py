@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from ssd_core.inputs.errors import Place, ProblemError, SimulatorError
 from ssd_core.problem.checks import impossible_rate
-from ssd_core.problem.errors import Place, ProblemError, SimulatorError
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice

@@ -10,12 +10,12 @@ from importlib.metadata import version
 from typing import Any
 
 import ssd_core
-from ssd_core.problem.code.data_files import DataFile
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import MEGABYTE, decode
 from ssd_core.problem.estimates import Tally
 from ssd_core.problem.file import parse_problem
 from ssd_core.problem.model import Problem
-from ssd_core.problem.text import MEGABYTE, decode
+from ssd_core.scripts.data_files import DataFile
 from ssd_core.study.storage.records import Draft, Record
 from ssd_core.study.storage.store import problem_of
 

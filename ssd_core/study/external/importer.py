@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.spreadsheet import folded, read_sheet
+from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Problem
-from ssd_core.problem.spreadsheet import folded, read_sheet
-from ssd_core.problem.wording import counted
 from ssd_core.simulation.batches import CONFIRMATION, Batch
 from ssd_core.study.external.result_rows import Column, ResultRow
 from ssd_core.study.reuse import reuse

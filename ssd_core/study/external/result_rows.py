@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.spreadsheet import folded
+from ssd_core.inputs.text import parse_number
 from ssd_core.problem.model import Problem
-from ssd_core.problem.spreadsheet import folded
-from ssd_core.problem.text import parse_number
 from ssd_core.simulation.batches import IMPORTED, Batch, pack
 from ssd_core.simulation.tasks import arguments_key
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.search.methods.adaptive import Adaptive
 from ssd_core.search.methods.protocol import Proposal, Situation

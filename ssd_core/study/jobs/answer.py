@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.wording import duration
 from ssd_core.problem.effect import Effect, effect_of, power_hypothesis
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.narrowing import changed, no_worse_than, with_bounds, with_fixed, with_values
-from ssd_core.problem.wording import duration
 from ssd_core.search.answer import LARGEST_TEST, Settling, largest_test
 from ssd_core.search.open_bounds import effect_bounds, with_found_bounds
 from ssd_core.search.remarks import remarks_on

@@ -6,7 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.model import Design
 from ssd_core.simulation import processes
 from ssd_core.study.answers import Question

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ssd_core.inputs.wording import number
 from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.wording import number
 from ssd_core.search.advice import Advice, advise, p_value_warnings
 from ssd_core.search.methods.fixed import Fixed
 from ssd_core.simulation.batches import REQUESTED, SEARCH, Batch

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssd_core.problem.errors import SimulatorError
+from ssd_core.inputs.errors import SimulatorError
 from ssd_core.simulation.batches import Batch
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.storage.records import Run

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.problem.errors import ProblemError, SimulatorError
+from ssd_core.inputs.errors import ProblemError, SimulatorError
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.estimates import derive_outputs
-from ssd_core.problem.formula import parse_formula
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice
 from ssd_core.search.space import Space

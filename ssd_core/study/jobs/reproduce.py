@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.wording import number
 from ssd_core.problem.estimates import Estimate, Tally
-from ssd_core.problem.wording import number
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.simulation.workers import Machine
 from ssd_core.study.external.bundle import Bundle, versions

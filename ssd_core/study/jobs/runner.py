@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from threadpoolctl import threadpool_limits
 
+from ssd_core.inputs.errors import InputError, TrialfrontError
 from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import InputError, TrialfrontError
 from ssd_core.problem.model import Problem
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.tasks import Task, pieces

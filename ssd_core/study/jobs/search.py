@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.checks import check_outputs
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.search.checks import Comparison, compare, forecast
 from ssd_core.search.loop import run_rounds

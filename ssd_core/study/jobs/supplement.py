@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.scenarios import run_scenarios

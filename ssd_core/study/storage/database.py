@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from ssd_core.problem.errors import InputError, TrialfrontError
+from ssd_core.inputs.errors import InputError, TrialfrontError
 
 Note = TypeVar("Note", bound=BaseModel)
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ssd_core.problem.errors import InputError, TrialfrontError
+from ssd_core.inputs.errors import InputError, TrialfrontError
 from ssd_core.problem.model import Problem
 from ssd_core.simulation.workers import MAX_WORKERS, Machine
 from ssd_core.study.storage.database import SUFFIX

@@ -12,7 +12,7 @@ from typing import Literal
 
 import psutil
 
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
 from ssd_core.study.storage.database import SECONDS_BEFORE_RETRIES, Database, read_note, write_note
 from ssd_core.study.storage.records import Record
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-from ssd_core.problem.code.data_files import DataFiles
-from ssd_core.problem.code.local_modules import LocalModules
 from ssd_core.problem.model import Design, Problem
+from ssd_core.scripts.data_files import DataFiles
+from ssd_core.scripts.local_modules import LocalModules
 from ssd_core.search.checks import Comparison, Forecast
 from ssd_core.search.methods.protocol import Proposal
 from ssd_core.simulation.batches import Batch

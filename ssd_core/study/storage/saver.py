@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.simulation.batches import Batch
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.lock import Job, Progress

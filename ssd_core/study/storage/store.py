@@ -10,11 +10,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.checks import build_problem
-from ssd_core.problem.code.sources import read_simulator
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import MAX_BUDGET, read_spec
+from ssd_core.problem.sources import read_simulator
 from ssd_core.simulation.batches import SEARCH, Batch, Fault
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage import lock

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
 from ssd_core.trial.analyses.catalogue import CONTINUOUS, KINDS, Needs, check_combination
 from ssd_core.trial.analyses.contrasts import Contrasts, read_contrasts
 from ssd_core.trial.analyses.random_effects import read_random_effects

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
 from ssd_core.trial.reader import Reader
 from ssd_core.trial.spec.trial import TrialSpec
 

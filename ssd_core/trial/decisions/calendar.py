@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.looks import Looks
 from ssd_core.trial.layout.layout import MAX_PEOPLE, Layout, rounded_up

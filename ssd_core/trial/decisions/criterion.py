@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.analyses.analysis import Analysis
 from ssd_core.trial.analyses.design import Design
 from ssd_core.trial.analyses.estimate import Estimate

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.trial.decisions.criterion import Criterion
 from ssd_core.trial.decisions.dunnett import dunnett_scores
 from ssd_core.trial.fitting.covariance import consecutive

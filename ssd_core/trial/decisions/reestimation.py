@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.analyses.estimate import Estimate
 from ssd_core.trial.analyses.sample import select
 from ssd_core.trial.data import Data

@@ -2,8 +2,8 @@
 
 import re
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.spreadsheet import Rows, folded, is_workbook, readings_of
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.spreadsheet import Rows, folded, is_workbook, readings_of
 from ssd_core.trial.layout.schedule import LEFT_OUT, arm_in
 from ssd_core.trial.spec.fields import MAX_OCCASIONS, MAX_SEQUENCES
 

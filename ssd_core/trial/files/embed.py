@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import PureWindowsPath
 from typing import Any
 
-from ssd_core.problem.errors import InputError, Place, ProblemError
+from ssd_core.inputs.errors import InputError, Place, ProblemError
 from ssd_core.trial.files.design_matrix import read_design_matrix
 from ssd_core.trial.files.pilot import read_pilot
 from ssd_core.trial.spec.fields import MAX_OUTCOMES

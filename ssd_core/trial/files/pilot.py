@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from itertools import islice, pairwise
 
-from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.spreadsheet import folded, is_workbook, read_sheet, readings_of
-from ssd_core.problem.text import parse_number
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.spreadsheet import folded, is_workbook, read_sheet, readings_of
+from ssd_core.inputs.text import parse_number
 from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
 
 _MISSING = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "\N{EN DASH}", "\N{EM DASH}")

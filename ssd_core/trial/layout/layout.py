@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.layout.accrual import Accrual, Dropout, read_accrual, read_dropout
 from ssd_core.trial.layout.schedule import LEFT_OUT, read_schedule
 from ssd_core.trial.reader import NOT_NEGATIVE, PROBABILITY, SHARE, Reader

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
 from ssd_core.trial.reader import Reader
 from ssd_core.trial.spec.fields import MAX_OCCASIONS
 

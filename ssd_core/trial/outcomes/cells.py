@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.code.simulator import Interval
-from ssd_core.problem.formula import parse_formula
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.layout.layout import Layout
 from ssd_core.trial.reader import ANY, POSITIVE, Reader
 from ssd_core.trial.spec.fields import formulas

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.outcomes.cells import Cells
 from ssd_core.trial.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.reader import NOT_NEGATIVE, POSITIVE, SHARE

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.code.simulator import Interval
+from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.outcomes.cells import Cells
 from ssd_core.trial.outcomes.copula import latent_correlations
 from ssd_core.trial.outcomes.distribution import Distribution

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.problem.errors import ProblemError
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.data import Measured
 from ssd_core.trial.layout.people import People
 from ssd_core.trial.outcomes.cells import Cells

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
 from ssd_core.trial.data import Data, Measured
 from ssd_core.trial.layout.layout import Layout
 from ssd_core.trial.layout.people import People, draw_people

@@ -5,7 +5,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ssd_core.problem.errors import unknown
+from ssd_core.inputs.errors import unknown
 from ssd_core.trial.outcomes.dependence import is_possible, symmetric_root
 from ssd_core.trial.reader import CORRELATION, Reader
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, Field
 
-from ssd_core.problem.errors import InputError, unknown
-from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.schema import MAX_MAGNITUDE, Table
-from ssd_core.problem.text import parse_number
+from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.inputs.tables import MAX_MAGNITUDE, Table
+from ssd_core.inputs.text import parse_number
 
 MAX_ARMS = 32
 MAX_OCCASIONS = 60

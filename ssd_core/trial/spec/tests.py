@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ssd_core.problem.schema import Label, Name
+from ssd_core.inputs.tables import Label, Name
 from ssd_core.trial.spec.fields import (
     LISTED,
     MAX_ARMS,

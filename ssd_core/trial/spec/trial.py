@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from ssd_core.problem.errors import Place, ProblemError
-from ssd_core.problem.formula import parse_formula
-from ssd_core.problem.schema import Label, Name, plain_words
+from ssd_core.inputs.errors import Place, ProblemError
+from ssd_core.inputs.formula import parse_formula
+from ssd_core.inputs.tables import Label, Name, plain_words
 from ssd_core.trial.spec.decisions import Decision, Looks, Reestimation
 from ssd_core.trial.spec.fields import (
     LISTED,

@@ -2,14 +2,14 @@
 
 import streamlit as st
 
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import change_goal, goal_of
 from ssd_core.problem.model import Design
 from ssd_core.report import answer_card
 from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.study.answers import Answer
 from ssd_core.study.diagnostics.design_warnings import how_to_constrain
 from ssd_core.study.diagnostics.type_1_error import constrain_type_1_error
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import change_goal, goal_of
 from ssd_core.study.results import Results
 from ssd_core.ui import activity, asking, events, navigation
 from ssd_core.ui.text import message, plain

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import streamlit as st
 
+from ssd_core.inputs.wording import amount
 from ssd_core.problem.model import Design
-from ssd_core.problem.wording import amount
 from ssd_core.report import diagnostics
 from ssd_core.report.figures.contours import map_figure, uncertainty_figure
 from ssd_core.report.figures.front import fronts_figure

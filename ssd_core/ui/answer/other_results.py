@@ -4,8 +4,8 @@ from typing import Any
 
 import streamlit as st
 
+from ssd_core.inputs.spreadsheet import MAX_TABLE_BYTES
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.problem.spreadsheet import MAX_TABLE_BYTES
 from ssd_core.report.tables import csv_bytes, requested_table
 from ssd_core.study.external.importer import import_results, last_import, undo_import
 from ssd_core.study.external.suggest import DEFAULT_COUNT, suggest

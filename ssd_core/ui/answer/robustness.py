@@ -2,14 +2,14 @@
 
 import streamlit as st
 
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import goal_of
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.effect import power_name
-from ssd_core.problem.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.report.paste_tables import readable_scenarios, scenarios_caption
 from ssd_core.report.sensitivity import stress_figure, stress_text
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios, usual_axes

@@ -4,17 +4,17 @@ from functools import partial
 
 import streamlit as st
 
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import change_goal
+from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Design
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.problem.wording import counted
 from ssd_core.report import diagnostics
 from ssd_core.report.figures.contours import map_figure
 from ssd_core.report.figures.front import front_figure
 from ssd_core.report.figures.hypervolume import trajectory_figure
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.validity import INVALIDATING_KINDS
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import change_goal
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.messages import ending_text, reuse_text
 from ssd_core.study.results import Results

@@ -5,8 +5,8 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import Place
-from ssd_core.study.drafting.drafts import Editor
+from ssd_core.drafting.drafts import Editor
+from ssd_core.inputs.errors import Place
 from ssd_core.study.messages import vectors_text
 from ssd_core.ui.forms import assumptions
 from ssd_core.ui.forms.fields import Form, row

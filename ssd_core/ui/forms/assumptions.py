@@ -6,12 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.code.simulator import UNDER_NULL, Argument
-from ssd_core.problem.code.sources import built_in_name
-from ssd_core.problem.errors import InputError, Place
-from ssd_core.study.composing import labels
-from ssd_core.study.composing.table import TrialTable
-from ssd_core.study.drafting.drafts import Editor
+from ssd_core.drafting.composing import labels
+from ssd_core.drafting.composing.table import TrialTable
+from ssd_core.drafting.drafts import Editor
+from ssd_core.inputs.errors import InputError, Place
+from ssd_core.problem.sources import built_in_name
+from ssd_core.scripts.simulator import UNDER_NULL, Argument
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
 from ssd_core.ui.forms.fields import Change, Form
 from ssd_core.ui.forms.typed import as_typed, read_list

@@ -5,14 +5,14 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.code.notebooks import notebook_name
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.code.sources import MAX_SOURCE_BYTES, built_in_name
-from ssd_core.problem.errors import InputError
+from ssd_core.drafting.drafts import SIMULATOR, Editor
+from ssd_core.drafting.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import check_size, decode
 from ssd_core.problem.file import dump_problem
-from ssd_core.problem.text import check_size, decode
-from ssd_core.study.drafting.drafts import SIMULATOR, Editor
-from ssd_core.study.drafting.uploads import DATA_SUFFIXES, SCRIPT_SUFFIXES, UPLOAD_MEGABYTES, draft_from
+from ssd_core.problem.sources import MAX_SOURCE_BYTES, built_in_name
+from ssd_core.scripts.notebooks import notebook_name
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form
 from ssd_core.ui.server import access

@@ -6,12 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.drafting.composing.composer import composing, table_of
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.goals import Find, answer_to, change_goal, effect_candidates, goal_of, solvable
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Problem
-from ssd_core.study.composing.composer import composing, table_of
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.goals import Find, answer_to, change_goal, effect_candidates, goal_of, solvable
 from ssd_core.study.storage.store import Store
 from ssd_core.trial.spec.tests import Test
 from ssd_core.ui.forms import assumptions

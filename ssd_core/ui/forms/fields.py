@@ -9,9 +9,9 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from ssd_core.problem.errors import Place
-from ssd_core.problem.text import parse_number
-from ssd_core.study.drafting.drafts import Editor
+from ssd_core.drafting.drafts import Editor
+from ssd_core.inputs.errors import Place
+from ssd_core.inputs.text import parse_number
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import events
 from ssd_core.ui.forms.typed import as_typed, read_number

@@ -5,11 +5,11 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import Place
+from ssd_core.drafting.composing.composer import table_of
+from ssd_core.drafting.composing.sizes import usual_objectives
+from ssd_core.drafting.drafts import Editor
+from ssd_core.inputs.errors import Place
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE, MAX_OBJECTIVES
-from ssd_core.study.composing.composer import table_of
-from ssd_core.study.composing.sizes import usual_objectives
-from ssd_core.study.drafting.drafts import Editor
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui.forms.fields import Form
 

@@ -3,10 +3,10 @@
 import pandas as pd
 import streamlit as st
 
+from ssd_core.drafting.drafts import Editor, Meaning
+from ssd_core.inputs.wording import amount, counted, number
 from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import is_named_as_p_value
-from ssd_core.problem.wording import amount, counted, number
-from ssd_core.study.drafting.drafts import Editor, Meaning
 from ssd_core.study.jobs.dry_run import DryRun
 from ssd_core.ui.forms.fields import Form, row
 from ssd_core.ui.forms.measures import add_button, name_field, remove_button

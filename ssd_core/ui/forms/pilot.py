@@ -4,12 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from ssd_core.problem.wording import number, with_interval
-from ssd_core.study.composing.table import TrialTable
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.nuisance import Nuisance
-from ssd_core.study.drafting.pilot import KINDS, estimate, read_pilot
-from ssd_core.study.drafting.uploads import DATA_SUFFIXES
+from ssd_core.drafting.composing.table import TrialTable
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.nuisance import Nuisance
+from ssd_core.drafting.pilot import KINDS, estimate, read_pilot
+from ssd_core.drafting.uploads import DATA_SUFFIXES
+from ssd_core.inputs.wording import number, with_interval
 from ssd_core.ui import session
 from ssd_core.ui.forms import assumptions
 from ssd_core.ui.forms.fields import Form, row

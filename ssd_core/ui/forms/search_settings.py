@@ -4,11 +4,11 @@ from typing import Any
 
 import streamlit as st
 
+from ssd_core.drafting.goals import change_goal, goal_of
+from ssd_core.inputs.wording import duration, percent
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.problem.wording import duration, percent
 from ssd_core.search.answer import largest_test
 from ssd_core.search.methods import METHODS
-from ssd_core.study.drafting.goals import change_goal, goal_of
 from ssd_core.study.jobs.dry_run import DryRun
 from ssd_core.study.settings import MAX_DESIGNS_PER_ROUND, MAX_SEED
 from ssd_core.study.storage import home

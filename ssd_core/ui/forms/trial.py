@@ -5,13 +5,13 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import Place
-from ssd_core.study.composing import settings
-from ssd_core.study.composing.composer import Composer, table_of
-from ssd_core.study.composing.labels import option_label
-from ssd_core.study.composing.table import TrialTable
-from ssd_core.study.drafting.pilot import read_pilot as read_table
-from ssd_core.study.drafting.uploads import DATA_SUFFIXES
+from ssd_core.drafting.composing import settings
+from ssd_core.drafting.composing.composer import Composer, table_of
+from ssd_core.drafting.composing.labels import option_label
+from ssd_core.drafting.composing.table import TrialTable
+from ssd_core.drafting.pilot import read_pilot as read_table
+from ssd_core.drafting.uploads import DATA_SUFFIXES
+from ssd_core.inputs.errors import Place
 from ssd_core.trial.files.design_matrix import read_design_matrix
 from ssd_core.trial.files.pilot import read_pilot
 from ssd_core.trial.spec.fields import MAX_COVARIATES, MAX_OUTCOMES, MAX_TESTS

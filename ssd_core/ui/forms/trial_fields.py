@@ -5,12 +5,12 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import InputError, Place
-from ssd_core.study.composing.composer import Composer, by_arm, composing, table_of
-from ssd_core.study.composing.labels import arms_of, is_share, key_label, option_label, value_label
-from ssd_core.study.composing.settings import Setting, able_analyses, scales_of
-from ssd_core.study.composing.table import TrialTable, is_number, model_at
-from ssd_core.study.drafting.drafts import Editor
+from ssd_core.drafting.composing.composer import Composer, by_arm, composing, table_of
+from ssd_core.drafting.composing.labels import arms_of, is_share, key_label, option_label, value_label
+from ssd_core.drafting.composing.settings import Setting, able_analyses, scales_of
+from ssd_core.drafting.composing.table import TrialTable, is_number, model_at
+from ssd_core.drafting.drafts import Editor
+from ssd_core.inputs.errors import InputError, Place
 from ssd_core.trial.spec.fields import options_of
 from ssd_core.trial.spec.outcomes import EFFECT_KEYS
 from ssd_core.trial.spec.tests import RANDOM_EFFECTS

@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from ssd_core.problem.errors import InputError
-from ssd_core.problem.text import parse_number
-from ssd_core.problem.wording import percent
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import parse_number
+from ssd_core.inputs.wording import percent
 
 _SEVERAL_NUMBERS = re.compile(r"[-+.\d%]+(,?\s+[-+.\d%]+)+|[-+.\d%]+(,[-+.\d%]+){2,}|\d*\.\d+%?,\d*\.\d+%?")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.drafting.drafts import Editor
+from ssd_core.drafting.uncertain import Treatment, restate_prior, set_treatment, treatment_of
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.priors import FORMS, prior_of
-from ssd_core.study.drafting.drafts import Editor
-from ssd_core.study.drafting.uncertain import Treatment, restate_prior, set_treatment, treatment_of
 from ssd_core.ui.forms import assumptions
 from ssd_core.ui.forms.fields import Form, row
 from ssd_core.ui.text import plain

@@ -3,13 +3,13 @@
 import pandas as pd
 import streamlit as st
 
-from ssd_core.problem.errors import TrialfrontError
+from ssd_core.drafting.catalogue import Entry
+from ssd_core.drafting.goals import goal_of
+from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.model import Problem
 from ssd_core.report.answer_card import answer_in_brief
 from ssd_core.report.figures.front import fronts_figure
-from ssd_core.study.drafting.goals import goal_of
 from ssd_core.study.messages import changes
-from ssd_core.study.storage.catalogue import Entry
 from ssd_core.study.storage.store import Store
 from ssd_core.ui.chart import chart
 from ssd_core.ui.text import plain

@@ -6,12 +6,12 @@ from pathlib import Path
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from ssd_core.problem.code.notebooks import notebook_name
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.code.sources import library
+from ssd_core.drafting.templates import BLANK, PLAIN, start_from
+from ssd_core.drafting.uploads import UPLOAD_MEGABYTES, ScriptChoiceError, draft_from, external_draft
 from ssd_core.problem.file import dump_problem, load_problem
-from ssd_core.study.drafting.templates import BLANK, PLAIN, start_from
-from ssd_core.study.drafting.uploads import UPLOAD_MEGABYTES, ScriptChoiceError, draft_from, external_draft
+from ssd_core.problem.sources import library
+from ssd_core.scripts.notebooks import notebook_name
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.study.storage.records import Draft
 from ssd_core.ui import events, session
 from ssd_core.ui.forms.code import describe, upload_types, uploaded_files

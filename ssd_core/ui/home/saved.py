@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from ssd_core.problem.wording import counted
+from ssd_core.drafting.catalogue import Entry
+from ssd_core.inputs.wording import counted
 from ssd_core.report.answer_card import answer_in_brief
 from ssd_core.report.prose.echo import echo
-from ssd_core.study.storage.catalogue import Entry
 from ssd_core.study.storage.database import SUFFIX
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import events, session

@@ -8,9 +8,9 @@ from functools import cache
 import psutil
 import streamlit as st
 
-from ssd_core.problem.code.released import was_built_in
-from ssd_core.problem.code.simulator import Simulator
-from ssd_core.problem.code.sources import built_in_name
+from ssd_core.problem.sources import built_in_name
+from ssd_core.scripts.released import was_built_in
+from ssd_core.scripts.simulator import Simulator
 
 NEEDS_LOGIN = (
     "Trialfront will not serve other machines without a login, because it runs code. Set the environment "

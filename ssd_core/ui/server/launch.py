@@ -5,8 +5,8 @@ from pathlib import Path
 
 from streamlit.web import cli
 
-from ssd_core.problem.code.sources import APP_FOLDER
-from ssd_core.problem.errors import InputError
+from ssd_core.inputs.errors import InputError
+from ssd_core.problem.sources import APP_FOLDER
 from ssd_core.ui.server import access
 
 

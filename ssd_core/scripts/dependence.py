@@ -1,0 +1,133 @@
+"""Which top-level statements of a script the simulator's function depends on."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+from ssd_core.scripts.statements import FILE_NAME, Statement, Trait, words
+
+
+class Dependence:
+    """`statements` are those of the helpers, then those of the simulator's own file."""
+
+    def __init__(self, statements: Sequence[Statement], function: str) -> None:
+        self.statements, self.function = statements, function
+        self._makers: dict[str, list[Statement]] = defaultdict(list)
+        for statement in statements:
+            for name in made_by(statement):
+                self._makers[name].append(statement)
+        self._reached = cache(self._functions_reached)
+        self.needed: set[Statement] = set()
+        self.own_inputs: set[Statement] = set()  # writes of files that the function goes on to read
+        self._wanted = {function}  # whatever their place in the script
+        size = None
+        while size != (size := (len(self.needed), len(self._wanted))):
+            self._trace_back()
+            self._add_hidden_uses()
+
+    def traits(self, statement: Statement) -> set[Trait]:
+        """What running it does, with all that the script's functions do if it calls them."""
+        return set() if statement.is_definition else self.traits_if_called(statement)
+
+    def traits_if_called(self, statement: Statement) -> set[Trait]:
+        return {trait for each in (statement, *self._reached(statement)) for trait in self.own_traits(each)}
+
+    def own_traits(self, statement: Statement) -> set[Trait]:
+        return {trait for name, trait in statement.traits.items() if not self.is_function(name)}
+
+    def is_function(self, name: str) -> bool:
+        return any(each.is_definition for each in self._makers.get(name, ()))
+
+    def simulates(self, statement: Statement) -> bool:
+        """Whether it calls the simulator's function, or another of the script's that draws random numbers."""
+        reached = [] if statement.is_definition else self._reached(statement)
+        return self._calls_simulator(statement) or any("draws" in self.own_traits(each) for each in reached)
+
+    def _calls_simulator(self, statement: Statement) -> bool:
+        reached = [] if statement.is_definition else self._reached(statement)
+        return any(self.function in each.binds for each in reached)
+
+    def _functions_reached(self, statement: Statement) -> list[Statement]:
+        names = self._with_later_uses(statement.uses | statement.uses_later | statement.texts)
+        return [each for name in names for each in self._makers.get(name, ()) if each.is_definition]
+
+    def _with_later_uses(self, names: Iterable[str]) -> set[str]:
+        found, unread = set(), list(names)
+        while unread:
+            if (name := unread.pop()) not in found:
+                found.add(name)
+                unread += [used for each in self._makers.get(name, ()) for used in each.uses_later]
+        return found
+
+    def _changed_by(self, statement: Statement) -> set[str]:
+        """What a call of the simulator changes does not count: no trial may depend on an earlier one."""
+        names = made_by(statement)
+        if statement.is_definition or self._calls_simulator(statement):
+            return names
+        return names.union(statement.passes, *(each.changes for each in self._reached(statement)))
+
+    def _trace_back(self) -> None:
+        wanted = self._with_later_uses(self._wanted)
+        live = set(wanted)
+        is_drawn_later = False  # skipping a draw would then change data that the function uses
+        for statement in reversed(self.statements):
+            traits = self.traits(statement)
+            is_in_stream = is_drawn_later and bool(traits & {"draws", "seeds"})
+            if statement in self.needed or is_in_stream or self._changed_by(statement) & live:
+                self.needed.add(statement)
+                live -= {name for name in statement.binds if self._is_in_one_file(name)}
+                live |= self._with_later_uses(statement.uses)
+                self._wanted |= statement.uses if statement.file else set()
+                is_drawn_later = "draws" in traits or (is_drawn_later and "seeds" not in traits)
+
+    def _is_in_one_file(self, name: str) -> bool:
+        return all(not each.file for each in self._makers[name])
+
+    def _add_hidden_uses(self) -> None:
+        """Names given as text, methods of the functions that are called, and files that are read back."""
+        calls = {name for each in self.needed for name in each.calls}
+        for statement in self.needed:
+            if "looks up" in self.own_traits(statement):
+                self._wanted |= {word for text in statement.texts for word in words(text)}
+        self._wanted |= {
+            name for name in self._makers if name.partition(".")[0] in calls and self.is_function(name)
+        }
+        for position, statement in enumerate(self.statements):
+            if "writes" in self.traits(statement) and self._is_read_back(position):
+                self.own_inputs.add(statement)
+        self.needed |= self.own_inputs
+
+    def _is_read_back(self, position: int) -> bool:
+        writer = self.statements[position]
+        if self._calls_simulator(writer):
+            return False
+        makes_folder = bool(writer.calls & {"dir.create", ".makedirs", ".mkdir"})
+        paths = self._paths(writer) | (writer.texts if makes_folder and len(writer.calls) == 1 else set())
+        for at, reader in enumerate(self.statements):
+            if reader in self.needed and (at > position or reader.is_definition):
+                if makes_folder and any(text.split("/")[0] in paths for text in reader.texts):
+                    return True
+                if "writes" not in self.own_traits(reader) and paths & self._paths(reader):
+                    return True
+        return False
+
+    def _paths(self, statement: Statement) -> set[str]:
+        """The files that it names, and its variables that hold nothing but a file's name."""
+        variables = {
+            name
+            for name in statement.uses | statement.uses_later
+            if any(map(self._is_file_name, self._makers.get(name, ())))
+        }
+        return variables | set(filter(FILE_NAME.fullmatch, statement.texts))
+
+    def _is_file_name(self, statement: Statement) -> bool:
+        is_plain = not statement.calls or self.own_traits(statement) == {"names a file"}
+        is_named = any(map(FILE_NAME.fullmatch, statement.texts)) or "tempfile" in statement.calls
+        return is_plain and is_named and not statement.is_definition
+
+
+def made_by(statement: Statement) -> set[str]:
+    """A name in a Python helper is reached from other files after a dot. In R, `name(` is only a function."""
+    names = statement.binds | (set() if statement.is_definition else statement.changes)
+    names |= {f"{name}(" for name in names if statement.is_definition or statement.uses_later}
+    return names | {f".{name}" for name in names if statement.file.endswith(".py")}
