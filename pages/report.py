@@ -15,7 +15,7 @@ from ssd_core.ui import activity, navigation, session
 from ssd_core.ui.answer import card
 from ssd_core.ui.clipboard import copy_button
 from ssd_core.ui.forms.fields import bound
-from ssd_core.ui.text import highlighted
+from ssd_core.ui.text import highlighted, message
 
 FIRST = {"report.docx": "Word report", "designs.csv": "Design (CSV)"}
 DOWNLOADS = {
@@ -40,6 +40,8 @@ if activity.is_answering():
 answered = design_of(answer_to(store, problem), problem)
 chosen = default_choice(results) if is_trade_off else [answered] if answered else []
 if not (results.has_estimates if is_trade_off and not answered else chosen):
+    for correction in results.corrected:
+        st.warning(message(correction.text), icon=":material/warning:")
     navigation.dead_end(
         "There is no answer yet to the question as it now stands.", "Go to the answer", "answer"
     )

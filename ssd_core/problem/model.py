@@ -1,7 +1,7 @@
 """A checked problem: a specification together with the simulator that it describes."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.inputs.text import parse_number
 from ssd_core.inputs.typed_values import read_pairs
+from ssd_core.problem.corrections import Corrected, corrections_to, earlier_states
 from ssd_core.problem.priors import at_quantile, is_prior
 from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
@@ -110,9 +111,25 @@ class Problem:
     @cached_property
     def code_key(self) -> str:
         """Identifies the code and the way it is called. Estimates are filed under it."""
+        return self._code_key(self.corrections)
+
+    @cached_property
+    def corrections(self) -> list[Corrected]:
+        return corrections_to(self.simulator)
+
+    @cached_property
+    def keys_before_corrections(self) -> dict[str, list[Corrected]]:
+        """The code keys that earlier releases gave it, each with the corrections made since."""
+        return {
+            self._code_key(made): [each for each in self.corrections if each not in made]
+            for made in earlier_states(self.corrections)
+        }
+
+    def _code_key(self, corrections: Sequence[Corrected]) -> str:
         parts = [self.simulator.digest, self.simulator.function]
         if self.simulator.style != "named":
             parts.append(repr(self.argument_groups))
+        parts += [each.name for each in corrections]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:32]
 
     @cached_property

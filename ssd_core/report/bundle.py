@@ -23,6 +23,7 @@ from ssd_core.study.external.bundle import (
     versions,
 )
 from ssd_core.study.results import Results
+from ssd_core.trial import DRAWS
 from ssd_core.trial.export.r_script import sample_files
 
 _OF_CODE = (
@@ -86,6 +87,8 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         versions=versions(),
         digests={name: digest_of(content) for name, content in files.items()},
         confirmations=_confirmations(results, chosen or list(results.confirmations)),
+        draws=DRAWS,
+        corrections=[each.name for each in results.problem.corrections],
     )
     opening, closing = _OF_COMPOSED if simulator.trial else _OF_CODE
     read_me = _READ_ME.format(opening, _OF_EXAMPLE if example else closing)

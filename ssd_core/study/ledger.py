@@ -14,6 +14,7 @@ from ssd_core.simulation.batches import CONFIRMATION, IMPORTED, REQUESTED, SEARC
 from ssd_core.simulation.tasks import advice_in, arguments_key
 
 EVIDENCE = (SEARCH, REQUESTED, IMPORTED)  # what the surrogate learns from
+CORRECTED = "corrected"  # stands for the code key of a batch that was made before a correction
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Ledger:
         self.everything: list[Batch] = []
         self.spent = 0  # search simulations behind the estimates in use
         self.in_use = 0  # with those requested and imported
-        self.set_aside = 0
+        self.set_aside = 0  # that would be used again if the problem were changed back
         self.returned: dict[str, None] = {}  # the names of the simulator's outputs
         self._by_arguments: dict[str, list[Batch]] = defaultdict(list)
         self._places: dict[str, list[tuple[Design, str]]] = {}
@@ -53,7 +54,7 @@ class Ledger:
             if is_ours and self.placed(batch.arguments):
                 self.in_use += batch.size
                 self.spent += batch.size if batch.source == SEARCH else 0
-            else:
+            elif batch.code_key != CORRECTED:
                 self.set_aside += batch.size
 
     def withdraw(self, is_withdrawn: Callable[[Batch], bool]) -> list[Batch]:

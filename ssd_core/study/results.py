@@ -22,6 +22,7 @@ from ssd_core.simulation.batches import IMPORTED, SEARCH
 from ssd_core.study.answers import Answer, answers_to
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation, Status, confirmations
+from ssd_core.study.diagnostics.corrected import correction_advice
 from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import with_flat_power
 from ssd_core.study.diagnostics.probe import Probe, last_probe
@@ -52,7 +53,8 @@ class Results:
         self.problem = problem or store.problem
         self.settings = store.settings
         self.method = self.settings.method_for(self.problem)
-        self.batches = reuse(store, self.problem).batches
+        reused = reuse(store, self.problem)
+        self.batches, self._corrections = reused.batches, reused.corrections
         self.ledger = Ledger(self.problem, self.batches)
 
     @property
@@ -121,7 +123,12 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[Advice]:
-        return [*design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
+        return [*self.corrected, *design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
+
+    @property
+    def corrected(self) -> list[Advice]:
+        """What was corrected since some of the study's simulations were made, if anything."""
+        return [correction_advice(self.ledger, self._corrections)] if self._corrections else []
 
     @cached_property
     def comparable_rounds(self) -> list[Round]:

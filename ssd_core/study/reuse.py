@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ssd_core.inputs.formula import parse_formula
+from ssd_core.problem.corrections import Corrected
 from ssd_core.problem.model import Problem
 from ssd_core.scripts.comments import only_tracks_more
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.outcomes import has_seed_replaced
+from ssd_core.study.ledger import CORRECTED
 from ssd_core.study.storage.records import Revision
 from ssd_core.study.storage.store import Store
 
@@ -19,6 +21,7 @@ _SET_ASIDE = ""  # a code key that no problem has
 class Reuse:
     batches: list[Batch]  # oldest first; those that apply have the problem's code key
     to_repeat: list[Batch]  # cut short by a time or memory limit that has since been raised
+    corrections: list[Corrected]  # made since the batches that are filed as CORRECTED
 
 
 def reuse(store: Store, problem: Problem) -> Reuse:
@@ -34,10 +37,25 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     ours.sort(key=lambda batch: (batch.id in cut_short, batch.code_key != problem.code_key))
     distinct = {batch.id: _filed_under(batch, problem) for batch in _without_overlaps(ours)}
     in_use = {number: batch for number, batch in distinct.items() if number not in cut_short}
+    corrected = _corrected(stored, revisions, problem)
     return Reuse(
-        [in_use.get(batch.id) or replace(batch, code_key=_SET_ASIDE) for batch in stored],
+        [
+            in_use.get(batch.id)
+            or replace(batch, code_key=CORRECTED if batch.id in corrected else _SET_ASIDE)
+            for batch in stored
+        ],
         [batch for number, batch in distinct.items() if number in cut_short],
+        list(dict.fromkeys(each for since in corrected.values() for each in since)),
     )
+
+
+def _corrected(
+    batches: Sequence[Batch], revisions: Sequence[Revision], problem: Problem
+) -> dict[int, list[Corrected]]:
+    """The corrections that each batch was made without, by its id."""
+    problems = [*(revision.problem for revision in revisions), problem]
+    since = {key: made for each in problems for key, made in each.keys_before_corrections.items()}
+    return {batch.id: since[batch.code_key] for batch in batches if batch.code_key in since}
 
 
 def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[str]:

@@ -94,7 +94,10 @@ class Study:
         """The design that `answer` last settled on, as a table of one row; of none, if it found none."""
         results = self._results()
         if results.answer is None:
-            raise InputError("This study has no answer under its present assumptions. Call answer() first.")
+            why = "".join(f" {each.text}" for each in results.corrected)
+            raise InputError(
+                f"This study has no answer under its present assumptions. Call answer() first.{why}"
+            )
         return results.answer_table(results.answer)
 
     @property

@@ -1,4 +1,5 @@
 """Trials composed from parts: layout, outcomes, analyses and decisions. Start reading at `plan.py`."""
 
-# Stored estimates are filed under this. Raise it whenever a seed would give other data or other results.
-VERSION = 1
+# Raise this when a seed draws other numbers for what is still the same trial. Stored estimates stay in use.
+# If results were wrong, add to `corrections.py` instead.
+DRAWS = 1

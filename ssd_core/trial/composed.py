@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import tomlkit
 from pydantic import BaseModel
 
-from ssd_core import trial
 from ssd_core.inputs.errors import Place, ProblemError
 from ssd_core.scripts.simulator import Simulator
 from ssd_core.trial.description import arguments_of, describe
@@ -32,7 +31,7 @@ class ComposedTrial:
     @cached_property
     def digest(self) -> str:
         """Identifies what is simulated. Of the keys' order, only that of the tests means anything."""
-        meaning = [trial.VERSION, list(self.spec.tests), _meaning(self.spec)]
+        meaning = [1, list(self.spec.tests), _meaning(self.spec)]  # the 1 is in every stored key
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()
 
     def plan(self, arguments: Mapping[str, Any]) -> "Plan":

@@ -1,6 +1,6 @@
-"""Stored estimates are filed under trial.VERSION, so a seed's results may change only when it does.
+"""When a seed's results change, say why: the same trial draws other numbers, or a trial was corrected.
 
-After raising it, record the new results with `python -m tests.trial.test_version`.
+Then record the new results with `python -m tests.trial.test_version`.
 """
 
 import json
@@ -10,8 +10,11 @@ import numpy as np
 import pytest
 
 from ssd_core import trial
+from ssd_core.inputs.errors import InputError
 from ssd_core.problem.sources import library
 from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.corrections import CORRECTIONS
+from ssd_core.trial.spec.trial import read_trial
 from tests.trial.checking import REFERENCES, plan_of
 from tests.trial.combinations import random_trial
 
@@ -36,16 +39,44 @@ def fingerprint(table, arguments):
     return [float(f"{value:.7g}") for value in found]
 
 
-def test_draws_change_only_with_the_version():
-    record = json.loads(RECORD.read_text(encoding="utf-8"))
-    assert record["version"] == trial.VERSION, "Record this version's results: see the top of this file."
+def undeclared(record):
+    """The recorded trials that give other results, and that no correction made since accounts for."""
+    since = [each for each in CORRECTIONS if each.name not in record["corrections"]]
+    changed = []
     for table, arguments, recorded in record["trials"]:
-        assert fingerprint(table, arguments) == pytest.approx(recorded, rel=1e-4), "Raise trial.VERSION."
+        try:
+            if any(each.affects(read_trial(table)) for each in since):
+                continue
+            if fingerprint(table, arguments) != pytest.approx(recorded, rel=1e-4):
+                changed.append(json.dumps(table))
+        except InputError:  # a table that is refused has no results, and a study of it names the mistake
+            continue
+    return changed if record["draws"] == trial.DRAWS else []
+
+
+def what_to_declare(changed):
+    return (
+        f"{len(changed)} recorded trials give other results. If each is still the same trial, and only draws "
+        "other numbers, raise trial.DRAWS: stored estimates are kept. If its results were wrong, add a "
+        "Correction that affects it to ssd_core/trial/corrections.py: its estimates are set aside. They "
+        "begin with:\n" + "\n".join(changed[:3])
+    )
+
+
+def declared():
+    return {"draws": trial.DRAWS, "corrections": [each.name for each in CORRECTIONS]}
+
+
+def test_results_change_only_as_declared():
+    record = json.loads(RECORD.read_text(encoding="utf-8"))
+    changed = undeclared(record)
+    assert not changed, what_to_declare(changed)
+    assert {key: record[key] for key in declared()} == declared(), "Record the results: see the top."
 
 
 if __name__ == "__main__":
-    if RECORD.exists() and json.loads(RECORD.read_text(encoding="utf-8"))["version"] >= trial.VERSION:
-        raise SystemExit("Raise trial.VERSION first.")
+    if changed := undeclared(json.loads(RECORD.read_text(encoding="utf-8"))):
+        raise SystemExit(what_to_declare(changed))
     trials = [
         (random_trial(analysis, seed, adaptive=seed == 0), {}) for analysis in KINDS for seed in range(3)
     ]
@@ -54,4 +85,4 @@ if __name__ == "__main__":
         for name, each in REFERENCES.items()
     ]
     lines = ",\n".join(json.dumps([*each, fingerprint(*each)]) for each in trials)
-    RECORD.write_text(f'{{"version": {trial.VERSION}, "trials": [\n{lines}\n]}}\n', encoding="utf-8")
+    RECORD.write_text(f'{json.dumps(declared())[:-1]}, "trials": [\n{lines}\n]}}\n', encoding="utf-8")

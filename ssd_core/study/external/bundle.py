@@ -49,6 +49,8 @@ class Manifest(_Format):
     versions: dict[str, str]
     digests: dict[str, str]
     confirmations: list[Confirmed]
+    draws: int = 1  # `trial.DRAWS` then
+    corrections: list[str] = []  # the names of those that its figures have had
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """Rerun a bundle's confirmation, and compare."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import special
 
+from ssd_core import trial
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.wording import number
+from ssd_core.problem.corrections import corrected_text
 from ssd_core.problem.estimates import Estimate, Tally
+from ssd_core.scripts.trial_calls import trials_called
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.simulation.workers import Machine
 from ssd_core.study.external.bundle import Bundle, versions
@@ -66,10 +70,22 @@ def reproduce(bundle: Bundle, machine: Machine, progress: bool = True) -> Reprod
     for name in bundle.altered:
         lines.append(f"{name} has been changed since the bundle was made.")
         verdicts += ["different"] * name.endswith(".csv")  # its figures are not those that were rerun
-    for name, then in bundle.manifest.versions.items():
-        if versions().get(name, then) != then:
-            lines.append(f"{name} was {then}, and is {versions()[name]} here.")
+    lines += _changes_since(bundle)
     return Reproduction(max(verdicts, key=_VERDICTS.index, default="different"), lines)
+
+
+def _changes_since(bundle: Bundle) -> Iterator[str]:
+    manifest, simulator = bundle.manifest, bundle.problem.simulator
+    for name, then in manifest.versions.items():
+        if versions().get(name, then) != then:
+            yield f"{name} was {then}, and is {versions()[name]} here."
+    if manifest.draws != trial.DRAWS and (simulator.trial or trials_called(simulator)):
+        yield "This version may draw other numbers from a seed, so expect agreement within Monte Carlo error."
+    if since := [each for each in bundle.problem.corrections if each.name not in manifest.corrections]:
+        yield (
+            f"Trialfront has been corrected since this bundle was made. {corrected_text(since)} "
+            "Do not rely on the recorded figures: ask for the answer again."
+        )
 
 
 def compare(before: Tally, now: Tally, threshold: float) -> Verdict:
