@@ -21,12 +21,13 @@ class Corrected(NamedTuple):
     words: str
     is_of_trial: bool
     is_certain: bool = True  # false if the simulator's text does not show which trial it draws from
+    is_of_null: bool = False  # only of what a composed trial simulates under its own null hypothesis
 
 
 def corrections_to(simulator: Simulator) -> list[Corrected]:
     if trial := simulator.trial:
         affecting = (each for each in of_trials.CORRECTIONS if each.affects(trial.spec))
-        return [Corrected(each.name, each.words, True) for each in affecting]
+        return [Corrected(each.name, each.words, True, is_of_null=each.is_of_null) for each in affecting]
     if simulator.language == "external":
         return []
     affecting_script = (each for each in of_scripts.CORRECTIONS if each.affects(simulator))

@@ -5,6 +5,7 @@ import re
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.formula import NAME, parse_formula
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.priors import at_quantile
 
 _NULL = re.compile(r"null|^h[\W_]?[0\N{SUBSCRIPT ZERO}]$|^no[\W_]?(effect|diff)", re.IGNORECASE)
 _P_VALUE_BELOW = re.compile(rf"\s*(?P<output>{NAME})\s*<=?\s*(?P<level>[\w.]+(?:-\d+)?(?:\s*/\s*[\w.]+)?)\s*")
@@ -41,6 +42,9 @@ def level_argument(problem: Problem) -> str:
 
 def nominal_level(problem: Problem, design: Design, output: str, hypothesis: str) -> float | None:
     """The rate of `output` that the trial claims under this null hypothesis, if that can be told."""
+    trial = problem.simulator.trial
+    if trial and output not in problem.spec.outputs:
+        return trial.plan(at_quantile(problem.arguments(design, hypothesis))).false_positives.level(output)
     if output in problem.spec.outputs:
         comparison = _P_VALUE_BELOW.fullmatch(problem.spec.outputs[output])
         formula = comparison["level"] if comparison else ""

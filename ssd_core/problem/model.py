@@ -18,7 +18,7 @@ from ssd_core.problem.priors import at_quantile, is_prior
 from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
 from ssd_core.scripts.comments import same_code
-from ssd_core.scripts.simulator import UNDER_NULL, Simulator
+from ssd_core.scripts.simulator import ALL_NULL, UNDER_NULL, Simulator
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"
@@ -111,18 +111,27 @@ class Problem:
     @cached_property
     def code_key(self) -> str:
         """Identifies the code and the way it is called. Estimates are filed under it."""
-        return self._code_key(self.corrections)
+        return self._code_key(self._corrections_in_key)
 
     @cached_property
     def corrections(self) -> list[Corrected]:
         return corrections_to(self.simulator)
 
     @cached_property
+    def null_corrections(self) -> list[Corrected]:
+        """These change the null hypothesis's arguments, and not the code key."""
+        return [each for each in self.corrections if each.is_of_null]
+
+    @property
+    def _corrections_in_key(self) -> list[Corrected]:
+        return [each for each in self.corrections if not each.is_of_null]
+
+    @cached_property
     def keys_before_corrections(self) -> dict[str, list[Corrected]]:
         """The code keys that earlier releases gave it, each with the corrections made since."""
         return {
-            self._code_key(made): [each for each in self.corrections if each not in made]
-            for made in earlier_states(self.corrections)
+            self._code_key(made): [each for each in self._corrections_in_key if each not in made]
+            for made in earlier_states(self._corrections_in_key)
         }
 
     def _code_key(self, corrections: Sequence[Corrected]) -> str:
@@ -257,6 +266,8 @@ class Problem:
 
     def arguments(self, design: Design, hypothesis: str, changes: Mapping[str, Any] = {}) -> dict[str, Any]:
         values = {**self.named(design), **self.given(hypothesis), **changes}
+        if values.get(UNDER_NULL) is True and self.null_corrections:
+            values[UNDER_NULL] = ALL_NULL
         return values | {
             name: round(value)
             for name, value in values.items()

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 EXTERNAL = "external"
 UNDER_NULL = "under_null"  # the argument of a composed trial that puts every tested effect at its null value
+ALL_NULL = "all"  # its value may also name the comparisons that are null, or be this
 Language = Literal["python", "r", "composed", "external"]
 # How arguments are passed: by name, as two named lists, or as two bare vectors.
 Style = Literal["named", "lists", "vectors"]
@@ -66,6 +67,8 @@ class Argument:
         """Why this value will not do, if it will not."""
         if self.choices:
             return None if value in self.choices else f"Choose one of: {', '.join(self.choices)}."
+        if self.name == UNDER_NULL and isinstance(value, str):  # names comparisons, which the trial checks
+            return None
         if self.declared_type == "bool":
             return None if isinstance(value, bool) else "Give true or false."
         if isinstance(value, str) and isinstance(self.default, bool):  # "no" would count as true

@@ -1,5 +1,6 @@
 """Which of a study's stored batches still say something about a problem."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.corrections import Corrected
 from ssd_core.problem.model import Problem
 from ssd_core.scripts.comments import only_tracks_more
+from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.ledger import CORRECTED
@@ -36,8 +38,9 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     # Equal positions in a stream are the same trials, which must not be counted twice.
     ours.sort(key=lambda batch: (batch.id in cut_short, batch.code_key != problem.code_key))
     distinct = {batch.id: _filed_under(batch, problem) for batch in _without_overlaps(ours)}
-    in_use = {number: batch for number, batch in distinct.items() if number not in cut_short}
     corrected = _corrected(stored, revisions, problem)
+    left_out = {*cut_short, *corrected}
+    in_use = {number: batch for number, batch in distinct.items() if number not in left_out}
     return Reuse(
         [
             in_use.get(batch.id)
@@ -55,7 +58,12 @@ def _corrected(
     """The corrections that each batch was made without, by its id."""
     problems = [*(revision.problem for revision in revisions), problem]
     since = {key: made for each in problems for key, made in each.keys_before_corrections.items()}
-    return {batch.id: since[batch.code_key] for batch in batches if batch.code_key in since}
+    of_null = {each.code_key: each.null_corrections for each in problems if each.null_corrections}
+    return {batch.id: since[batch.code_key] for batch in batches if batch.code_key in since} | {
+        batch.id: of_null[batch.code_key]
+        for batch in batches
+        if batch.code_key in of_null and json.loads(batch.arguments).get(UNDER_NULL) is True
+    }
 
 
 def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[str]:

@@ -1,9 +1,9 @@
-"""What a [trial] table says of itself: its arguments, its kind, and the type I error that it claims."""
+"""What a [trial] table says of itself: its arguments and its kind."""
 
 from ssd_core.scripts.simulator import UNDER_NULL, Argument, Description, Interval
 from ssd_core.trial.reader import CORRELATION, NOT_NEGATIVE, OPEN_UNIT, POSITIVE, SHARE
 from ssd_core.trial.spec.fields import formulas
-from ssd_core.trial.spec.tests import ANALYSES, Test
+from ssd_core.trial.spec.tests import ANALYSES
 from ssd_core.trial.spec.trial import TrialSpec
 
 _OUTCOMES = {"binary": "Binary", "count": "Count", "ordinal": "Ordinal", "time_to_event": "Time to event"}
@@ -54,27 +54,7 @@ def describe(spec: TrialSpec) -> Description:
         analysis=f"{analysis[:1].upper()}{analysis[1:]}.",
         design=_design(spec),
         outcome=kinds.pop() if len(kinds) == 1 else "Mixed",
-        nominal_level=nominal_level(spec),
     )
-
-
-def nominal_level(spec: TrialSpec) -> str:
-    """A formula for the chance of success that the trial claims under its null. Empty if it claims none."""
-    tests, decision = list(spec.tests.values()), spec.decision
-    if not tests or any(test.posterior is not None for test in tests):
-        return ""
-    if spec.looks and spec.looks.given("efficacy", "efficacy_p", "efficacy_posterior"):
-        if any(test.level is None for test in tests):
-            return ""
-    elif decision.multiplicity == "none" and (decision.success or "all").lower() != "all":
-        return ""
-    claims = list(dict.fromkeys(map(_claim, tests)))
-    return claims[0] if len(claims) == 1 else f"max({', '.join(claims)})"
-
-
-def _claim(test: Test) -> str:
-    level = test.default_level if test.level is None else test.level
-    return f"({level}) / 2" if test.tails == 2 and test.better else str(level)
 
 
 def _design(spec: TrialSpec) -> str:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from ssd_core.trial.analyses.analysis import read_analysis
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.calendar import read_calendar, read_end_time
 from ssd_core.trial.decisions.criterion import Criterion, read_criterion
+from ssd_core.trial.decisions.false_positives import FalsePositives
 from ssd_core.trial.decisions.family import read_family
 from ssd_core.trial.decisions.looks import Looks, read_looks
 from ssd_core.trial.decisions.monitoring import Look, Monitor, Rules
 from ssd_core.trial.decisions.null import null_effects
 from ssd_core.trial.decisions.outputs import outputs_at
+from ssd_core.trial.decisions.partial_null import read_null
 from ssd_core.trial.decisions.reestimation import read_largest, read_reestimation
 from ssd_core.trial.layout.layout import MAX_PEOPLE, read_layout
 from ssd_core.trial.outcomes.generator import Generator
@@ -52,10 +55,11 @@ class Plan:
             if all(trial.arguments.get(argument) == word for argument, word in test.when.items()):
                 analysis = read_analysis(trial["tests"][name], self.layout, outcomes)
                 self.criteria.append(read_criterion(trial["tests"][name], name, analysis))
-        if trial.arguments.get(UNDER_NULL):
-            self.generator = Generator(
-                trial, self.layout, null_effects(trial, self.criteria, outcomes), end_time
-            )
+        null = trial.arguments.get(UNDER_NULL, False)
+        self.criteria, self._is_upper = read_null(null, self.criteria)
+        if null:
+            effects = null_effects(trial, self.criteria, outcomes, self._is_upper, not isinstance(null, str))
+            self.generator = Generator(trial, self.layout, effects, end_time)
         self._rules = None
         family = read_family(trial["decision"], self.criteria) if self.criteria else None
         looks, reestimation = read_looks(trial["looks"], family) if family else Looks(), None
@@ -80,6 +84,10 @@ class Plan:
         self.require_tests()
         assert self._rules is not None
         return self._rules
+
+    @cached_property
+    def false_positives(self) -> FalsePositives:
+        return FalsePositives(self.rules, self.generator.outcomes, self._is_upper)
 
     def simulate(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         outputs: dict[str, np.ndarray] = {}

@@ -2,10 +2,7 @@
 
 import pytest
 
-from ssd_core.inputs.formula import parse_formula
-from ssd_core.trial.description import nominal_level
-from ssd_core.trial.spec.trial import read_trial
-from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, assert_mean, simulate, trial
+from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, assert_mean, plan_of, simulate, trial
 
 ORDINAL = {"type": "ordinal", "probabilities": [0.3, 0.4, 0.3], "odds_ratio": 2}
 FOLLOWED = TIME | {"follow_up": 14}
@@ -62,7 +59,9 @@ TRIALS = {
 
 @pytest.mark.parametrize("name", TRIALS)
 def test_is_nominal(name):
-    level = float(parse_formula(nominal_level(read_trial(TRIALS[name]))).evaluate({}))
+    errors = plan_of(TRIALS[name], under_null=True).false_positives
+    assert errors.is_global
+    level = errors.level("reject")
     is_slow = TRIALS[name]["tests"]["main"]["analysis"] in ("mixed", "mmrm", "cox", "gee")
     assert_mean(
         simulate(TRIALS[name], 3000 if is_slow else 10_000, under_null=True)["reject"], level, level / 10
@@ -73,9 +72,9 @@ def test_is_nominal(name):
     "table",
     [
         trial(NORMAL, "t_test", {"posterior": 0.99, "better": "higher"}),
-        trial(NORMAL, "t_test", looks={"count": 2, "efficacy": [3, 2]}),
+        trial(NORMAL, "t_test", looks={"count": 2, "efficacy_posterior": [0.999, 0.98]}),
         trial(NORMAL, "t_test", **THREE_ARMS | {"decision": {"success": "any", "multiplicity": "none"}}),
     ],
 )
 def test_some_rules_claim_no_level(table):
-    assert nominal_level(read_trial(table)) == ""
+    assert plan_of(table).false_positives.level("reject") is None

@@ -25,6 +25,7 @@ class Criterion:
     margins: tuple[float, ...]  # likewise, measured from `against`; one for each of `signs`
     signs: tuple[int, ...]  # the direction of each one-sided test
     prior: tuple[float, float] | None  # a normal prior's mean and standard deviation
+    granted: tuple[int, ...] = ()  # under a partial null, the comparisons whose effects are taken as infinite
 
     @property
     def analysis(self) -> Analysis:
@@ -53,6 +54,11 @@ class Criterion:
 
     def evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         """By trial, comparison and one-sided test: the statistic, and the z with the same p-value."""
+        statistic, score = self._evidence(estimate)
+        statistic[:, self.granted] = score[:, self.granted] = _LARGEST_SCORE
+        return statistic, score
+
+    def _evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         if self.is_overall:
             score = _overall(estimate)[:, None, None]
             return score, score

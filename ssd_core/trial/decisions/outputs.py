@@ -6,6 +6,7 @@ from scipy import special
 from ssd_core.trial.data import Data
 from ssd_core.trial.decisions.family import comparison_names
 from ssd_core.trial.decisions.monitoring import Look, Rules
+from ssd_core.trial.decisions.partial_null import granted
 from ssd_core.trial.layout.layout import Layout
 
 
@@ -42,7 +43,7 @@ def outputs_at(look: Look, rules: Rules) -> dict[str, np.ndarray]:
         }
     if family.count > 1:
         outputs |= {f"reject_{name}": rejected for name, rejected in family.named(look.rejected).items()}
-        outputs |= {"any_rejected": look.rejected.sum(axis=1) > 0}
+        outputs |= {"any_rejected": (look.rejected & ~granted(family)).any(axis=1)}
     outputs["analysis_failed"] = look.failed
     for criterion, estimate in zip(family.criteria, look.estimates, strict=True):
         if criterion.analysis.test.keep_estimates:

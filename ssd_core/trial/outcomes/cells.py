@@ -23,11 +23,12 @@ class NullEffect:
 
     scale: str = "difference"
     effect: float = 0
-    shifted: tuple[int, ...] = ()  # the arms that the effect applies to
+    multiples: tuple[float, ...] = ()  # how many times the effect applies to each arm, if to any
     level: float | None = None  # control's own value, in a test against a fixed one
     analysis: str = ""
     at: float = 0  # the time of a milestone or a restricted mean
     is_slope: bool = False
+    is_of_medians: bool = False  # whether the test is of logs or ranks, and not of means
 
 
 def with_effect(control: np.ndarray, scale: str, effect: np.ndarray | float) -> np.ndarray:
@@ -36,6 +37,10 @@ def with_effect(control: np.ndarray, scale: str, effect: np.ndarray | float) -> 
     if scale == "odds_ratio":
         return special.expit(special.logit(control) + np.log(effect))
     return control * effect
+
+
+def repeated(scale: str, effect: np.ndarray | float, times: np.ndarray) -> np.ndarray:
+    return effect * times if scale == "difference" else effect**times
 
 
 @dataclass(frozen=True)
@@ -138,15 +143,18 @@ class Cells:
 
     def at_null(self, control: np.ndarray) -> np.ndarray:
         assert self.null is not None
-        effect = self.null.effect
+        effect: np.ndarray | float = self.null.effect
         if self.null.is_slope:
-            effect = effect * self.times if self.null.scale == "difference" else effect**self.times
-        return np.where(self.is_shifted, with_effect(control, self.null.scale, effect), control)
+            effect = repeated(self.null.scale, effect, self.times)
+        shifted = with_effect(control, self.null.scale, repeated(self.null.scale, effect, self.multiples))
+        return np.where(self.multiples != 0, shifted, control)
 
     @property
-    def is_shifted(self) -> np.ndarray:
-        after_baseline = (self.times > 0) | (not self.layout.has_baseline)
-        return np.isin(self.arm, self.null.shifted if self.null else ()) & after_baseline
+    def multiples(self) -> np.ndarray:
+        """Of the margin, in each cell."""
+        if not (self.null and self.null.multiples):
+            return np.zeros(self.arm.shape)
+        return np.take(self.null.multiples, self.arm) * ((self.times > 0) | (not self.layout.has_baseline))
 
     def _control(self, key: str, entry: Any, allowed: Interval, piece: Piece | None) -> np.ndarray:
         return self._filled(key, [entry] * len(self.layout.arms), allowed, piece)

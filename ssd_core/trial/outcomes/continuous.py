@@ -24,6 +24,11 @@ class LogNormal(Distribution):
         stated = cells.table(spread, POSITIVE)
         self.sd = stated if spread == "log_sd" else np.sqrt(np.log1p(stated**2))
         self.log_median = np.log(self.location) - (self.sd**2 / 2 if centre == "mean" else 0)
+        if cells.null and cells.null.is_of_medians == (centre == "mean"):
+            # Where spreads differ, arms cannot share both a mean and a median. They share the one tested.
+            control = cells.alike_under_null(spread, POSITIVE)
+            extra = (self.sd**2 - (control if spread == "log_sd" else np.sqrt(np.log1p(control**2))) ** 2) / 2
+            self.log_median = self.log_median + (extra if centre == "mean" else -extra)
         self.zeros = cells.alike_under_null("zeros", SHARE)
 
     def draw(self, draw: Draw) -> np.ndarray:

@@ -46,8 +46,8 @@ class Ordinal(Distribution):
         row = np.zeros_like(cells.arm) if cells.null or len(rows) == 1 else cells.arm
         odds_ratio = cells.effect("odds_ratio")
         if cells.null and cells.null.scale == "odds_ratio":
-            odds_ratio = np.where(cells.is_shifted, cells.null.effect, 1)
-        elif cells.null and (cells.null.shifted or cells.null.level is not None):
+            odds_ratio = cells.null.effect**cells.multiples
+        elif cells.null and (cells.null.multiples or cells.null.level is not None):
             raise reader.mistake(
                 "", "Its null hypothesis is known only for an odds ratio. State the null yourself."
             )

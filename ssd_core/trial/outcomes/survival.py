@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from ssd_core.trial.outcomes.cells import Cells, Piece, with_effect
+from ssd_core.trial.outcomes.cells import Cells, Piece, repeated, with_effect
 from ssd_core.trial.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.reader import NOT_NEGATIVE, OPEN_UNIT, POSITIVE, SHARE
 
@@ -24,7 +24,7 @@ class TimeToEvent(Distribution):
             ratio = cells.effect("hazard_ratio", piece) if start >= delay else 1
             hazards.append(self._hazard(cells, piece) * ratio)
         self.hazards = np.array(hazards)  # piece, then the cell
-        if cells.null and (cells.null.shifted or cells.null.level is not None):
+        if cells.null and (cells.null.multiples or cells.null.level is not None):
             self.hazards = self.hazards * self._ratio_at_null(cells)
         self.location = self._time(np.log(2), list(self.hazards))  # the median of the uncured
 
@@ -64,7 +64,7 @@ class TimeToEvent(Distribution):
         null = cells.null
         assert null is not None
         if null.scale == "hazard_ratio":
-            return np.where(cells.is_shifted, null.effect, 1)
+            return null.effect**cells.multiples
         is_mean = null.analysis == "restricted_mean"
         times = null.at * (np.arange(0.5, 1000) / 1000 if is_mean else np.ones(1))
 
@@ -79,6 +79,6 @@ class TimeToEvent(Distribution):
             return np.exp(optimize.brentq(lambda log_ratio: summary(log_ratio) - target, -20, 20))
 
         control = np.array(summary(0) if null.level is None else null.level)
-        return np.where(
-            cells.is_shifted, ratio_for(with_effect(control, null.scale, null.effect)), ratio_for(control)
-        )
+        multiples, kinds = np.unique(cells.multiples, return_inverse=True)
+        targets = with_effect(control, null.scale, repeated(null.scale, null.effect, multiples))
+        return np.take([ratio_for(target) for target in targets], kinds).reshape(cells.arm.shape)
