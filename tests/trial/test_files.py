@@ -7,11 +7,16 @@ import pytest
 
 from ssd_core import InputError
 from ssd_core.trial.files.design_matrix import read_design_matrix
-from ssd_core.trial.files.pilot import read_pilot
+from ssd_core.trial.files.embed import with_files_read
 
 VALUES = [1.5, 0, 1234.5, 1.125]
 MATRIX = [[0, 1, 1], [0, "-", 1], [0, 0, 1]]
 ARMS = ["usual care", "exercise"]
+
+
+def resampled(content, column, **keys):
+    table = {"outcomes": {"y": {"file": "pilot", "column": column, **keys}}}
+    return with_files_read(table, lambda name: content)["outcomes"]["y"]
 
 
 def workbook(*rows):
@@ -36,7 +41,7 @@ def workbook(*rows):
     ids=range(7),
 )
 def test_pilot_values(content, column):
-    assert read_pilot(content, "pilot", column) == VALUES
+    assert resampled(content, column)["values"] == VALUES
 
 
 @pytest.mark.parametrize(
@@ -51,12 +56,27 @@ def test_pilot_values(content, column):
         (b"days\n2\n2\n", "days", "fewer than two different values"),
         (b"", "days", "is empty"),
         (b"days\n" + b"1\n2\n" * 10_001, "days", "over 20,000"),
+        (b"days\n1\n2\n4\n7\n999\n", "days", r'999 .* code for missing.* add missing = \["999"\]'),
+        (b"id,days\n1,2\n2,3\n3,4\n\n,9\n", "days", "row 6 is a summary, the sum"),
+        (b"id;days\n1;1.200\n2;950\n", "days", 'for thousands, add decimal = "comma"'),
+        (b"days\nnone\n2\n3\n", "", "row 2: 'none' is not a number"),
+        (workbook(["days"], [1], [2], ["=A2*3"]), "days", "row 4 has a formula"),
+        (workbook(["days"], ["=A3*3"], [1], [2]), "", "row 2 has a formula"),
     ],
-    ids=range(9),
+    ids=range(15),
 )
 def test_unclear_pilot_data_are_refused(content, column, words):
     with pytest.raises(InputError, match=words):
-        read_pilot(content, "pilot", column)
+        resampled(content, column)
+
+
+def test_keys_settle_the_doubts_and_the_source_says_what_was_left_out():
+    content = b"site;cost\n#1;1.200\n#1;950\n#2;-99\n3;NA\n3;800\n3;99.999\n3;700\n"
+    outcome = resampled(content, "cost", missing=[-99], keep=[99999], decimal="comma")
+    assert outcome == {
+        "values": [1200, 950, 800, 99999, 700],
+        "source": "pilot, without 2 rows with no value",
+    }
 
 
 @pytest.mark.parametrize(

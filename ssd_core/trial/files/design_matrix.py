@@ -2,8 +2,9 @@
 
 import re
 
+from ssd_core.inputs.cells import Rows
 from ssd_core.inputs.errors import InputError
-from ssd_core.inputs.spreadsheet import Rows, folded, is_workbook, readings_of
+from ssd_core.inputs.spreadsheet import folded, is_text, readings_of
 from ssd_core.trial.layout.schedule import LEFT_OUT, arm_in
 from ssd_core.trial.spec.fields import MAX_OCCASIONS, MAX_SEQUENCES
 
@@ -61,9 +62,9 @@ def _best_reading(content: bytes, filename: str, arms: list[str]) -> Rows:
         )
         for rows in readings
     ]
-    if is_workbook(content) and sum(count > 3 for count in found) > 1:
+    if not is_text(content) and sum(count > 3 for count in found) > 1:
         raise InputError(f"Several sheets of '{filename}' could be the matrix. Save it as a file of its own.")
-    if not is_workbook(content) and max(found[:-1]) > 1:
+    if is_text(content) and max(found[:-1]) > 1:
         found.pop()  # spaces separate cells only if nothing else does
     return readings[found.index(max(found))]
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ssd_core.inputs.errors import InputError, Place, ProblemError
 from ssd_core.trial.files.design_matrix import read_design_matrix
+from ssd_core.trial.files.numbers import Reading
 from ssd_core.trial.files.pilot import read_pilot
 from ssd_core.trial.spec.fields import MAX_OUTCOMES
 from ssd_core.trial.spec.trial import arm_names_in
@@ -23,7 +24,12 @@ def with_files_read(table: dict[str, Any], read: ReadFile) -> dict[str, Any]:
             with _mistakes_at(("trial", "outcomes", name, "file")):
                 path, column = _taken(outcome, "file", "values"), _taken(outcome, "column", "values")
                 filename = PureWindowsPath(path).name[-200:]
-                outcome |= {"source": filename, "values": read_pilot(read(path), filename, column)}
+                reading = Reading(
+                    _listed(outcome, "missing"),
+                    _listed(outcome, "keep"),
+                    _taken(outcome, "decimal", "values"),
+                )
+                outcome |= read_pilot(read(path), filename, column, reading)
     schedule = _entry(trial, "schedule")
     if _entry(schedule, "file") is not None:
         with _mistakes_at(("trial", "schedule", "file")):
@@ -55,6 +61,11 @@ def _taken(table: dict[str, Any], key: str, filled: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"Give the name of the {key} in quotes.")
     return value.strip()
+
+
+def _listed(table: dict[str, Any], key: str) -> tuple[str, ...]:
+    value = table.pop(_spelling(table, key) or key, [])
+    return tuple(map(str, value if isinstance(value, list) else [value]))
 
 
 @contextmanager

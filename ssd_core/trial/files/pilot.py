@@ -1,112 +1,85 @@
-"""Columns of pilot data, from a CSV or Excel file."""
+"""The values that an outcome is resampled from: one column of pilot data."""
 
 import re
-from contextlib import suppress
-from itertools import islice, pairwise
+from typing import Any
 
-from ssd_core.inputs.errors import InputError, unknown
-from ssd_core.inputs.spreadsheet import folded, is_workbook, read_sheet, readings_of
-from ssd_core.inputs.text import parse_number
+from ssd_core.inputs.cells import UNSAVED
+from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.spreadsheet import Sheet, is_text, readings_of, unsaved_formula
+from ssd_core.inputs.wording import counted
+from ssd_core.trial.files.account import OPTION, Account, give
+from ssd_core.trial.files.columns import sheet_with
+from ssd_core.trial.files.missing_codes import missing_codes
+from ssd_core.trial.files.numbers import Reading, decimal_mark, numbers_in, rough_number
+from ssd_core.trial.files.summary_rows import summary_rows
 from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
 
-_MISSING = ("", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "\N{EN DASH}", "\N{EM DASH}")
-_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average", "median", "sd")
-_ROWS_ABOVE_HEADER = 30
-_DECIMAL_COMMA = re.compile(r"[-+]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))")  # cannot be a separator of thousands
-_GROUPED = re.compile(r"[-+]?\d{1,3}(,\d{3})+\.\d+|[-+]?\d{1,3}(\.\d{3})+,\d+")
+
+def read_pilot(content: bytes, filename: str, column: str, reading: Reading) -> dict[str, Any]:
+    """The outcome's `values` and `source`, for a problem file, whose keys any advice then names."""
+    try:
+        return pilot_values(content, filename, column, reading)
+    except InputError as error:
+        raise InputError(OPTION.sub(_as_key, str(error))) from None
 
 
-def read_pilot(content: bytes, filename: str, column: str) -> list[float]:
-    """Missing values are left out. `column` may be empty if the file has only one."""
-    cells = named_columns(content, filename, [column])[0] if column else _only_column(content, filename)
-    cells = {row: cell for row, cell in cells.items() if not is_missing(cell)}
+def pilot_values(content: bytes, filename: str, column: str, reading: Reading) -> dict[str, Any]:
+    """A doubt is refused, since nobody would see it. `column` may be empty if the file has only one."""
+    sheet, (at,) = (
+        sheet_with(content, filename, [column]) if column else (_only_column(content, filename), [0])
+    )
+    cells = {number: row[at] for number, row in sheet.rows.items() if not reading.lacks(row[at])}
     if len(cells) > MAX_PILOT_VALUES:
         raise InputError(f"'{filename}' has over {MAX_PILOT_VALUES:,} values. Use a random sample of them.")
-    values = numbers_in(cells, filename)
+    account = Account()
+    mark = decimal_mark(list(cells.values()), sheet, reading, account)
+    _check_summaries(sheet, at, mark, reading, filename)
+    values = numbers_in(cells.items(), mark, filename)
+    codes = missing_codes(values, list(cells), sheet.header[at], reading, account)
+    values = [value for value in values if value not in codes]
+    for doubt in account.doubts:
+        raise InputError(f"{filename}: {doubt.finding} {doubt.remedy}")
     if len(set(values)) < 2:
         raise InputError(f"That column of '{filename}' has fewer than two different values. Check the file.")
-    return values
+    left_out = len(sheet.rows) + len(sheet.skipped) - len(values)
+    without = f", without {counted(left_out, 'row')} with no value" if left_out else ""
+    return {"source": f"{filename[-150:]}{without}", "values": values}
 
 
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def numbers_in(cells: dict[int, str], filename: str) -> list[float]:
-    """From one column's cells, by row."""
-    has_decimal_commas = any(map(_DECIMAL_COMMA.fullmatch, cells.values()))
-    values = []
-    for row, cell in cells.items():
-        try:
-            values.append(_number(cell, has_decimal_commas))
-        except InputError as error:
+def _check_summaries(sheet: Sheet, at: int, mark: str, reading: Reading, filename: str) -> None:
+    sure, possible = summary_rows(sheet, at, mark)
+    findings = {number: f"is {why}" for number, why in sure.items()} | possible
+    for number, finding in findings.items():
+        if not reading.keeps(cell := sheet.rows[number][at]) and not reading.lacks(cell):
             raise InputError(
-                f"{filename}, row {row}: {error} Leave the cell empty if it is missing."
-            ) from None
-    return values
-
-
-def _number(cell: str, has_decimal_commas: bool) -> float:
-    if _GROUPED.fullmatch(cell):
-        cell = cell.replace(min(",.", key=cell.index), "").replace(",", ".")
-    elif has_decimal_commas and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell):
-        raise InputError(f"'{cell}' has a point, and other values a decimal comma. Write them all one way.")
-    return float(parse_number(cell.replace(",", ".") if has_decimal_commas else cell))
-
-
-def named_columns(content: bytes, filename: str, columns: list[str]) -> list[dict[int, str]]:
-    """Each one's cells, by row."""
-    sheet = read_sheet(content, filename, lambda cell: folded(cell) in map(folded, columns))
-    if not sheet.header and not any(readings_of(content, filename)):
-        raise InputError(f"'{filename}' is empty. Check that it is the right file.")
-    found = []
-    for column in columns:
-        places = [at for at, cell in enumerate(sheet.header) if folded(cell) == folded(column)]
-        if not places:
-            raise InputError(f"{filename}: {unknown('column', column, column_names(content, filename)[:20])}")
-        if len(places) > 1:
-            raise InputError(f"'{filename}' has several columns named '{column}'. Rename all but one.")
-        found.append({number: row[places[0]] for number, row in sheet.rows.items()})
-    for number, row in sheet.rows.items():
-        if folded(row[0]) in _SUMMARIES and found[0][number]:
-            raise InputError(
-                f"{filename}, row {number} is a summary ({row[0]}), not a participant. Remove it."
+                f"{filename}, row {number} {finding}. Remove it or, if it is real, {give('keep', cell)}."
             )
-    return found
 
 
-def column_names(content: bytes, filename: str) -> list[str]:
-    """The header is the widest row of words with a row below it, which in a text file is as wide."""
-    headers = [
-        [cell for cell in row if not is_missing(cell)]
-        for rows in readings_of(content, filename)
-        for row, below in islice(pairwise(rows.values()), _ROWS_ABOVE_HEADER)
-        if (is_workbook(content) or len(below) >= sum(map(bool, row))) and not any(map(_is_number, row))
-    ]
-    return max(headers, key=len, default=[])
+def _as_key(option: re.Match[str]) -> str:
+    name, value = option["name"], option["quoted"] or option["plain"]
+    return f'add {name} = "{value}"' if name == "decimal" else f'add {name} = ["{value}"]'
 
 
-def _only_column(content: bytes, filename: str) -> dict[int, str]:
+def _only_column(content: bytes, filename: str) -> Sheet:
     readings = [rows for rows in readings_of(content, filename) if rows]
     single = next((rows for rows in readings if all(map(_has_one_cell, rows.values()))), {})
     cells = {number: max(row) for number, row in single.items()}
-    first = next((number for number, cell in cells.items() if _is_number(cell)), 0)
+    for number in (number for number, cell in cells.items() if cell == UNSAVED):
+        raise unsaved_formula(filename, number)
+    first = next((number for number, cell in cells.items() if rough_number(cell) is not None), 0)
     header = max((number for number in cells if number < first), default=0)
-    if is_workbook(content):
-        is_clear = len(readings) == 1
-    else:  # 1,5 is one number only under a header of one name
+    if is_text(content):  # 1,5 is one number only under a header of one name
         is_clear = bool(first) and (single is readings[0] or _has_one_cell(readings[0].get(header, [])))
+    else:
+        is_clear = len(readings) == 1
     if not (first and is_clear):
         raise InputError(f"Say which column of '{filename}' holds the values, with column = \"NAME\".")
-    return {number: cell for number, cell in cells.items() if number >= first}
+    while cells.get(first - 1, "").lower() == "none":  # a value in doubt, and no heading
+        first -= 1
+    rows = {number: [cell] for number, cell in cells.items() if number >= first}
+    return Sheet([cells.get(header, "the column")], rows, ",")
 
 
 def _has_one_cell(row: list[str]) -> bool:
     return sum(map(bool, row)) == 1
-
-
-def _is_number(cell: str) -> bool:
-    with suppress(InputError):
-        _number(cell, "," in cell)
-        return True
-    return False

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize, special, stats
+from scipy import optimize, special, stats
 
+from ssd_core.drafting.pilot.anova import Anova, centred
 from ssd_core.inputs.errors import InputError
 
 _TAILS = np.array([0.025, 0.975])
@@ -24,12 +25,17 @@ class Nuisance:
 
     @property
     def prior(self) -> dict[str, Any]:
-        """Of much the same centre and spread, in a family that keeps to the possible values."""
+        """Of much the same centre and spread, in a family that keeps to the possible values.
+
+        There is none if the interval has no upper limit.
+        """
         low, high = self.interval
-        if self.key in ("sd", "rate"):
+        if not math.isfinite(high):
+            return {}
+        if self.key not in ("dispersion", "probability", "icc", "person_correlation"):
             family, stated = (
                 "lognormal",
-                {"meanlog": math.log(self.value), "sdlog": math.log(high / low) / _WIDTH},
+                {"meanlog": math.log(self.value), "sdlog": max(math.log(high / low) / _WIDTH, 0.001)},
             )
         elif self.key == "dispersion":
             family, stated = "gamma", {"mean": max(self.value, high / 4), "sd": (high - low) / _WIDTH}
@@ -37,37 +43,6 @@ class Nuisance:
             mean = min(max(self.value, high / 4), 1 - (1 - low) / 4)
             family, stated = "beta", {"mean": mean, "sd": (high - low) / _WIDTH}
         return {"prior": family} | {key: float(f"{value:.3g}") for key, value in stated.items()}
-
-
-class Anova(NamedTuple):
-    """Mean squares between and within groups, after the fixed effects (Henderson's method III)."""
-
-    between: float
-    within: float
-    between_df: int
-    within_df: int
-    group_size: float  # the multiple of the groups' variance in `between`
-
-
-def anova(values: np.ndarray, fixed: np.ndarray, groups: np.ndarray, noun: str) -> Anova:
-    basis, sizes = linalg.orth(fixed), np.bincount(groups)
-
-    def totals(columns: np.ndarray) -> np.ndarray:
-        return np.column_stack([np.bincount(groups, column) for column in columns.T])
-
-    both = np.column_stack([values, basis])
-    centred = both - (totals(both) / sizes[:, None])[groups]
-    within_basis = _basis(centred[:, 1:])
-    within_df = len(values) - len(sizes) - within_basis.shape[1]
-    between_df = len(values) - basis.shape[1] - within_df
-    if between_df < 1 or within_df < 1:
-        raise InputError(f"There are too few {noun}, or too few values for each, to estimate a correlation.")
-    within = _residual_squares(centred[:, 0], within_basis)
-    between = _residual_squares(values, basis) - within
-    if within < 1e-12 * between or not within:
-        raise InputError(f"The outcome does not vary within {noun}. Check the columns that you chose.")
-    group_size = (len(values) - np.square(totals(basis)).sum()) / between_df
-    return Anova(between / between_df, within / within_df, between_df, within_df, group_size)
 
 
 def correlation(table: Anova, key: str, label: str) -> Nuisance:
@@ -82,18 +57,21 @@ def correlation(table: Anova, key: str, label: str) -> Nuisance:
     return Nuisance(key, label, float(value), (float(low), float(high)), method)
 
 
-def standard_deviation(values: np.ndarray, fixed: np.ndarray, table: Anova | None) -> Nuisance:
+def standard_deviation(values: np.ndarray, cells: np.ndarray, table: Anova | None) -> Nuisance:
     if table is None:
-        basis = linalg.orth(fixed)
-        if (df := len(values) - basis.shape[1]) < 1:
+        df: float = len(values) - len(np.unique(cells))
+        if df < 1:
             raise InputError("There are too few values to estimate a standard deviation.")
-        variance, method = _residual_squares(values, basis) / df, "pooled, with the chi-squared interval"
+        variance, method = (
+            np.square(centred(values, cells)).sum() / df,
+            "pooled, with the chi-squared interval",
+        )
     else:
         share = 1 / table.group_size
         parts = np.array([share * max(table.between, table.within), (1 - share) * table.within])
         variance, method = float(parts.sum()), "between and within groups, with Satterthwaite's interval"
         df = variance**2 / (np.square(parts) / [table.between_df, table.within_df]).sum()
-    if variance < 1e-20 * np.square(values).mean():
+    if variance <= 1e-20 * np.square(values).mean():
         raise InputError("The outcome does not vary within the arms. Check the columns that you chose.")
     high, low = np.sqrt(variance * df / stats.chi2.ppf(_TAILS, df))
     return Nuisance("sd", "Standard deviation", math.sqrt(variance), (float(low), float(high)), method)
@@ -148,13 +126,3 @@ def rate(value: float, log_error: float, label: str) -> Nuisance:
     return Nuisance(
         "rate", label, float(value), (float(low), float(high)), "negative binomial, with Wald's interval"
     )
-
-
-def _basis(columns: np.ndarray) -> np.ndarray:
-    """Columns that centring has left as rounding error are no part of it."""
-    vectors, sizes, _ = linalg.svd(columns, full_matrices=False)
-    return vectors[:, sizes > 1e-8]
-
-
-def _residual_squares(values: np.ndarray, basis: np.ndarray) -> float:
-    return float(np.square(values - basis @ (basis.T @ values)).sum())

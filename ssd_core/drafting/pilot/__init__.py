@@ -1,0 +1,1 @@
+"""Estimate what a trial's design needs from a table of pilot data, and say what was used."""
