@@ -179,7 +179,9 @@ def test_a_quotation_that_swallows_rows_is_refused(store, notes):
 
 def test_a_note_may_run_over_lines_and_a_label_may_start_with_a_hash(store):
     lines = NOTED.format('"rerun,\non 2 cores"', "").replace("\n9", "\n#1,9").replace("n,k", "run,n,k")
-    assert import_results(store, f"{lines}# the end\n".encode(), "r.csv").rows == 3
+    imported = import_results(store, f"{lines}# the end\n".encode(), "r.csv")
+    assert imported.rows == 3
+    assert "Skipped row 5: a comment" in str(imported)
 
 
 def test_no_row_or_sheet_of_a_workbook_is_dropped(store):

@@ -47,7 +47,7 @@ def test_a_code_for_missing_is_left_out_and_named(code):
 
 def test_a_value_that_could_be_real_is_kept():
     assert not analysed(scores(values=[70, 88, 99, 104, 77, 120]), "y").doubts
-    assert not analysed(scores(values=[-1, -2, 0, 3, 1, 4, -3, 2]), "y").doubts
+    assert not analysed(scores(values=[-1, -2, 0, 3, 1, 4, -3, 5]), "y").doubts
     near = analysed(scores(values=[20, 35, 41, 60, 52, 99]), "y")
     assert (near.data.values.max(), "--missing 99" in near.doubts) == (99, True)
     far = analysed(scores("9,140"), "y")
@@ -57,9 +57,9 @@ def test_a_value_that_could_be_real_is_kept():
 
 
 def test_none_is_a_name_for_an_arm_and_zero_for_a_count():
-    table = "arm,y\nNone,none\nNone,2\nNone,7\nDrug,1\nDrug,none\nDrug,2\n"
+    table = "arm,y\nNone,none\nNone,2\nNone,4\nDrug,1\nDrug,none\nDrug,2\n"
     found = analysed(table, "y", "count", arm="arm")
-    assert [each.value for each in found.found[:2]] == pytest.approx([1, 3])
+    assert [each.value for each in found.found[:2]] == pytest.approx([1, 2])
     assert "Drug (3), None (3)" in found.facts
     assert "--missing none" in found.doubts
     assert not analysed(table, "y", "count", recode="y:none=0").doubts

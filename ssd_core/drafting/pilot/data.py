@@ -78,8 +78,19 @@ def read_data(pilot: Pilot, choices: Choices) -> Data:
     )
     analysed = np.flatnonzero(visits.codes == order.index(at)) if visits else _last_rows(table, people)
     data = Data(
-        choices, table.names["outcome"], values, exposure, events, arms, visits, Factor(names, clusters), people, at, analysed, table.account
-    )  # fmt: skip
+        choices,
+        table.names["outcome"],
+        values,
+        exposure,
+        events,
+        arms,
+        visits,
+        Factor(names, clusters),
+        people,
+        at,
+        analysed,
+        table.account,
+    )
     table.account.facts[:0] = [*_rows_used(table), *_groups_found(data)]
     return data
 

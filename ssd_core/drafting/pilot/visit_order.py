@@ -9,8 +9,8 @@ _OFF_SCHEDULE = re.compile(r"unscheduled|unplanned|early (term|disc|exit|with)|w
 _STAGES = (  # those that a number of days cannot place
     (0, r"screen\w*|scr|eligibility|selection|seleccion|cribado|depistage|consent"),
     (1, r"enroll?ment|run ?in|inclusion|einschluss|recruitment"),
-    (2, r"base ?line|base|bl|basal[e]?|basis|linea (de )?base|pre( ?(test|op|treatment|intervention))?|before|"
-        r"start|initial|inicio|inicial|debut|avant|antes|vorher|vor|prae|pra|prima|voor|voormeting|nulmeting|entry"),
+    (2, r"base ?line|base|bl|basal[e]?|basis|linea (de )?base|pre( ?(test|op|treatment|intervention))?|"
+        r"before|start|initial|inicio|inicial|debut|avant|antes|vorher|vor|prae|pra|prima|voor|voormeting|nulmeting|entry"),
     (3, r"randomi[sz]ation"),
     (5, r"mid( ?(point|treatment))?|interim|during"),
     (6, r"post( ?(test|op|treatment|intervention))?|after|apres|despues|depois|nachher|nach|dopo|nameting|"

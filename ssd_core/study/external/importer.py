@@ -1,8 +1,8 @@
 """Bring in results that were simulated elsewhere."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ssd_core.inputs.errors import InputError
@@ -14,6 +14,7 @@ from ssd_core.study.external.result_rows import Column, ResultRow
 from ssd_core.study.reuse import reuse
 from ssd_core.study.storage.records import Import
 from ssd_core.study.storage.store import Store
+from ssd_core.trial.files.account import rows_text
 
 MAX_SIMULATIONS_A_FILE = 100_000_000
 _BLANKS = {"", ".", "na", "n/a", "nan", "#n/a"}  # as Stata, SAS, R and Excel write a missing value
@@ -44,6 +45,7 @@ class Imported:
     simulations: int
     repeated: int
     blank: int
+    passed_over: Mapping[int, str] = field(default_factory=dict)  # rows, with the reason
 
     def __str__(self) -> str:
         text = f"Imported {counted(self.simulations, 'simulation')} from {counted(self.rows, 'row')}."
@@ -54,6 +56,9 @@ class Imported:
             )
         if self.blank:
             text += f" Skipped {counted(self.blank, 'row')} with no result."
+        for reason in dict.fromkeys(self.passed_over.values()):
+            rows = [row for row, each in self.passed_over.items() if each == reason]
+            text += f" Skipped {rows_text(rows)}: {reason}."
         return text
 
 
@@ -93,7 +98,8 @@ def import_results(store: Store, content: bytes, filename: str, as_confirmation:
     if added:
         store.save_import(number, Import(filename=filename), added)
     simulations = sum(batch.size for batch in added)
-    return Imported(len(added), simulations, len(batches) - len(added), len(sheet.rows) - len(batches))
+    blank = len(sheet.rows) - len(batches)
+    return Imported(len(added), simulations, len(batches) - len(added), blank, sheet.skipped)
 
 
 def last_import(store: Store) -> tuple[int, Import] | None:

@@ -9,15 +9,14 @@ from ssd_core.drafting.composing import settings
 from ssd_core.drafting.composing.composer import Composer, table_of
 from ssd_core.drafting.composing.labels import option_label
 from ssd_core.drafting.composing.table import TrialTable
-from ssd_core.drafting.pilot import read_pilot as read_table
 from ssd_core.drafting.uploads import DATA_SUFFIXES
 from ssd_core.inputs.errors import Place
 from ssd_core.trial.files.design_matrix import read_design_matrix
-from ssd_core.trial.files.pilot import read_pilot
 from ssd_core.trial.spec.fields import MAX_COVARIATES, MAX_OUTCOMES, MAX_TESTS
 from ssd_core.trial.spec.outcomes import KEYS
-from ssd_core.ui import events, session
+from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form, row
+from ssd_core.ui.forms.pilot_values import values_upload
 from ssd_core.ui.forms.trial_fields import edit, settings_form
 from ssd_core.ui.forms.typed import read_names
 from ssd_core.ui.text import plain
@@ -177,20 +176,12 @@ def _resampled_fields(form: Form, trial: TrialTable, name: str) -> None:
     root = ("outcomes", name)
     if values := trial.get(*root, "values"):
         st.caption(plain(f"{len(values):,} values from {trial.get(*root, 'source') or 'the problem file'}."))
-    upload = st.file_uploader(
-        "Pilot values, as CSV or Excel", _DATA_TYPES, key=f"values {name}", max_upload_size=10
-    )
-    if not upload:
-        return
-    with row(), session.explaining():
-        try:
-            columns = read_table(upload.getvalue(), upload.name).columns
-        except ValueError:  # a bare column of numbers has no names
-            columns = []
-        column = st.selectbox("Column", columns, width=form.width) if len(columns) > 1 else ""
 
-        def load(composer: Composer, _: None) -> None:
-            composer.trial.put((*root, "values"), read_pilot(upload.getvalue(), upload.name, column))
-            composer.trial.put((*root, "source"), upload.name[-200:])
+    def load(composer: Composer, found: dict[str, Any]) -> None:
+        for key, value in found.items():
+            composer.trial.put((*root, key), value)
 
-        form.button("Use these values", ("values", name), partial(edit(load), value=None))
+    def offer(found: dict[str, Any]) -> None:
+        form.button("Use these values", ("values", name), partial(edit(load), value=found))
+
+    values_upload(form, name, offer)
