@@ -14,6 +14,7 @@ from ssd_core.study.storage.database import SUFFIX
 from ssd_core.ui import activity, navigation, session
 from ssd_core.ui.answer import card
 from ssd_core.ui.clipboard import copy_button
+from ssd_core.ui.download import download_button
 from ssd_core.ui.forms.fields import bound
 from ssd_core.ui.text import highlighted, message
 
@@ -115,19 +116,13 @@ with writing:
 
 with beside.container(key="beside", gap="xsmall"):
     files = exports(results, chosen)
-    download = partial(st.download_button, on_click="ignore", icon=":material/download:", width="stretch")
+    download = partial(download_button, width="stretch")
     offered = FIRST | {
         name: label for name, label in DOWNLOADS.items() if is_trade_off or name != "front.csv"
     }
     for name, label in offered.items():
         if name in files:
-            download(
-                label,
-                files[name],
-                name,
-                key=f"download {name}",
-                type="primary" if name in FIRST else "secondary",
-            )
+            download(label, files[name], name, is_primary=name in FIRST)
     download("The whole study", partial(portable_copy, store), home.slug(store.name) + SUFFIX)
     with st.expander("Figures and other files"):
         for name in files:

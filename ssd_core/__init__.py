@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ssd_core.study.trial import Trial
 
 __all__ = ["InputError", "SimulatorError", "Study", "Trial", "TrialfrontError", "answer", "solve"]
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 
 def __getattr__(name: str) -> Any:

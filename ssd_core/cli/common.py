@@ -52,7 +52,7 @@ def study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | 
     path = (study or home.new_study_path(loaded.title)).resolve()
     store = Store(path) if path.exists() else None
     say(f"Study: {path}")
-    return path, store.problem if store and store.simulations else None
+    return path, store.problem if store and store.simulations and store.has_problem else None
 
 
 def open_results(study: Path, may_start: bool = False) -> "Results":

@@ -1,6 +1,7 @@
 """Write a study up, and reproduce a bundle."""
 
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +47,7 @@ def report(
 
     if out.is_file():
         raise InputError(f"'{out}' is a file. Give --out a folder for the report's files.")
+    _write_out_if_refused(study, out)
     results = open_results(study)
     chosen = list(dict.fromkeys(map(results.problem.read_design, at))) if at else default_choice(results)
     if confirm:
@@ -64,6 +66,26 @@ def report(
     for name, make in files.items():
         home.write_file(out / name, make())
     say(f"Wrote to {out}: {', '.join(files)}.", *report_summary(results, chosen, is_named=bool(at)))
+
+
+def _write_out_if_refused(study: Path, out: Path) -> None:
+    """There can be no report, but the user can have all that the study holds."""
+    from ssd_core.report.tables import csv_bytes
+    from ssd_core.study.refused import PROBLEM_FILE, holdings, problem_files, simulations_table
+    from ssd_core.study.storage import home
+    from ssd_core.study.storage.store import Store
+
+    if not (store := Store(study, thoroughly=False)).refusal:
+        return
+    folder = next(each for n in count(1) if not (each := out / f"to-correct-{n}").exists())
+    files = problem_files(store.draft) | {"stored-simulations.csv": csv_bytes(simulations_table(store))}
+    for name, content in files.items():
+        home.write_file(folder / name, content)
+    say(f"Wrote to {folder}: {', '.join(files)}.", *holdings(store))
+    raise InputError(
+        f"No report was written. {store.refusal}\nCorrect it on the Question page of the app. Or correct "
+        f'"{folder / PROBLEM_FILE}", and give it to `trialfront answer` or `run` with --study "{study}"'
+    )
 
 
 def reproduce(

@@ -92,7 +92,13 @@ def diagnose(
 ) -> None:
     """Show how well the surrogate predicts, and any advice. Simulates nothing."""
     from ssd_core.report.summary import diagnosis
+    from ssd_core.study.refused import holdings, simulations_table
+    from ssd_core.study.storage.store import HOW_TO_CORRECT, Store
 
+    if (store := Store(study, thoroughly=False)).refusal:
+        table = [simulations_table(store).to_string(index=False, max_rows=40)] if store.simulations else []
+        typer.echo("\n\n".join([store.refusal, *holdings(store), *table, HOW_TO_CORRECT]))
+        return
     results = open_results(study)
     typer.echo(
         "\n\n".join(diagnosis(results, results.problem.read_design(at) if at else None, nominal or []))

@@ -134,8 +134,12 @@ class Problem:
             for made in earlier_states(self._corrections_in_key)
         }
 
-    def _code_key(self, corrections: Sequence[Corrected]) -> str:
-        parts = [self.simulator.digest, self.simulator.function]
+    def code_key_of(self, digest: str) -> str:
+        """If another version of the code were called in the same way."""
+        return self._code_key(self._corrections_in_key, digest)
+
+    def _code_key(self, corrections: Sequence[Corrected], digest: str = "") -> str:
+        parts = [digest or self.simulator.digest, self.simulator.function]
         if self.simulator.style != "named":
             parts.append(repr(self.argument_groups))
         parts += [each.name for each in corrections]

@@ -103,6 +103,8 @@ def facts(confirmation: Confirmation, held: Collection[str] = ()) -> Iterator[tu
 
 def answer_in_brief(store: Store) -> str:
     """For a list of studies. It reads no simulations, and so claims no verdict."""
+    if store.refusal:
+        return "The question needs correcting. Its simulations are kept"
     if not store.has_problem or store.has_unfinished_draft:
         return "The question is not complete"
     problem, find = store.problem, goal_of(store).find

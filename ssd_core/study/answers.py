@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+import ssd_core
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.search.answer import DEFAULT_PRECISION
-from ssd_core.study.storage.records import Record
+from ssd_core.study.storage.records import UNRECORDED_VERSION, Record
 from ssd_core.study.storage.store import Store
 
 FINEST_PRECISION, COARSEST_PRECISION = 0.002, 0.5
@@ -44,6 +45,7 @@ class Answer(Record):
     is_finished: bool = False
     effect: tuple[str, float] | None = None
     remarks: list[str] = []
+    version: str = UNRECORDED_VERSION  # of the Trialfront that last worked on it
 
 
 class _Answers(Record):
@@ -91,9 +93,20 @@ def answers(store: Store) -> list[Answer]:
 
 def answers_to(store: Store, problem: Problem) -> list[Answer]:
     key = problem_key(problem)
-    return [each for each in answers(store) if each.problem_key == key]
+    return [each for each in answers(store) if each.problem_key == key and not mistake_in(each, problem)]
+
+
+def mistake_in(answer: Answer, problem: Problem) -> str:
+    """A design that an earlier version accepted may fail this one's checks."""
+    try:
+        if answer.design and not answer.question.scenario:
+            problem.design_from(answer.design)
+    except InputError as error:
+        return str(error)
+    return ""
 
 
 def save_answer(store: Store, answer: Answer) -> None:
     others = [each for each in answers(store) if each.number != answer.number]
-    store.set_note(_NOTE, _Answers(answers=[*others, answer]))
+    ours = answer.model_copy(update={"version": ssd_core.__version__})
+    store.set_note(_NOTE, _Answers(answers=[*others, ours]))

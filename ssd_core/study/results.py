@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,12 @@ from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.methods import front_of
 from ssd_core.search.model import Model
 from ssd_core.search.observations import Aim, Observations
-from ssd_core.search.pareto import spread
+from ssd_core.search.pareto import beaten, non_dominated, spread
 from ssd_core.simulation.batches import IMPORTED, SEARCH
 from ssd_core.study.answers import Answer, answers_to
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
 from ssd_core.study.confirmation import Confirmation, Status, confirmations
-from ssd_core.study.diagnostics.corrected import correction_advice
+from ssd_core.study.diagnostics.corrected import correction_advice, refused_parts
 from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import with_flat_power
 from ssd_core.study.diagnostics.probe import Probe, last_probe
@@ -123,7 +123,8 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[Advice]:
-        return [*self.corrected, *design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
+        since_stored = [*self.corrected, *refused_parts(self.store, self.problem)]
+        return [*since_stored, *design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
 
     @property
     def corrected(self) -> list[Advice]:
@@ -200,7 +201,21 @@ class Results:
     def front(self) -> list[Design]:
         if repeats_one_trial(self.problem, self.estimates) or impossible_limits(self.problem, self.estimates):
             return []
-        return [tuple(design) for design in self._front.tolist()]
+        searched, confirmed = [tuple(design) for design in self._front.tolist()], self._confirmed_front()
+        if not confirmed:
+            return searched
+        is_beaten = beaten(self.objectives(searched), self.objectives(confirmed), or_equalled=True)
+        designs = [*confirmed, *compress(searched, ~is_beaten)]
+        return [designs[row] for row in np.lexsort(self.objectives(designs).T[::-1])]
+
+    def _confirmed_front(self) -> list[Design]:
+        """Fresh simulations are surer than the surrogate, so only another confirmed design displaces one."""
+        designs = [design for design, each in self.confirmations.items() if each.status == "confirmed"]
+        if not (designs and self.has_estimates):
+            return []
+        is_known = np.isfinite(self.objectives(designs)).all(axis=1)
+        designs = list(compress(designs, is_known & self._model.space.contains(self.matrix(designs))))
+        return [designs[row] for row in non_dominated(self.objectives(designs))]
 
     def spread_front(self, count: int = SHOWN_BY_DEFAULT) -> list[Design]:
         return [self.front[row] for row in spread(self.objectives(self.front), count)]
@@ -287,7 +302,7 @@ class Results:
         if imported := self.ledger.estimates_from(IMPORTED):
             columns["simulations_imported"] = count_columns(imported, designs)["simulations"]
         confirmed = [self.confirmations.get(design) for design in designs]
-        if any(confirmed):
+        if self.confirmations:
             for name in problem.simulated:
                 rows = [each.measured(name)[:3] if each else [np.nan] * 3 for each in confirmed]
                 columns |= interval_columns(f"{name}_confirmed", np.array(rows))

@@ -2,13 +2,16 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
+from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.corrections import Corrected
 from ssd_core.problem.model import Problem
 from ssd_core.scripts.comments import only_tracks_more
+from ssd_core.scripts.released import earlier_digests, faults_of
 from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import Batch
 from ssd_core.simulation.outcomes import has_seed_replaced
@@ -30,17 +33,17 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     revisions, limits = store.revisions(), store.settings.limits
     undone = {number for number, each in store.imports.items() if each.undone}
     stored = [batch for batch in store.batches() if batch.import_number not in undone]
-    keys = keys_of_same_call(revisions, problem)
-    ours = [batch for batch in stored if batch.code_key in keys and _same_outputs(batch, revisions, problem)]
+    keys, tables = keys_of_same_call(revisions, problem), store.tables()
+    corrected = _corrected(stored, revisions, problem)
+    ours = [batch for batch in stored if batch.code_key in keys and batch.id not in corrected]
+    ours = [batch for batch in ours if _same_outputs(batch, tables, problem)]
     ours = _without_repeated_trials(ours)
     cut_short = {batch.id for batch in ours if any(map(limits.would_now_allow, batch.faults))}
 
     # Equal positions in a stream are the same trials, which must not be counted twice.
     ours.sort(key=lambda batch: (batch.id in cut_short, batch.code_key != problem.code_key))
     distinct = {batch.id: _filed_under(batch, problem) for batch in _without_overlaps(ours)}
-    corrected = _corrected(stored, revisions, problem)
-    left_out = {*cut_short, *corrected}
-    in_use = {number: batch for number, batch in distinct.items() if number not in left_out}
+    in_use = {number: batch for number, batch in distinct.items() if number not in cut_short}
     return Reuse(
         [
             in_use.get(batch.id)
@@ -59,22 +62,32 @@ def _corrected(
     problems = [*(revision.problem for revision in revisions), problem]
     since = {key: made for each in problems for key, made in each.keys_before_corrections.items()}
     of_null = {each.code_key: each.null_corrections for each in problems if each.null_corrections}
-    return {batch.id: since[batch.code_key] for batch in batches if batch.code_key in since} | {
+    corrected = {batch.id: since[batch.code_key] for batch in batches if batch.code_key in since} | {
         batch.id: of_null[batch.code_key]
         for batch in batches
         if batch.code_key in of_null and json.loads(batch.arguments).get(UNDER_NULL) is True
     }
+    digests = {key: digest for each in problems for key, digest in _earlier_built_ins(each).items()}
+    for batch in (each for each in batches if each.code_key in digests and not each.is_imported):
+        if faults := faults_of(digests[batch.code_key], json.loads(batch.arguments)):
+            corrected[batch.id] = [Corrected(each.built_in, each.words, False) for each in faults]
+    return corrected
+
+
+def _earlier_built_ins(problem: Problem) -> dict[str, str]:
+    """The digest of each earlier version of its built-in, by the code key that it gave."""
+    return {problem.code_key_of(digest): digest for digest in earlier_digests(problem.simulator)}
 
 
 def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[str]:
     """Code that was stored without its data files is taken to have read those that were first stored."""
     earlier = list({revision.problem.code_key: revision.problem for revision in revisions}.values())
-    keys = {problem.code_key}
+    keys = {problem.code_key, *_earlier_built_ins(problem)}
     for position, each in enumerate(earlier):
         later = (other.simulator for other in (*earlier[position:], problem))
         simulator = next((other for other in later if only_tracks_more(each.simulator, other)), None)
         if (replace(each, simulator=simulator) if simulator else each).has_same_call(problem):
-            keys.add(each.code_key)
+            keys |= {each.code_key, *_earlier_built_ins(each)}
     return keys
 
 
@@ -89,18 +102,22 @@ def _without_repeated_trials(batches: Sequence[Batch]) -> list[Batch]:
     return [batch for batch in batches if batch.id >= first or not repeats(batch)]
 
 
-def _same_outputs(batch: Batch, revisions: Sequence[Revision], problem: Problem) -> bool:
+def _same_outputs(batch: Batch, tables: Mapping[int, dict[str, Any]], problem: Problem) -> bool:
     """An import holds derived outputs as they were defined then, and not the values behind them."""
     if not batch.is_imported:
         return True
-    then = next((each.problem for each in reversed(revisions) if each.last_batch < batch.id), problem)
-    return all(_definition(then, name) == _definition(problem, name) for name in batch.names)
+    now = problem.spec.outputs
+    then = next((tables[last].get("outputs", {}) for last in reversed(tables) if last < batch.id), now)
+    try:
+        return all(_definition(then, name) == _definition(now, name) for name in batch.names)
+    except InputError:  # a formula that this version refuses is none of the present problem's
+        return False
 
 
-def _definition(problem: Problem, output: str) -> dict[str, str]:
+def _definition(outputs: Mapping[str, str], output: str) -> dict[str, str]:
     """The formulas that an output rests on. Each may use those before it."""
     needed, formulas = {output}, {}
-    for name, text in reversed(problem.spec.outputs.items()):
+    for name, text in reversed(list(outputs.items())):
         if name in needed:
             formulas[name] = "".join(text.split())
             needed |= parse_formula(text).names

@@ -1,6 +1,7 @@
 """Trialfront from Python. The command is built on this too."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from ssd_core.problem.file import load_problem
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.overrides import with_overrides
 from ssd_core.search.answer import DEFAULT_PRECISION
+from ssd_core.simulation.batches import SEARCH
 from ssd_core.simulation.workers import Machine
 from ssd_core.study.answers import check_precision, question_for
 from ssd_core.study.grid_tables import scenarios_table, stress_table
@@ -23,13 +25,14 @@ from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.scenarios import run_scenarios
 from ssd_core.study.jobs.search import search
 from ssd_core.study.jobs.stress import stress
+from ssd_core.study.refused import holdings
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios
 from ssd_core.study.settings import Settings, check_simulations
 from ssd_core.study.storage import home
 from ssd_core.study.storage.database import SUFFIX
 from ssd_core.study.storage.lock import Ending, Job, Kind
-from ssd_core.study.storage.store import Store
+from ssd_core.study.storage.store import HOW_TO_CORRECT, Store
 
 STRESS_SIMULATIONS = 2000
 _ROUNDS_OF_CONFIRMATION = 3
@@ -53,12 +56,20 @@ class Study:
 
     @property
     def front(self) -> pd.DataFrame:
-        """The designs that meet the constraints with the stated confidence and that no other beats."""
+        """The designs that meet the constraints with the stated confidence and that no other beats.
+
+        One that is confirmed stays until another that is confirmed beats it.
+        """
+        if refusal := self._store.refusal:
+            warnings.warn(f"No design is known to be adequate. {refusal}\n{HOW_TO_CORRECT}", stacklevel=2)
+            return pd.DataFrame(columns=list(self._store.draft.table.get("design", ())))
         results = self._results()
         return results.table(results.front)
 
     @property
     def advice(self) -> list[str]:
+        if refusal := self._store.refusal:
+            return [refusal, *holdings(self._store), HOW_TO_CORRECT]
         results = self._results()
         texts = [advice.text for advice in results.warnings]
         if results.answer and not results.ledger.spent:  # advice on a front that nobody sought would mislead
@@ -67,7 +78,9 @@ class Study:
 
     @property
     def simulations(self) -> int:
-        """The search simulations behind the estimates in use."""
+        """The search simulations behind the estimates in use; all of them, if the problem has a mistake."""
+        if self._store.refusal:
+            return sum(batch.size for batch in self._store.batches() if batch.stream == SEARCH)
         return self._results().ledger.spent
 
     def confirm(
@@ -261,7 +274,7 @@ def machine_for(workers: int | None, scheduler: str | None) -> Machine:
 def open_for(problem: Problem, study: PathLike | None) -> Store:
     path = Path(study) if study else home.new_study_path(problem.title)
     store = Store(path, create=True)
-    if not store.has_problem:
+    if store.stored is None:
         store.rename(problem.title)
     return store
 

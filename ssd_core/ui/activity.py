@@ -6,7 +6,6 @@ from itertools import count
 from typing import Any
 
 import streamlit as st
-from streamlit.navigation.page import StreamlitPage
 
 from ssd_core.drafting.drafts import Editor
 from ssd_core.drafting.goals import goal_of
@@ -19,6 +18,7 @@ from ssd_core.study.messages import ending_text
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.lock import Job, Kind
 from ssd_core.ui import events, navigation, session
+from ssd_core.ui.internals import Page, requested_page
 from ssd_core.ui.server import access
 from ssd_core.ui.text import message, mistake, plain
 from ssd_core.ui.viewer import LIVE_KINDS, Viewer
@@ -80,20 +80,20 @@ def pause_and_wait(viewer: Viewer) -> None:
         time.sleep(0.1)
 
 
-def watch(viewer: Viewer | None, page: StreamlitPage) -> None:
+def watch(viewer: Viewer | None, page: Page) -> None:
     """Show any job's progress, and redraw the page when the study changes.
 
     This is the app's only timed fragment. It has the same place on every page, since a late tick that finds
     its place gone makes the browser blank the page.
     """
     events.tab().job = viewer.job if viewer else None
-    drawn_page = navigation.requested_page()
+    drawn_page = requested_page()
     seen, runs = viewer and _state(viewer, job()), count()
 
     @st.fragment(run_every=_BUSY_POLL if job() else _IDLE_POLL)
     def progress() -> None:
         is_on_timer = next(runs) > 0
-        if navigation.requested_page() != drawn_page:
+        if requested_page() != drawn_page:
             # A tick sent just before a change of page names the old one, and the browser goes back to it.
             navigation.switch_to(page)
         if viewer is None or not viewer.store.path.exists():

@@ -11,10 +11,10 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
-from streamlit.runtime.scriptrunner import RerunException
 
 from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.study.storage.lock import Job
+from ssd_core.ui.internals import rerun_exceptions
 
 _GONE = object()
 
@@ -111,7 +111,7 @@ def handle() -> None:
         click = here.clicks.pop(0)
         try:
             _succeeds(here, click)
-        except RerunException:  # while it read a field, and before it did anything
+        except rerun_exceptions():  # while it read a field, and before it did anything
             here.clicks.insert(0, click)
             raise
 

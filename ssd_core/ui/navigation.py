@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 import streamlit as st
-from streamlit.navigation.page import StreamlitPage
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from ssd_core.problem.sources import APP_FOLDER
 from ssd_core.ui import events
+from ssd_core.ui.internals import Page
 
 _PAGES = {
     "home": ("Home", "home"),
@@ -26,18 +25,18 @@ MOVED = {
 HOME_TAB = "home tab"
 
 
-def page(name: str) -> StreamlitPage:
+def page(name: str) -> Page:
     title, icon = _PAGES[name]
     path = APP_FOLDER / "pages" / f"{name}.py"
     return st.Page(path, title=title, icon=f":material/{icon}:", url_path=name, default=name == "home")
 
 
-def pages() -> list[StreamlitPage]:
+def pages() -> list[Page]:
     moved = (st.Page(partial(_redirect, old), title=old, url_path=old, visibility="hidden") for old in MOVED)
     return [*map(page, _PAGES), *moved]
 
 
-def travel(current: StreamlitPage) -> None:
+def travel(current: Page) -> None:
     """The destination is forgotten only on arrival, as a switch of page can be interrupted."""
     tab = events.tab()
     if tab.destination == (current.url_path or "home"):
@@ -46,15 +45,9 @@ def travel(current: StreamlitPage) -> None:
         switch_to(page(tab.destination))
 
 
-def switch_to(wanted: StreamlitPage) -> None:
+def switch_to(wanted: Page) -> None:
     study = events.tab().study
     st.switch_page(wanted, query_params={"study": study} if study else None)
-
-
-def requested_page() -> str:
-    """Identifies the page that this run is for, even in a fragment's run."""
-    context = get_script_run_ctx()
-    return context.page_script_hash if context else ""
 
 
 def going_to(name: str) -> Callable[[], None]:

@@ -9,7 +9,7 @@ from ssd_core.drafting.catalogue import Catalogue
 from ssd_core.drafting.templates import start_from
 from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.study.storage.store import Store
-from ssd_core.ui import events, navigation
+from ssd_core.ui import events, navigation, refused
 from ssd_core.ui.server import access
 from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.text import message, mistake, plain
@@ -64,6 +64,7 @@ def study() -> Viewer:
     if (viewer := open_viewer()) is None:
         navigation.dead_end("No study is open. Pick a template, or a saved study.", "Go to Home", "home")
     assert viewer is not None
+    refused.notice(viewer.store)
     return viewer
 
 

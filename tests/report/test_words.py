@@ -183,7 +183,7 @@ def test_a_released_copy_is_known_by_its_digest(tmp_path, monkeypatch):
     problem = load_problem(
         write_problem(tmp_path, source=source, edits={"\nn =": "\nm =", "2 * n": "2 * k * m"})
     )
-    monkeypatch.setitem(released._BY_DIGEST, problem.simulator.digest, "cluster_continuous")
+    monkeypatch.setitem(released.DIGESTS, "cluster_continuous", [problem.simulator.digest])
     assert "cluster randomised" in echo(problem)
 
 

@@ -1,13 +1,10 @@
 """The built-ins where outcomes are rare, effects are harmful or clusters are very unequal."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from scipy import stats
 
 from ssd_core.problem.file import dump_table, load_problem
-from ssd_core.scripts.released import _BY_DIGEST, correction_since
 from tests.simulators.checking import assert_rejects, load, run
 
 
@@ -59,12 +56,3 @@ def test_an_unweighted_test_of_unequal_clusters_is_advised_against(command, tmp_
     said = command("check", tmp_path / "p.toml", "--at", "k=20,m=100", "--simulations", 100).err
     assert ("Consider the mixed model" in said) == is_advised
     assert "warned" not in said
-
-
-def test_a_study_that_holds_a_faulty_release_of_a_built_in_is_told():
-    released = SimpleNamespace(
-        digest=next(key for key, name in _BY_DIGEST.items() if name == "two_arm_binary")
-    )
-    assumptions = {"better": "lower", "margin": 0}
-    assert "harm" in correction_since(released, assumptions)
-    assert not correction_since(load_problem("two_arm_binary").simulator, assumptions)

@@ -26,7 +26,7 @@ QUICK = {"budget": 3000, "precision": 0.2, "workers": 1, "progress": False}
 @pytest.fixture
 def correct(monkeypatch):
     """Stands for an upgrade. Stored problems are read afresh, as they are by a new process."""
-    from ssd_core.study.storage.store import _stored_problem
+    from ssd_core.study.storage.problems import read_record
 
     def has_counts(spec):
         return any(each.type == "count" for each in spec.outcomes.values())
@@ -34,10 +34,10 @@ def correct(monkeypatch):
     def add(name="counts", words=WORDS, affects=has_counts, **more):
         added = of_trials.Correction(name, words, affects, **more)
         monkeypatch.setattr(of_trials, "CORRECTIONS", [*of_trials.CORRECTIONS, added])
-        _stored_problem.cache_clear()
+        read_record.cache_clear()
 
     yield add
-    _stored_problem.cache_clear()
+    read_record.cache_clear()
 
 
 def test_a_corrected_trial_is_asked_again_and_says_why(command, correct, tmp_path):

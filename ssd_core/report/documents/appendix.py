@@ -17,6 +17,7 @@ from ssd_core.report.prose.labels import label_of, range_phrase, value_text, val
 from ssd_core.report.prose.phrases import listed, lowered, plain
 from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.prose.size import headline_size
+from ssd_core.report.provenance import provenance
 from ssd_core.report.verdict import answer_at, is_searched
 from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import IMPORTED
@@ -176,7 +177,8 @@ def _method(results: Results, lead: Design | None) -> Iterator[Block]:
     seeds = sorted({batch.study_seed for batch in results.batches if not batch.is_imported})
     yield Paragraph(
         f"Simulator: {code}. Seed: {', '.join(map(str, seeds or [results.settings.seed]))}. "
-        f"Software: {', '.join(f'{name} {each}' for name, each in versions().items())}."
+        f"{provenance(results, answer)} "
+        f"Software of this report: {', '.join(f'{name} {each}' for name, each in versions().items())}."
     )
 
 

@@ -11,8 +11,10 @@ from openpyxl.styles import Font
 from ssd_core.problem.model import Design
 from ssd_core.report.documents.blocks import printable
 from ssd_core.report.documents.provenance import problem_table
+from ssd_core.report.provenance import provenance
 from ssd_core.report.sensitivity import stress_text
 from ssd_core.report.tables import assumptions_table, estimates_table
+from ssd_core.report.verdict import answer_at
 from ssd_core.study.external.bundle import versions
 from ssd_core.study.grid_tables import scenarios_table, stress_table
 from ssd_core.study.results import Results
@@ -26,7 +28,9 @@ _COLUMN_NOTES = {
 
 
 def workbook_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
-    about = {"Study": results.store.name, "Seed": results.settings.seed, **versions(), **_COLUMN_NOTES}
+    made_by = provenance(results, answer_at(results, chosen[0]) if chosen else None)
+    about = {"Study": results.store.name, "Seed": results.settings.seed, "Made by": made_by}
+    about |= versions() | _COLUMN_NOTES
     sheets = {"Chosen designs": results.table(chosen)} if chosen else {}
     sheets |= {
         "Front": results.table(results.front),

@@ -1,11 +1,14 @@
-"""Tell the user that Trialfront was corrected after some of a study's simulations were made."""
+"""Tell the user what has been corrected, or is now refused, since a study's work was stored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ssd_core.inputs.wording import counted
 from ssd_core.problem.corrections import Corrected, corrected_text
+from ssd_core.problem.model import Problem
 from ssd_core.search.advice import Advice
+from ssd_core.study.answers import answers, mistake_in, problem_key
 from ssd_core.study.ledger import CORRECTED, Ledger
+from ssd_core.study.storage.store import Store
 
 
 def correction_advice(ledger: Ledger, corrections: Sequence[Corrected]) -> Advice:
@@ -18,3 +21,20 @@ def correction_advice(ledger: Ledger, corrections: Sequence[Corrected]) -> Advic
     if any(batch.id > last for *_, batch in ledger.simulated()):
         return Advice("corrected_earlier", f"{text} The figures here replace any that came from them.")
     return Advice("corrected", f"{text} Do not rely on an answer that came from them: ask for it again.")
+
+
+def refused_parts(store: Store, problem: Problem) -> Iterator[Advice]:
+    if (stored := store.stored) and stored.narrowed_for:
+        found = (f"{name} up to {each.high:,.0f}" for name, each in problem.parameters.items() if each.find)
+        yield Advice(
+            "narrowed",
+            f"An earlier search saved bounds that reach too far. They are taken as {', '.join(found)}. "
+            f"Every simulation is kept. The mistake was in {stored.narrowed_for}",
+        )
+    key = problem_key(problem)
+    for mistake in {mistake_in(each, problem): None for each in answers(store) if each.problem_key == key}:
+        if mistake:
+            text = (
+                f"An earlier answer is not shown, as its design fails a check of this Trialfront: {mistake}"
+            )
+            yield Advice("refused_answer", text)

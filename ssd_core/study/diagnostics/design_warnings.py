@@ -1,12 +1,13 @@
 """What a reader must know before quoting a design, even though its estimates are sound."""
 
+import json
 from collections.abc import Iterator, Sequence
 
 from ssd_core.inputs.wording import counted, percent, with_interval
 from ssd_core.problem.effect import chance_of_benefit, effect_names, power_name
 from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
 from ssd_core.problem.model import Problem
-from ssd_core.scripts.released import correction_since
+from ssd_core.scripts.released import faults_of
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.type_1_error import Inflation
 from ssd_core.study.ledger import Ledger
@@ -25,12 +26,18 @@ def design_warnings(ledger: Ledger, inflated: Sequence[Inflation]) -> Iterator[A
         finding = f"{inflation_text(problem, inflated[0])}{also}{_misplaced_null(problem, inflated[0])}"
         yield Advice("type_1_error", f"{finding} {how_to_constrain(problem, inflated[0])}")
     yield from _assurance_out_of_reach(problem)
-    if correction := correction_since(problem.simulator, problem.assumptions):
-        text = (
-            f"This study holds an earlier version of a built-in, {correction} Start again from the built-in."
-        )
-        yield Advice("corrected_built_in", text)
+    yield from _faults_of_copy(ledger)
     yield from (Advice("simulator", text) for text in ledger.simulator_advice())
+
+
+def _faults_of_copy(ledger: Ledger) -> Iterator[Advice]:
+    digest, simulated = ledger.problem.simulator.digest, {batch.arguments for *_, batch in ledger.simulated()}
+    if faults := {each.words for key in simulated for each in faults_of(digest, json.loads(key))}:
+        yield Advice(
+            "corrected_built_in",
+            f"This study's simulator is a copy of a built-in that has since been corrected. "
+            f"{' '.join(sorted(faults))} Use the built-in itself, and ask for the answer again.",
+        )
 
 
 def _assurance_out_of_reach(problem: Problem) -> Iterator[Advice]:

@@ -16,8 +16,8 @@ from ssd_core.problem.estimates import Tally
 from ssd_core.problem.file import parse_problem
 from ssd_core.problem.model import Problem
 from ssd_core.scripts.data_files import DataFile
+from ssd_core.study.storage.problems import problem_of, read_stored
 from ssd_core.study.storage.records import Draft, Record
-from ssd_core.study.storage.store import problem_of
 
 BUNDLE_FORMAT = 1
 MAX_BUNDLE_BYTES = 100 * MEGABYTE
@@ -58,6 +58,7 @@ class Bundle:
     problem: Problem
     manifest: Manifest
     altered: list[str]  # files that are not as they were when the bundle was made
+    mistake: str = ""  # what this version's checks find in its problem
 
 
 def read_bundle(content: bytes, filename: str) -> Bundle:
@@ -108,7 +109,16 @@ def read_bundle(content: bytes, filename: str) -> Bundle:
             "Report page made."
         ) from None
     altered = [name for name, digest in manifest.digests.items() if digest_of(files[name]) != digest]
-    return Bundle(problem_of(draft), manifest, altered)
+    if altered:
+        return Bundle(problem_of(draft), manifest, altered)
+    stored = read_stored(draft)
+    if stored.problem is None:
+        raise InputError(
+            f"'{filename}' was made by Trialfront {manifest.versions.get('Trialfront')}, and cannot be "
+            f"rerun, as its problem fails a check of this one:\n{stored.mistake}\nDo not rely on its "
+            f"figures. Correct its {PROBLEM}, and ask for the answer again."
+        )
+    return Bundle(stored.problem, manifest, altered, stored.mistake)
 
 
 def digest_of(content: bytes) -> str:

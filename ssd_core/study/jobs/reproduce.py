@@ -11,8 +11,9 @@ from scipy import special
 from ssd_core import trial
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.wording import number
-from ssd_core.problem.corrections import corrected_text
+from ssd_core.problem.corrections import Corrected, corrected_text
 from ssd_core.problem.estimates import Estimate, Tally
+from ssd_core.scripts.released import faults_of
 from ssd_core.scripts.trial_calls import trials_called
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.simulation.workers import Machine
@@ -75,13 +76,21 @@ def reproduce(bundle: Bundle, machine: Machine, progress: bool = True) -> Reprod
 
 
 def _changes_since(bundle: Bundle) -> Iterator[str]:
-    manifest, simulator = bundle.manifest, bundle.problem.simulator
+    manifest, problem, simulator = bundle.manifest, bundle.problem, bundle.problem.simulator
     for name, then in manifest.versions.items():
         if versions().get(name, then) != then:
             yield f"{name} was {then}, and is {versions()[name]} here."
     if manifest.draws != trial.DRAWS and (simulator.trial or trials_called(simulator)):
         yield "This version may draw other numbers from a seed, so expect agreement within Monte Carlo error."
-    if since := [each for each in bundle.problem.corrections if each.name not in manifest.corrections]:
+    if bundle.mistake:
+        yield f"Its problem fails a check of this Trialfront, so do not rely on it:\n{bundle.mistake}"
+    since = [each for each in problem.corrections if each.name not in manifest.corrections]
+    for each in manifest.confirmations:
+        faults = faults_of(
+            simulator.digest, problem.arguments(problem.design_from(each.design), each.hypothesis)
+        )
+        since += [Corrected(fault.built_in, fault.words, False) for fault in faults]
+    if since := list(dict.fromkeys(since)):
         yield (
             f"Trialfront has been corrected since this bundle was made. {corrected_text(since)} "
             "Do not rely on the recorded figures: ask for the answer again."

@@ -81,7 +81,7 @@ class Runner:
     def revise(self, problem: Problem) -> None:
         """Make this the study's problem from here on. It must have the same code."""
         self.saver.save()
-        self.store.revise(problem, self.job)
+        problem = self.store.revise(problem, self.job)
         self.problem, self.ledger = problem, Ledger(problem, self.ledger.everything)
 
     def seconds_left(self) -> float | None:

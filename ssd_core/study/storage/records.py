@@ -13,6 +13,8 @@ from ssd_core.search.checks import Comparison, Forecast
 from ssd_core.search.methods.protocol import Proposal
 from ssd_core.simulation.batches import Batch
 
+UNRECORDED_VERSION = "0.1.0"  # what the two releases that stored no version called themselves
+
 
 @dataclass(frozen=True)
 class Run:

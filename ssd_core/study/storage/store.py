@@ -2,26 +2,29 @@
 
 import json
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, astuple
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+import ssd_core
 from ssd_core.inputs.errors import InputError
-from ssd_core.problem.checks import build_problem
 from ssd_core.problem.model import Problem
-from ssd_core.problem.schema import MAX_BUDGET, read_spec
-from ssd_core.problem.sources import read_simulator
+from ssd_core.problem.schema import MAX_BUDGET
 from ssd_core.simulation.batches import SEARCH, Batch, Fault
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.database import Database, Note, read_note, write_note
-from ssd_core.study.storage.records import Choices, Draft, Import, Revision, Round
-from ssd_core.trial.composed import composed_simulator
+from ssd_core.study.storage.problems import StoredProblem, draft_of, loadable, read_record
+from ssd_core.study.storage.problems import problem_of as problem_of
+from ssd_core.study.storage.records import UNRECORDED_VERSION, Choices, Draft, Import, Revision, Round
 
+HOW_TO_CORRECT = (
+    "Correct it on the Question page of the app, or run a corrected problem file with this study after "
+    "--study. `trialfront report STUDY --out FOLDER` writes out the problem and what was simulated."
+)
 _BATCH_FIELDS = "code_key, arguments, stream, position, size, seed, round, names, outputs, faults, seconds"
 # Enough to tell a batch from the one with its id in a restored backup: no two take the same seconds.
 _IDENTITY = "id, code_key, arguments, stream, position, size, seed, seconds"
@@ -34,6 +37,14 @@ class _Name(BaseModel):
 
 class _Imports(BaseModel):
     by_number: dict[int, Import] = {}
+
+
+class _Versions(BaseModel):
+    by_batch: dict[int, str] = {}  # the version of Trialfront that made the batches from each id on
+
+
+class RefusedProblemError(InputError):
+    """The study is whole, but its problem does not pass this version's checks."""
 
 
 class Store:
@@ -72,7 +83,7 @@ class Store:
         """The shortlist is kept to designs of the present problem's shape."""
         choices = self.note("choices", Choices) or Choices()
         shape = self.note("shortlist parameters", _Name)
-        fits = shape is not None and shape.text == _shape(self.problem)
+        fits = shape is not None and self.has_problem and shape.text == _shape(self.problem)
         return choices if fits else choices.model_copy(update={"shortlist": []})
 
     def change_choices(self, **changes: Any) -> None:
@@ -85,26 +96,53 @@ class Store:
         self.database.write(save)
 
     def revisions(self, last_only: bool = False) -> list[Revision]:
+        """Those that can still be read. Only `problem` is sure to pass the checks."""
+        rows = self._revision_rows(last_only)
+        return [
+            Revision(number, stored.problem, *counts) for number, stored, *counts in rows if stored.problem
+        ]
+
+    def tables(self) -> dict[int, dict[str, Any]]:
+        """Of every revision, readable or not, by the number of batches that came before it."""
+        return {last_batch: stored.draft.table for _, stored, last_batch, _ in self._revision_rows()}
+
+    def _revision_rows(self, last_only: bool = False) -> list[tuple[int, StoredProblem, int, int]]:
         rows = self.database.rows(
             "SELECT id, problem, last_batch, simulations FROM revisions ORDER BY id DESC LIMIT ?",
             1 if last_only else -1,
         )
         with self.database.decoding():
-            return [Revision(row[0], _stored_problem(row[1]), *map(int, row[2:])) for row in reversed(rows)]
+            return [(row[0], read_record(row[1]), int(row[2]), int(row[3])) for row in reversed(rows)]
+
+    @property
+    def stored(self) -> StoredProblem | None:
+        """The present problem, whatever the checks make of it."""
+        return next((stored for _, stored, *_ in self._revision_rows(last_only=True)), None)
 
     @property
     def has_problem(self) -> bool:
-        return bool(self.revisions(last_only=True))
+        return (stored := self.stored) is not None and not stored.mistake
+
+    @property
+    def refusal(self) -> str:
+        """Why a problem that was stored cannot be used, if it cannot."""
+        if (stored := self.stored) is None or not stored.mistake:
+            return ""
+        return f"The problem in the study '{self.name}' fails a check of this Trialfront:\n{stored.mistake}"
 
     @property
     def problem(self) -> Problem:
-        for revision in self.revisions(last_only=True):
-            return revision.problem
+        stored = self.stored
+        if stored and stored.problem and not stored.mistake:
+            return stored.problem
+        if stored:
+            raise RefusedProblemError(f"{self.refusal}\n{HOW_TO_CORRECT}")
         raise InputError(f"The study '{self.name}' is not set up yet. Finish its Question page in the app.")
 
-    def revise(self, problem: Problem, holding: lock.Job | None = None) -> None:
-        """Make this the present problem. One under which nothing was simulated leaves no trace."""
-        row = (_draft_of(problem).model_dump_json(),)
+    def revise(self, problem: Problem, holding: lock.Job | None = None) -> Problem:
+        """Save the present problem, and return it as saved. One with no simulations leaves no trace."""
+        problem = loadable(problem)
+        row = (draft_of(problem).model_dump_json(),)
         latest = "SELECT problem FROM revisions ORDER BY id DESC"
 
         def save(connection: sqlite3.Connection) -> None:
@@ -124,14 +162,17 @@ class Store:
                 )
 
         self.database.write(save)
+        return problem
 
     @property
     def has_unfinished_draft(self) -> bool:
-        return self.note("draft", Draft) is not None
+        return self.note("draft", Draft) is not None or bool(self.refusal)
 
     @property
     def draft(self) -> Draft:
-        return self.note("draft", Draft) or _draft_of(self.problem)
+        if draft := self.note("draft", Draft):
+            return draft
+        return stored.draft if (stored := self.stored) and stored.mistake else draft_of(self.problem)
 
     @property
     def simulations(self) -> int:
@@ -157,6 +198,12 @@ class Store:
         self._decoded = decoded = self.database.read(read)
         return list(decoded.values())
 
+    def versions_behind(self, batches: Iterable[Batch]) -> list[str]:
+        """The versions of Trialfront that simulated these."""
+        starts = {0: UNRECORDED_VERSION} | (self.note("versions", _Versions) or _Versions()).by_batch
+        firsts = {max(at for at in starts if at <= each.id) for each in batches if not each.is_imported}
+        return list(dict.fromkeys(starts[at] for at in sorted(firsts)))
+
     def rounds(self) -> list[Round]:
         rows = self.database.rows("SELECT record FROM rounds ORDER BY id")
         with self.database.decoding():
@@ -166,6 +213,8 @@ class Store:
         def save(connection: sqlite3.Connection) -> None:
             lock.require_turn(connection, self.path, job)
             lock.report_progress(connection, job, progress)
+            if any(isinstance(each, Batch) for each in records):
+                _record_version(connection)
             for each in records:
                 if isinstance(each, Batch):
                     _save_batch(connection, each)
@@ -190,31 +239,11 @@ def _shape(problem: Problem) -> str:
     return " ".join(f"{name}{each.values or ''}" for name, each in problem.parameters.items())
 
 
-def problem_of(draft: Draft) -> Problem:
-    spec = read_spec(draft.table)
-    if spec.trial is not None:
-        return build_problem(draft.table, composed_simulator(spec.trial))
-    return build_problem(
-        draft.table, read_simulator(draft.filename, draft.source, spec.function, draft.helpers, draft.data)
-    )
-
-
-@lru_cache(maxsize=64)
-def _stored_problem(record: str) -> Problem:
-    return problem_of(Draft.model_validate_json(record))
-
-
-def _draft_of(problem: Problem) -> Draft:
-    simulator, table = problem.simulator, problem.spec.as_table()
-    if simulator.trial:
-        return Draft(filename=simulator.filename, table=table)
-    return Draft(
-        filename=simulator.filename,
-        source=simulator.source,
-        helpers=simulator.helpers,
-        data=simulator.data,
-        table=table,
-    )
+def _record_version(connection: sqlite3.Connection) -> None:
+    starts = (read_note(connection, "versions", _Versions) or _Versions()).by_batch
+    if not starts or starts[max(starts)] != ssd_core.__version__:
+        (first,) = connection.execute("SELECT coalesce(max(id), 0) + 1 FROM batches").fetchone()
+        write_note(connection, "versions", _Versions(by_batch=starts | {first: ssd_core.__version__}))
 
 
 def _save_batch(connection: sqlite3.Connection, batch: Batch) -> None:

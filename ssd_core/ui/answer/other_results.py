@@ -12,6 +12,7 @@ from ssd_core.study.external.suggest import DEFAULT_COUNT, suggest
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
 from ssd_core.ui import activity, events
+from ssd_core.ui.download import download_button
 from ssd_core.ui.forms.fields import row
 from ssd_core.ui.text import plain
 from ssd_core.ui.viewer import Viewer
@@ -52,12 +53,10 @@ def _suggestions_button(results: Results) -> None:
         "Download the next designs, simulate them elsewhere under this study's assumptions, fill in "
         "the results, and bring the file back."
     )
-    st.download_button(
+    download_button(
         f"Download {DEFAULT_COUNT} suggested designs",
         lambda: csv_bytes(suggest(results)),
         "suggested.csv",
-        "text/csv",
-        on_click="ignore",
     )
 
 

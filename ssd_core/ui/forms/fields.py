@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from ssd_core.drafting.drafts import Editor
 from ssd_core.inputs.errors import Place
@@ -15,6 +14,7 @@ from ssd_core.inputs.text import parse_number
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import events
 from ssd_core.ui.forms.typed import as_typed, read_number
+from ssd_core.ui.internals import Container
 from ssd_core.ui.text import mistake, plain
 
 Change = Callable[[Editor, Any], object]
@@ -41,7 +41,7 @@ def bound(
     widget(label, key=key, on_change=on_change, **options)
 
 
-def row() -> DeltaGenerator:
+def row() -> Container:
     return st.container(horizontal=True, vertical_alignment="bottom")
 
 

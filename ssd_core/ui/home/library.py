@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from ssd_core.drafting.templates import BLANK, PLAIN, start_from
 from ssd_core.drafting.uploads import UPLOAD_MEGABYTES, ScriptChoiceError, draft_from, external_draft
@@ -15,6 +14,7 @@ from ssd_core.scripts.simulator import Simulator
 from ssd_core.study.storage.records import Draft
 from ssd_core.ui import events, session
 from ssd_core.ui.forms.code import describe, upload_types, uploaded_files
+from ssd_core.ui.internals import Container
 from ssd_core.ui.server import access
 from ssd_core.ui.text import plain
 
@@ -85,7 +85,7 @@ def own_simulator() -> None:
             _begin("Simulated elsewhere", external_draft())
 
 
-def _cards(names: Sequence[str]) -> list[tuple[str, DeltaGenerator]]:
+def _cards(names: Sequence[str]) -> list[tuple[str, Container]]:
     cards = []
     for start in range(0, len(names), _ACROSS):
         for column, name in zip(st.columns(_ACROSS), names[start : start + _ACROSS], strict=False):

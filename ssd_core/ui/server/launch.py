@@ -1,9 +1,9 @@
 """Start the web server from the command."""
 
+import runpy
 import socket
+import sys
 from pathlib import Path
-
-from streamlit.web import cli
 
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.sources import APP_FOLDER
@@ -22,7 +22,9 @@ def launch(host: str, port: int | None, open_browser: bool) -> None:
         options["server.allowedHosts"] = "*"
     if host not in ("0.0.0.0", "::"):
         options["browser.serverAddress"] = host
-    cli.main(["run", str(APP_FOLDER / "app.py"), *(f"--{name}={value}" for name, value in options.items())])
+    flags = [f"--{name}={value}" for name, value in options.items()]
+    sys.argv = ["streamlit", "run", str(APP_FOLDER / "app.py"), *flags]
+    runpy.run_module("streamlit", run_name="__main__")  # as `python -m streamlit`, which is public
 
 
 def _has_secrets() -> bool:

@@ -12,6 +12,7 @@ from starlette.responses import FileResponse
 from starlette.routing import Route
 
 from ssd_core.simulation.processes import start_in_background
+from ssd_core.ui.server import downloads
 from ssd_core.ui.server.guard import Guard
 from ssd_core.ui.server.link import base_path
 
@@ -34,7 +35,7 @@ def routes() -> list[Route]:
             str(files("plotly") / "package_data" / "plotly.min.js"), media_type="text/javascript"
         )
 
-    return [Route(plotly_address(), plotly_script)]
+    return [Route(plotly_address(), plotly_script), downloads.route()]
 
 
 def middleware() -> list[Middleware]:

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import streamlit as st
 
-from ssd_core.ui import activity, events, navigation, recovery, session
+from ssd_core.ui import activity, events, internals, navigation, recovery, session
 
-recovery.leave_open_containers()
+internals.leave_open_containers()
 # A Material icon here would be fetched from the internet.
 st.set_page_config(page_title="Trialfront", page_icon="📉", layout="wide")
 st.html(Path(activity.__file__).with_name("style.css"))
