@@ -182,7 +182,7 @@ def test_any_change_to_the_question_drops_the_badge_until_it_is_undone(show, ans
     before = labelled(app.text_input, label).value
     assert "Confirmed" in words(app)
     assert "Confirmed" not in words(enter(app, label, typed))
-    assert not show(answered, "report").get("download_button")
+    assert "Go to the" in show(answered, "report").button[0].label
     assert "Confirmed" in words(enter(app, label, before))
 
 
