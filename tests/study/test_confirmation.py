@@ -23,7 +23,9 @@ def test_statuses_follow_exact_binomial_intervals(searched):
     for row in table.itertuples():
         exact = stats.binomtest(round(1000 * row.power_confirmed), 1000).proportion_ci()
         assert (row.power_confirmed_low, row.power_confirmed_high) == pytest.approx(exact, abs=1e-5)
-    assert study.front[list(before)].equals(before), "the surrogate must not learn from a confirmation"
+    assert study.front.query("status == 'confirmed'")[["n", "k"]].values.tolist() == [[300, 30]]
+    searched_front = study.front.query("status != 'confirmed'")[list(before)].reset_index(drop=True)
+    assert searched_front.equals(before), "the surrogate must not learn from a confirmation"
     results = Results(searched)
     assert results.confirmations[300, 30].unconstrained()["reject", "null"].estimate == pytest.approx(
         0.05, abs=0.025
