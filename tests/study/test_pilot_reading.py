@@ -48,6 +48,7 @@ def test_a_code_for_missing_is_left_out_and_named(code):
 def test_a_value_that_could_be_real_is_kept():
     assert not analysed(scores(values=[70, 88, 99, 104, 77, 120]), "y").doubts
     assert not analysed(scores(values=[-1, -2, 0, 3, 1, 4, -3, 5]), "y").doubts
+    assert not analysed(scores(values=[-9, -7, -6, -4, -3, -1, 0, 1, 1, 2]), "y").doubts
     near = analysed(scores(values=[20, 35, 41, 60, 52, 99]), "y")
     assert (near.data.values.max(), "--missing 99" in near.doubts) == (99, True)
     far = analysed(scores("9,140"), "y")
@@ -91,6 +92,7 @@ def test_subtotals_are_left_out_but_an_arm_called_total_is_not():
         ("1,200 950 13,000", [1200, 950, 13000], True),
         ("1.200 1.200.500 3", [1200, 1200500, 3], True),
         ("1.200 2.400 3.100", [1.2, 2.4, 3.1], True),
+        ("€1.200 950€ \uff13", [1200, 950, 3], True),
         ("1.200 2.5 3", [1.2, 2.5, 3], False),
         ("1,200 2,5 3", [1.2, 2.5, 3], False),
         ("1'200 1\u202f300,5 3", [1200, 1300.5, 3], False),
@@ -192,6 +194,12 @@ def test_an_unknown_order_is_a_doubt_that_an_option_settles():
     assert "--visit-order" in analysed(table, "y", **BY_VISIT).doubts
     found = analysed(table, "y", visit_order="spring,autumn", **BY_VISIT)
     assert (found.value("sd"), found.doubts) == (pytest.approx(sd_at(table, "autumn")), "")
+
+
+def test_a_last_visit_that_few_reached_or_that_has_a_code_is_a_doubt():
+    found = analysed(pd.concat([visits(), visits("24", "24")[:4:2]]), "y", **BY_VISIT)
+    assert (found.data.at, "--at 24" in found.doubts) == ("12", True)
+    assert "--at 0" in analysed(visits("0", "99"), "y", **BY_VISIT).doubts
 
 
 def test_dates_that_differ_between_people_are_numbered():

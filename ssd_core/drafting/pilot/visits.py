@@ -92,4 +92,10 @@ def _last(table: Table, order: list[str]) -> str:
             f"'{last}' was analysed.",
             f"If that is right, {give('at', last)}; if not, {give('at', planned[-1])}.",
         )
+    elif re.fullmatch(r"9{2,}|8{2,}", last) and len(planned) > 1:
+        table.account.doubt(
+            f"The last visit, {last}, has a number that often marks an unscheduled one.",
+            "It was analysed.",
+            f"If that is right, {give('at', last)}; if not, {give('at', planned[-2])}.",
+        )
     return last

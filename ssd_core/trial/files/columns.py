@@ -1,11 +1,15 @@
 """Find the named columns of a table of pilot data."""
 
+import re
 from itertools import islice, pairwise
 
 from ssd_core.inputs.cells import ROWS_ABOVE_HEADER
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.spreadsheet import Sheet, folded, is_text, read_sheet, readings_of
 from ssd_core.trial.files.numbers import is_missing, rough_number
+
+_PLAIN = {0xA0: 0x20} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # and full-width digits
+_AMOUNT = re.compile(r"(?P<minus>-?)(?P<before>[$£€¥])? ?(?P<number>-?[\d.,' ]{0,30}\d) ?(?P<after>[$£€¥])?")
 
 
 def sheet_with(content: bytes, filename: str, columns: list[str]) -> tuple[Sheet, list[int]]:
@@ -24,7 +28,20 @@ def sheet_with(content: bytes, filename: str, columns: list[str]) -> tuple[Sheet
         if len(places) > 1:
             raise InputError(f"'{filename}' has several columns named '{column}'. Rename all but one.")
         found.append(places[0])
+    for at in found:
+        _tidy(list(sheet.rows.values()), at)
     return sheet, found
+
+
+def _tidy(rows: list[list[str]], at: int) -> None:
+    """Write a column's digits and spaces plainly, and drop a currency sign if it has only one."""
+    cells = [row[at].translate(_PLAIN) for row in rows]
+    amounts = [_AMOUNT.fullmatch(cell) for cell in cells]
+    has_one_sign = len({each["before"] or each["after"] for each in amounts if each} - {None}) == 1
+    for row, cell, amount in zip(rows, cells, amounts, strict=True):
+        plain = amount["minus"] + amount["number"] if amount and has_one_sign else cell
+        if plain != row[at]:
+            row[at] = plain
 
 
 def column_names(content: bytes, filename: str) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 from ssd_core.trial.files.account import Account, give, listed, rows_text
 from ssd_core.trial.files.numbers import Reading, is_among
 
-_CODE = re.compile(r"-?(9+[6-9]|8{2,}|7{2,}|6{3,})|-?9{2,}\.9+|-[1-9]|-10{2,}")
+_CODE = re.compile(r"-?(9+[6-9]|8{2,}|7{2,}|6{3,})|-?9{2,}\.9+|-10{2,}")
+_SMALL_CODES = set(range(-9, 0))
 
 
 def missing_codes(
@@ -17,57 +18,81 @@ def missing_codes(
     """Only those that could hardly be real, since dropping a real extreme value would shrink the SD."""
     found = {value for value in set(values) if is_among(_text(value), reading.missing)}
     counts = Counter(value for value in values if value not in found)
-    usual = {value for value in counts if _CODE.fullmatch(_text(value)) and not reading.keeps(_text(value))}
-    others = [value for value in values if value in counts and value not in usual]
-    if len(set(others)) < 2:
+    suspects = {value for value in _suspects(set(counts)) if not reading.keeps(_text(value))}
+    others = Counter({value: count for value, count in counts.items() if value not in suspects})
+    if len(others) < 2:
         return found
-    low, high = min(others), max(others)
-    for value in sorted(usual, key=abs):  # -1, -2 and -3 may be the tail of the data
-        if _distance(value, low, high) <= 0.25 and abs(value) < 99:
-            low, high = min(low, value), max(high, value)
-    commonest = max(Counter(others).values())
-    for value in sorted(usual):
-        distance, text = _distance(value, low, high), _text(value)
-        where = rows_text(row for row, each in zip(rows, values, strict=True) if each == value)
-        opening = f"{text} in '{column}' ({where}) is a usual code for missing"
-        extent = f"the other values run from {_text(low)} to {_text(high)}"
-        is_long = abs(value) >= 666 or value <= -66
-        if len(others) >= 4 and (distance > (1 if is_long else 2) or (value <= -66 and low >= 0)):
+    for value in sorted(suspects):
+        text, is_code = _text(value), _is_surely_a_code(value, others)
+        if is_code or _may_be_a_code(value, counts[value], others):
+            where = rows_text(row for row, each in zip(rows, values, strict=True) if each == value)
+            account.doubt(
+                f"{text} in '{column}' ({where}) is a usual code for missing, and the other values run from "
+                f"{_text(min(others))} to {_text(max(others))}.",
+                "It was left out." if is_code else "It could be real, so it was used.",
+                missing_or_real(text),
+            )
+        if is_code:
             found.add(value)
-            account.doubt(f"{opening}, and {extent}.", "It was left out.", missing_or_real(text))
-        elif (
-            distance > (0.5 if counts[value] == 1 and not is_long else 0.1)
-            or (value < 0 <= min(others) and len(others) >= 10 and (value < -3 or counts[value] > 1))
-            or (abs(value) > 9 and counts[value] >= 3 * commonest + 1)
-        ):
-            account.doubt(f"{opening}, though {extent}.", "It was used.", missing_or_real(text))
     return found
+
+
+def _suspects(values: set[float]) -> set[float]:
+    """-1 and -9 are none where there are several negative values, as there are among changes."""
+    usual = {value for value in values if _CODE.fullmatch(_text(value))}
+    negative = {value for value in values - usual if value < 0}
+    are_codes = negative <= _SMALL_CODES and (len(negative) == 1 or negative <= {-1, -7, -8, -9})
+    return usual | negative if are_codes else usual
+
+
+def _is_surely_a_code(value: float, others: Counter[float]) -> bool:
+    is_far = _distance(value, others) > (1 if abs(value) > 100 else 2 if value % 11 == 0 or value < 0 else 5)
+    return others.total() >= 4 and (
+        is_far or (value < -10 and min(others) >= 0 and _distance(value, others) > 0.2)
+    )
+
+
+def _may_be_a_code(value: float, count: int, others: Counter[float]) -> bool:
+    if value < 0 <= min(others) and (value <= -7 or count > 2 * (others[0] + others[1]) + 2):
+        return True
+    if abs(value) > 9 and count > 3 * max(others.values()):
+        return True
+    return _distance(value, others) > (
+        1 if abs(value) < 10 else 0.5 if count == 1 and abs(value) < 100 else 0.2
+    )
+
+
+def _distance(value: float, others: Counter[float]) -> float:
+    """Beyond the other values, in units of their range."""
+    return max(value - max(others), min(others) - value) / (max(others) - min(others))
 
 
 def note_outliers(
     values: np.ndarray, rows: np.ndarray, column: str, reading: Reading, account: Account
 ) -> None:
-    """A few values that are further from all the rest than the rest are from one another."""
     for sign in (1, -1) if len(values) >= 6 else ():
-        ordered = np.sort(sign * values)
-        spans = ordered[:-1] - ordered[len(ordered) // 20]
-        is_gap = (np.diff(ordered) > 1.5 * spans) & (spans > 0)
-        for last in np.flatnonzero(is_gap & (np.arange(len(spans)) >= 0.8 * len(ordered) - 1))[:1]:
-            far = [_text(each) for each in np.unique(sign * ordered[last + 1 :])]
-            far = [text for text in far if not reading.keeps(text) and not _CODE.fullmatch(text)]
-            if far:
-                where = rows_text(rows[np.isin(list(map(_text, values)), far)].tolist())
-                finding = f"'{column}' has {listed(far)} ({where}), far from its other values."
-                account.doubt(finding, "Those rows were used.", missing_or_real(";".join(far[:8])))
+        texts = [_text(each) for each in np.unique(sign * _beyond_a_gap(np.sort(sign * values)))]
+        if far := [text for text in texts if not reading.keeps(text) and not _CODE.fullmatch(text)]:
+            where = rows_text(rows[np.isin(list(map(_text, values)), far)].tolist())
+            finding = f"'{column}' has {listed(far)} ({where}), far from its other values."
+            account.doubt(finding, "It was used.", missing_or_real(";".join(far[:8])))
+
+
+def _beyond_a_gap(ordered: np.ndarray) -> np.ndarray:
+    """A few values that are further above the rest than the rest are from one another, skew allowed for."""
+
+    def gaps_exceed(scaled: np.ndarray, times: float) -> np.ndarray:
+        spans = scaled[:-1] - scaled[len(scaled) // 20]
+        return (np.diff(scaled) > times * spans) & (spans > 0)
+
+    is_gap = gaps_exceed(ordered, 1.5) & (np.arange(len(ordered) - 1) >= 0.8 * len(ordered) - 1)
+    if ordered[0] >= 0 and ordered.any():
+        is_gap &= gaps_exceed(np.log(ordered + ordered[ordered > 0][0]), 0.8)
+    return ordered[is_gap.argmax() + 1 :] if is_gap.any() else ordered[:0]
 
 
 def missing_or_real(text: str) -> str:
     return f"If it means missing, {give('missing', text)}; if it is real, {give('keep', text)}."
-
-
-def _distance(value: float, low: float, high: float) -> float:
-    """Beyond the other values, in units of their range."""
-    return max(value - high, low - value) / (high - low)
 
 
 def _text(value: float) -> str:

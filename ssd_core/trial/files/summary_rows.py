@@ -72,7 +72,7 @@ class _Above:
 
     def are_dwarfed(self, is_hinted: bool) -> bool:
         """By their sum, which is then no value like them."""
-        return abs(self._total) > (1 if is_hinted else 4) * self._largest
+        return abs(self._total) > (1 if is_hinted else 3) * self._largest
 
     def statistic_equal_to(self, value: float, is_marked: bool, is_in_foot: bool) -> str | None:
         candidates = [("sum", self._total)] if self.nonzero > 1 else []
