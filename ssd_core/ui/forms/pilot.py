@@ -29,15 +29,15 @@ _CODED_NAMES = {"probability": "p_control"}
 _OWN_ROLES = {"count": ("exposure",), "time_to_event": ("status",)}
 _FIELDS = {  # the label and an example, by the command's option
     "at": ("Visit analysed", "the last"),
-    "visit-order": ("Order of visits", "pre; post"),
-    "event": ("Value for the event", "1"),
+    "visit-order": ("Order of visits", "e.g. pre; post"),
+    "event": ("Value for the event", "e.g. 1"),
     "control": ("Control arm", "the first"),
-    "missing": ("Means missing", "999; -99"),
-    "keep": ("Real values", "88"),
+    "missing": ("Means missing", "e.g. 999; -99"),
+    "keep": ("Real values", "e.g. 88"),
     "decimal": ("Decimal mark", "point or comma"),
-    "recode": ("Recode", "arm:Placbo=Placebo"),
-    "leave-out-rows": ("Rows to leave out", "7, 12-15"),
-    "keep-rows": ("Rows to keep", "7"),
+    "recode": ("Recode", "column:old=new"),
+    "leave-out-rows": ("Rows to leave out", "e.g. 7, 12-15"),
+    "keep-rows": ("Rows to keep", "e.g. 7"),
 }
 _IDS_WITHIN, _FILL_DOWN = "Ids restart within", "An empty label means the same as above"
 
@@ -121,7 +121,7 @@ def _findings(form: Form, data: Data) -> None:
     left, right = st.columns(2)
     with right:
         chart(pilot_figure(data), "pilot data", height=320)
-        st.caption("  \n".join(plain(in_fields(fact)) for fact in data.account.facts))
+        st.markdown("  \n".join(plain(in_fields(fact)) for fact in data.account.facts))
     with left:
         for index, each in enumerate(found):
             if each.key != SD_AT_VISIT:
@@ -152,15 +152,15 @@ def _estimate_row(form: Form, found: Nuisance, index: int) -> None:
     ]
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{plain(found.label)}: {plain(_with_interval(found))}**", help=plain(found.method))
+        name = st.selectbox(
+            "Use it for",
+            names,
+            names.index(matching[0]) if matching else None,
+            partial(assumptions.label_of, editor),
+            key=f"pilot use {index} {found.key}",
+            width=form.width,
+        )
         with row():
-            name = st.selectbox(
-                "Use it for",
-                names,
-                names.index(matching[0]) if matching else None,
-                partial(assumptions.label_of, editor),
-                key=f"pilot use {index} {found.key}",
-                width=form.width,
-            )
             for label, change in (
                 ("As the value", _as_value),
                 ("As a range", _as_range),
