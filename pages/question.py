@@ -6,6 +6,7 @@ from ssd_core.drafting.goals import goal_of
 from ssd_core.report.figures.trial import trial_pictures
 from ssd_core.report.prose.echo import echo
 from ssd_core.study.diagnostics.probe import is_users_code, last_probe, script_notes
+from ssd_core.study.diagnostics.trial_cautions import trial_cautions
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.jobs.dry_run import last_dry_run
 from ssd_core.ui import activity, asking, session
@@ -117,7 +118,7 @@ with beside.container(key="beside", gap="small"):
             needed = round(0.8 * picture.plot.layout.height) if picture.name == "design" else 0
             chart(picture.plot, f"picture {picture.name}", height=max(needed, 215), is_picture=True)
         probe = last_probe(store, problem)
-        for finding in probe.findings if probe else []:
+        for finding in [*(probe.findings if probe else []), *trial_cautions(problem, None)]:
             st.warning(message(finding.text), icon=":material/warning:")
         for note in script_notes(problem, probe):
             st.caption(plain(note))

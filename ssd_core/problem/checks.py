@@ -8,6 +8,7 @@ from typing import Any
 from ssd_core.inputs.errors import InputError, Place, ProblemError, unknown
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.inputs.text import parse_number
+from ssd_core.problem.benefit import counting_benefit_only
 from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import how_to_derive, unknown_output, which_row
 from ssd_core.problem.schema import Constraint, Measure, read_spec
@@ -40,7 +41,7 @@ def build_problem(table: Mapping[str, Any], simulator: Simulator, folder: Path |
     mistakes = mistakes or dict(uncertainty_mistakes(problem))
     if mistakes:
         raise ProblemError(mistakes)
-    return checked_trial(problem) if simulator.trial else problem
+    return checked_trial(counting_benefit_only(problem)) if simulator.trial else problem
 
 
 def check_outputs(problem: Problem, returned: Collection[str]) -> None:

@@ -26,7 +26,8 @@ class Corrected(NamedTuple):
 
 def corrections_to(simulator: Simulator) -> list[Corrected]:
     if trial := simulator.trial:
-        affecting = (each for each in of_trials.CORRECTIONS if each.affects(trial.spec))
+        affecting = [each for each in of_trials.CORRECTIONS if each.affects(trial.spec)]
+        affecting += [of_trials.HARM_COUNTED] if trial.typed else []
         return [Corrected(each.name, each.words, True, is_of_null=each.is_of_null) for each in affecting]
     if simulator.language == "external":
         return []

@@ -1,7 +1,7 @@
 """A checked problem: a specification together with the simulator that it describes."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ from ssd_core.problem.ranges import Case, cases_over
 from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
 from ssd_core.scripts.comments import same_code
 from ssd_core.scripts.simulator import ALL_NULL, UNDER_NULL, Simulator
+from ssd_core.trial.feasibility import Feasibility, feasibility
 
 Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"
@@ -298,6 +299,27 @@ class Problem:
         return np.broadcast_to(formula.evaluate(values), len(designs)).round(10)
 
     def allows(self, designs: np.ndarray) -> np.ndarray:
+        """Which rows meet the formulas, and are trials whose calendar can be kept."""
+        allowed = self.meets_formulas(designs)
+        for each in self._feasibilities(designs):
+            allowed &= each.holds
+        return allowed
+
+    def obstacle(self, design: Design) -> str:
+        """Why this design's calendar cannot be kept, if it cannot."""
+        return next(filter(None, (each.obstacle for each in self._feasibilities(np.array(design)))), "")
+
+    def _feasibilities(self, designs: np.ndarray) -> Iterator[Feasibility]:
+        trial = self.simulator.trial
+        for hypothesis in self.searched_hypotheses if trial and trial.spec.end else ():
+            values = at_quantile(self.given(hypothesis))
+            for (name, parameter), column in zip(self.parameters.items(), designs.T, strict=True):
+                is_choice = parameter.type == "choice"
+                values[name] = np.array(parameter.values)[column.astype(int)] if is_choice else column
+            assert trial is not None
+            yield feasibility(trial.spec, values)
+
+    def meets_formulas(self, designs: np.ndarray) -> np.ndarray:
         """Which rows meet every formula constraint and have objectives that can be computed."""
         allowed = np.ones(len(designs), bool)
         for constraint in self.spec.constraints.values():

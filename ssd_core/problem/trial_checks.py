@@ -112,4 +112,4 @@ def _allowed(problem: Problem, shares: np.ndarray) -> np.ndarray:
             offset = np.minimum(np.round(offset / step), np.floor(span / step + 1e-9)) * step
         columns.append((parameter.low + offset).round(10))
     designs = np.transpose(columns)
-    return designs[problem.allows(designs)]
+    return designs[problem.meets_formulas(designs)]

@@ -69,6 +69,13 @@ class Space:
             designs = designs[self.problem.allows(designs)]
             if len(designs) >= min(count, self.size):
                 break
+        if (
+            not len(designs)
+            and (wanted := self.problem.meets_formulas(tried := self.from_unit(points))).any()
+        ):
+            design = tuple(tried[wanted][0].tolist())
+            where = f"No design within the bounds can be run, such as {self.problem.describe(design)}."
+            raise ProblemError({("trial", "end"): f"{where} {self.problem.obstacle(design)}"})
         if not len(designs):
             message = (
                 "No design within the bounds meets the formula constraints and gives every objective "

@@ -26,6 +26,7 @@ from ssd_core.study.diagnostics.corrected import correction_advice, refused_part
 from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import with_flat_power
 from ssd_core.study.diagnostics.probe import Probe, last_probe
+from ssd_core.study.diagnostics.trial_cautions import trial_cautions
 from ssd_core.study.diagnostics.type_1_error import Inflation, inflations
 from ssd_core.study.diagnostics.validity import (
     INVALIDATING_KINDS,
@@ -123,8 +124,18 @@ class Results:
 
     @cached_property
     def warnings(self) -> list[Advice]:
-        since_stored = [*self.corrected, *refused_parts(self.store, self.problem)]
-        return [*since_stored, *design_warnings(self.ledger, self.inflations), *lesser_findings(self.probe)]
+        return [
+            *self.corrected,
+            *refused_parts(self.store, self.problem),
+            *design_warnings(self.ledger, self.inflations),
+            *trial_cautions(self.problem, self._foremost_design()),
+            *lesser_findings(self.probe),
+        ]
+
+    def _foremost_design(self) -> Design | None:
+        if self.answer and self.answer.design:
+            return self.problem.design_from(self.answer.design)
+        return next(iter(self.confirmations or (self.front if self.has_estimates else ())), None)
 
     @property
     def corrected(self) -> list[Advice]:

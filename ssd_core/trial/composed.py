@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -27,10 +28,13 @@ class ComposedTrial:
     def __init__(self, table: Mapping[str, Any]) -> None:
         self.table = table
         self.spec = read_trial(table)
+        self.typed: ComposedTrial | None = None  # as the user gave it, if directions of benefit were added
 
     @cached_property
     def digest(self) -> str:
         """Identifies what is simulated. Of the keys' order, only that of the tests means anything."""
+        if self.typed:
+            return self.typed.digest
         meaning = [1, list(self.spec.tests), _meaning(self.spec)]  # the 1 is in every stored key
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()
 
@@ -61,6 +65,20 @@ def composed_simulator(table: Mapping[str, Any]) -> Simulator:
             {("trial",): "This holds a date, or nests too deeply. Give numbers, text and lists of them."}
         ) from None
     return _simulator(text)
+
+
+def with_directions(simulator: Simulator, better: Mapping[str, str]) -> Simulator:
+    """The same trial, in which these tests succeed in one direction only."""
+    assert simulator.trial is not None
+    table = json.loads(json.dumps(simulator.trial.spec.model_dump(exclude_unset=True)))
+    for test, direction in better.items():
+        table["tests"][test]["better"] = direction
+    directed = ComposedTrial(table)
+    directed.typed = simulator.trial
+    description = replace(describe(directed.spec), title=simulator.description.title)
+    return replace(
+        simulator, source=composed_simulator(table).source, description=description, trial=directed
+    )
 
 
 def for_saving(table: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:

@@ -11,20 +11,22 @@ import numpy as np
 from ssd_core.scripts.simulator import UNDER_NULL, Interval
 from ssd_core.trial.analyses.analysis import read_analysis
 from ssd_core.trial.data import Data
-from ssd_core.trial.decisions.calendar import read_calendar, read_end_time
+from ssd_core.trial.decisions.calendar import WHOLE, check_timing, read_calendar, read_end_time
 from ssd_core.trial.decisions.criterion import Criterion, read_criterion
 from ssd_core.trial.decisions.false_positives import FalsePositives
 from ssd_core.trial.decisions.family import read_family
-from ssd_core.trial.decisions.looks import Looks, read_looks
+from ssd_core.trial.decisions.looks import read_looks
 from ssd_core.trial.decisions.monitoring import Look, Monitor, Rules
 from ssd_core.trial.decisions.null import null_effects
 from ssd_core.trial.decisions.outputs import outputs_at
 from ssd_core.trial.decisions.partial_null import read_null
 from ssd_core.trial.decisions.reestimation import read_largest, read_reestimation
+from ssd_core.trial.decisions.true_effects import true_effects
 from ssd_core.trial.layout.layout import MAX_PEOPLE, read_layout
 from ssd_core.trial.outcomes.generator import Generator
 from ssd_core.trial.reader import Reader
 from ssd_core.trial.spec.trial import TrialSpec
+from ssd_core.trial.unused import note_unused_keys
 from ssd_core.trial.workload import trials_at_once
 
 _FEWEST_TO_JUDGE = 50
@@ -60,17 +62,31 @@ class Plan:
         if null:
             effects = null_effects(trial, self.criteria, outcomes, self._is_upper, not isinstance(null, str))
             self.generator = Generator(trial, self.layout, effects, end_time)
-        self._rules = None
-        family = read_family(trial["decision"], self.criteria) if self.criteria else None
-        looks, reestimation = read_looks(trial["looks"], family) if family else Looks(), None
-        if spec.reestimation and family:
-            reestimation, looks = read_reestimation(trial["reestimation"], planned, self.criteria[0], looks)
+        self._rules, self._at_once = None, trials_at_once(trial, self.layout, self.criteria)
         self.calendar = read_calendar(
-            trial, self.layout, outcomes, [each.analysis.outcome for each in self.criteria], looks
+            trial, self.generator, [each.analysis.outcome for each in self.criteria]
         )
-        if family:
+        if self.criteria:
+            check_timing(trial, self.layout, self.calendar)
+            family = read_family(trial["decision"], self.criteria, self.generator)
+            looks, reestimation = read_looks(trial["looks"], family, self.information_at), None
+            if spec.reestimation:
+                reestimation, looks = read_reestimation(
+                    trial["reestimation"], planned, self.criteria[0], looks
+                )
             self._rules = Rules(family, looks, self.calendar, reestimation)
-        self._at_once = trials_at_once(trial, self.layout, self.criteria)
+        note_unused_keys(trial, self.layout, self.criteria)
+
+    def information_at(self, dates: np.ndarray) -> np.ndarray:
+        """The first test's, as shares of that at the end."""
+        return self.calendar.information_at(dates, self.generator, self.criteria[0].design)
+
+    def assumed_effects(self, criterion: Criterion) -> np.ndarray:
+        """Each comparison's mean distance from its null, for its direction."""
+        effects = (
+            true_effects(criterion, self.generator.outcomes[criterion.analysis.outcome]) - criterion.against
+        )
+        return np.nan_to_num(effects, posinf=0, neginf=0).reshape(len(effects), -1).mean(axis=1).round(12)
 
     def require_tests(self) -> None:
         """A trial with none can still be drawn."""
@@ -94,7 +110,7 @@ class Plan:
         with quietly():
             for first in range(0, size, self._at_once):
                 data = self.generator.draw(rng, min(self._at_once, size - first))
-                for look in Monitor(self.rules, data).looks():
+                for look in Monitor(self.rules, data, rng).looks():
                     stopped = first + look.trials[look.stops]
                     for name, values in outputs_at(look, self.rules).items() if stopped.size else ():
                         outputs.setdefault(name, np.zeros(size))[stopped] = values[look.stops]
@@ -106,15 +122,12 @@ class Plan:
     def last_look(self, rng: np.random.Generator) -> Look:
         """Of one simulated trial."""
         with quietly():
-            return list(Monitor(self.rules, self.generator.draw(rng, 1)).looks())[-1]
+            return list(Monitor(self.rules, self.generator.draw(rng, 1), rng).looks())[-1]
 
     def draw(self, rng: np.random.Generator, size: int) -> Data:
         """Trials that run to their planned end, whatever their looks would have decided."""
         with quietly():
-            data, whole = self.generator.draw(rng, size), np.ones(1)
-            if self.calendar.events:
-                return data.at(*self.calendar.when(data, whole, whole))
-            return data.at(np.full(size, self.calendar.end_time), whole)
+            return self.calendar.final_look(self.generator.draw(rng, size), WHOLE)[1]
 
 
 @contextmanager

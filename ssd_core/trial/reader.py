@@ -1,7 +1,7 @@
 """Turn the numbers and formulas of one table into checked values, or name the mistake and its place."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,10 @@ class Reader:
     table: Any
     arguments: Mapping[str, Any]
     place: Place = ("trial",)
+    cautions: dict[Place, str] = field(default_factory=dict)  # shared by the readers of all its tables
 
     def __getitem__(self, key: str) -> "Reader":
-        return Reader(self.raw(key), self.arguments, (*self.place, key))
+        return Reader(self.raw(key), self.arguments, (*self.place, key), self.cautions)
 
     def raw(self, key: str) -> Any:
         return self.table[key] if isinstance(self.table, dict) else getattr(self.table, key)
@@ -36,6 +37,10 @@ class Reader:
 
     def mistake(self, key: str, text: str) -> ProblemError:
         return ProblemError({(*self.place, key) if key else self.place: text})
+
+    def caution(self, key: str, text: str) -> None:
+        """Of something that can be simulated, but may not be what was meant."""
+        self.cautions[*self.place, key] = text
 
     def number(self, key: str, allowed: Interval = ANY, default: float = np.nan) -> float:
         return float(self.evaluate(key, self.raw(key), allowed)) if self.has(key) else default

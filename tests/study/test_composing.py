@@ -142,6 +142,12 @@ def test_every_key_of_the_spec_has_a_setting_in_some_trial():
         ],
         [("set_outcome_type", "outcome", "time_to_event"), ("set", (*OUTCOME, "survival"), 0.5)],
         [("set_clustered", True), ("add", "covariates"), ("set", (*TEST, "analysis"), "gee")],
+        [("set_arms", ["a", "b", "c"]), ("add", "outcomes"), ("set", ("decision", "success"), "x and y")],
+        [
+            ("add", "outcomes"),
+            *(("set_outcome_type", name, "time_to_event") for name in ("outcome", "outcome_2")),
+            ("set", ("end", "events"), 100),
+        ],
     ]
     editors = [composed(*edits) for edits in richer]
     editors += [

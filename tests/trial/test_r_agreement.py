@@ -1,5 +1,6 @@
 """Export trials that are drawn at random from the parts, run their R scripts, and compare the results."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from scipy import special
 from ssd_core import Trial
 from ssd_core.trial.analyses.catalogue import KINDS
 from tests.conftest import require
-from tests.trial.checking import BINARY, NORMAL, REFERENCES, trial
+from tests.trial.checking import BINARY, NORMAL, REFERENCES, TIME, trial
 from tests.trial.combinations import random_trial
 
 PACKAGES = ("lmerTest", "nlme", "MASS", "survival", "geepack", "glmmTMB", "ordinal")
@@ -22,6 +23,9 @@ TRIALS = {
     for seed in range(8 if analysis in ("mixed", "mmrm", "gee") else 4)
 }
 TRIALS["names_stay_text"] = trial(NORMAL, "t_test", arms=HOSTILE, decision={"success": "all"})
+TRIALS["names_stay_apart"] = trial(NORMAL, "t_test", arms=["=x", "'=x"])
+for name in ("y", "event", "time"):
+    TRIALS[f"outcome_named_{name}"] = trial(TIME, "cox", end={"time": 20}) | {"outcomes": {name: TIME}}
 for scale in ("ratio", "difference"):
     TRIALS[f"adjusted_risk_{scale}"] = trial(
         BINARY | {"correlations": {"age": 0.5}},
@@ -60,3 +64,9 @@ def test_estimates_and_p_values_match_r(results):
         if not (same_estimate & (abs(theirs - ours) < 0.01)).all():
             disagreements[name] = found.to_string()
     assert not disagreements
+
+
+def test_accented_arms_are_read_in_the_c_locale(rscript, tmp_path):
+    Trial(trial(NORMAL, "t_test", arms=["témoin", "Ünï"])).export(tmp_path, 1)
+    script = "source('analysis.R'); stopifnot(abs(results$estimate - results$trialfront_estimate) < 1e-9)"
+    subprocess.run([rscript, "-e", script], cwd=tmp_path, env=os.environ | {"LC_ALL": "C"}, check=True)

@@ -74,6 +74,9 @@ def layout_settings(trial: TrialTable) -> Settings:
         yield _one_of("end", "events", need="usual")
     if trial.has("end", "events"):
         yield _one_of("end", "events_in")
+        yield _one_of("end", "least_follow_up", need="usual")
+        if len(trial.times_to_event) > 1:
+            yield _one_of("end", "outcome", need="required")
     is_timed = trial.has_time_to_event or trial.has("visits") or trial.has("accrual")
     yield _one_of("", "time_unit", need="usual" if is_timed else "rare")
     yield _one_of("", "size total", title="Size stated as")
@@ -225,6 +228,8 @@ def _comparison_settings(trial: TrialTable, name: str) -> Settings:
 def decision_settings(trial: TrialTable) -> Settings:
     if len(trial.arms) > 2 or trial.simultaneous_tests > 1:
         yield from _each("decision", "success multiplicity", "required")
+    if len(trial.arms) > 2 and trial.get("decision", "success") not in (None, "all", "any"):
+        yield _one_of("decision", "same_arm", need="usual")
 
 
 def look_settings(trial: TrialTable) -> Settings:
@@ -232,13 +237,8 @@ def look_settings(trial: TrialTable) -> Settings:
         return
     by_calendar = trial.has("clusters") and trial.has("schedule")
     by_calendar |= trial.has_time_to_event and not trial.has("end", "events")
-    keys = "times" if by_calendar else "fractions count"
+    keys = "times" if by_calendar else f"fractions count {'times' if trial.has('accrual') else ''}"
     yield _one_of("looks", keys, need="required", title="Looks stated as")
-    if by_calendar:
-        is_needed = any(trial.has("looks", key) for key in ("spending", "boundary", "futility_spending"))
-        yield _one_of("looks", "fractions", need="required" if is_needed else "rare")
-    elif trial.has("accrual"):
-        yield _one_of("looks", "times")
     for title, group, function in (
         ("Stop for efficacy by", EFFICACY_KEYS, "spending"),
         ("Stop for futility by", FUTILITY_KEYS, "futility_spending"),
@@ -261,7 +261,9 @@ def reestimation_settings(trial: TrialTable) -> Settings:
     yield from _each("reestimation", "method after largest power", "required")
     need: Need = "required" if is_blinded else "usual"
     yield _one_of("reestimation", "difference ratio", need=need, title="Planned effect stated as")
-    yield from _each("reestimation", "smallest" if is_blinded else "promising_from final_test")
+    yield from _each(
+        "reestimation", "smallest" if is_blinded else "promising_from if_unfavourable final_test"
+    )
 
 
 def able_analyses(trial: TrialTable, test: str) -> list[str]:

@@ -91,7 +91,7 @@ def _by_layout(trial: TrialTable, place: Place) -> Any:
             kind = trial.get("outcomes", trial.outcome_of(place[1]), "type")
             return {"binary": 0.15, "count": 3, "normal": 45}.get(kind, 0.5)
         case "outcome":
-            return trial.names("outcomes")[0]
+            return (trial.times_to_event if place[0] == "end" else trial.names("outcomes"))[0]
         case "better":
             is_hazard = trial.get(*place[:2], "analysis") in ("log_rank", "cox")
             return "lower" if is_hazard else "higher"

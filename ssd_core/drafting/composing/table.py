@@ -93,7 +93,13 @@ class TrialTable:
 
     @property
     def has_time_to_event(self) -> bool:
-        return any(self.get("outcomes", name, "type") == "time_to_event" for name in self.names("outcomes"))
+        return bool(self.times_to_event)
+
+    @property
+    def times_to_event(self) -> list[str]:
+        return [
+            name for name in self.names("outcomes") if self.get("outcomes", name, "type") == "time_to_event"
+        ]
 
     def is_repeated(self, outcome: str) -> bool:
         is_timed = self.get("outcomes", outcome, "type") == "time_to_event"

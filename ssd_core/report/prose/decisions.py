@@ -67,7 +67,11 @@ def named_comparisons(plan: Plan) -> dict[str, str]:
 
 def success_rule(plan: Plan) -> str:
     names = {each.name: name_of_test(plan, each) for each in plan.criteria} | named_comparisons(plan)
-    return re.sub(r"\w+", lambda word: names.get(word[0], word[0]), plan.rules.family.success)
+    tests = plan.rules.family
+    rule = re.sub(r"\w+", lambda word: names.get(word[0], word[0]), tests.success)
+    if sum(each.count > 1 for each in plan.criteria) < 2 or " and " not in tests.success:
+        return rule
+    return f"{rule}, {'in the same arm' if tests.same_arm else 'not necessarily in the same arm'}"
 
 
 def decision_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
@@ -224,6 +228,9 @@ def _reestimation(plan: Plan, nouns: Nouns) -> Iterator[str]:
     )
     if rule.is_blinded:
         return
+    if not (rule.distances or rule.promising_from):
+        size = "largest size is used" if rule.grows_if_unfavourable else "planned size is kept"
+        yield f"If that estimate favours control, the {size}."
     if rule.promising_from:
         yield f"It is raised only if conditional power is at least {share(rule.promising_from)}."
     yield (

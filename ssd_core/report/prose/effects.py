@@ -31,6 +31,7 @@ from ssd_core.trial.outcomes.continuous import LogNormal
 from ssd_core.trial.outcomes.generator import OutcomeModel
 from ssd_core.trial.outcomes.survival import TimeToEvent
 from ssd_core.trial.plan import Plan
+from ssd_core.trial.reader import POSITIVE
 
 _MOST_ARMS_LISTED = 8
 
@@ -253,10 +254,10 @@ def _spread(plan: Plan, model: OutcomeModel, analysis: Analysis) -> str:
         return f"SD {arms_phrase(plan, sds, figure) if np.ptp(sds) > 1e-9 else figure(sds[0])}"
     if outcome.type == "log_normal":
         log_sds = by_arm(plan, model, distribution_of(model, LogNormal).sd, analysis)
-        name = (
-            "coefficient of variation" if outcome.residual_cv is None else "residual coefficient of variation"
-        )
-        return f"{name} {one_or_each(np.sqrt(np.expm1(log_sds**2)), share)}"
+        if outcome.residual_cv is not None:
+            stated = by_arm(plan, model, model.cells.table("residual_cv", POSITIVE), analysis)
+            return f"residual coefficient of variation {one_or_each(stated, share)}"
+        return f"coefficient of variation {one_or_each(np.sqrt(np.expm1(log_sds**2)), share)}"
     return ""
 
 

@@ -257,7 +257,15 @@ def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:
     if calendar.events:
         where = " in the control arm" if spec.end and spec.end.events_in == "control" else ""
         latest = f", or at {nouns.moment(calendar.end_time)} if that is sooner" if is_dated else ""
-        parts.append(f"the final analysis is after {whole(calendar.events)} events{where}{latest}")
+        timed = [name for name, each in spec.outcomes.items() if each.type == "time_to_event"]
+        counted = calendar.timed_outcome or ""
+        whose = f" of {spec.outcomes[counted].label or plain(counted)}" if len(timed) > 1 else ""
+        least = ""
+        if np.isfinite(calendar.least_follow_up):
+            least = f", and no sooner than {nouns.span(calendar.least_follow_up)} after the last entry"
+        parts.append(
+            f"the final analysis is after {whole(calendar.events)} events{whose}{where}{least}{latest}"
+        )
     elif is_dated and accrual and calendar.end_time >= accrual.duration:
         parts.append(f"follow-up ends {nouns.span(calendar.end_time - accrual.duration)} after that")
     elif is_dated:

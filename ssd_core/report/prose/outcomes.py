@@ -130,7 +130,10 @@ def _categories(plan: Plan, model: OutcomeModel, analysis: Analysis | None, of_i
 def _counts(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> str:
     counts = distribution_of(model, Count)
     dispersion, excess = (by_arm(plan, model, each) for each in (counts.dispersion, counts.excess))
-    over = "" if model.cells.outcome.follow_up is None else f" over {nouns.span(model.follow_up.length)}"
+    follow_up, outcome = model.follow_up, model.cells.outcome
+    over = f" over {nouns.span(follow_up.length)}" if nouns.time or outcome.follow_up is not None else ""
+    if outcome.partial_follow_up and follow_up.length >= follow_up.end_time:
+        over = ", from entry until the trial ends,"
     if dispersion.any():
         form = (
             f"negative binomial, with a dispersion of {one_or_each(dispersion)} (the variance is the mean "

@@ -23,6 +23,7 @@ from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import flat_power
 from ssd_core.study.diagnostics.probe import Probe, is_users_code, last_probe
+from ssd_core.study.diagnostics.trial_cautions import trial_cautions
 from ssd_core.study.diagnostics.type_1_error import inflations, unchecked_type_1_errors
 from ssd_core.study.diagnostics.validity import doubts, impossible_limits, lesser_findings
 from ssd_core.study.jobs.foreground import run_here
@@ -128,6 +129,7 @@ def _warnings(ledger: Ledger, survey: Ledger, probed: Probe | None, design: Desi
     return [
         *(found or flat_power(problem, estimates)),
         *design_warnings(ledger, inflated),
+        *trial_cautions(problem, design),
         *lesser_findings(probed),
     ]
 

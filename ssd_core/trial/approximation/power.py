@@ -46,7 +46,10 @@ def approximate_power(plan: Plan) -> Approximation | None:
                 f"{method}, with group sequential boundaries",
             )
         else:
-            power = _single(first, effects[0]) if family.count == 1 else _several(family, effects)
+            test = first.analysis.test
+            is_of_interval = test.aim == "equivalence" and test.posterior is not None
+            is_single = family.count == 1 and not is_of_interval
+            power = _single(first, effects[0]) if is_single else _several(family, effects)
     left_out = {
         "the interim looks": plan.spec.looks and not is_sequential,
         "the correlation between the tests": len(family.criteria) > 1,
@@ -98,11 +101,8 @@ def _single(criterion: Criterion, effects: Effects) -> float:
 
 
 def _has_known_looks(plan: Plan) -> bool:
-    """Whether the information at each look is known, and one statistic is watched."""
-    stated, is_equivalence = plan.spec.looks, plan.criteria[0].analysis.test.aim == "equivalence"
-    return (
-        stated is not None and not is_equivalence and (stated.times is None or stated.fractions is not None)
-    )
+    """Whether one statistic is watched."""
+    return plan.spec.looks is not None and plan.criteria[0].analysis.test.aim != "equivalence"
 
 
 def _sequential(plan: Plan, criterion: Criterion, effects: Effects) -> float:

@@ -1,10 +1,11 @@
 """One test's hypotheses and level. Margins are handled here, once for every analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.analyses.analysis import Analysis
 from ssd_core.trial.analyses.design import Design
@@ -34,6 +35,11 @@ class Criterion:
     @property
     def is_overall(self) -> bool:
         return self.analysis.test.compare == "overall"
+
+    @property
+    def is_either_way(self) -> bool:
+        """Whether a difference in either direction is success."""
+        return len(self.signs) == 2 and self.analysis.test.aim != "equivalence"
 
     @property
     def count(self) -> int:
@@ -79,7 +85,13 @@ class Criterion:
 
     def combined(self, one_sided: np.ndarray) -> np.ndarray:
         """Equivalence needs both one-sided tests; a two-sided test needs either."""
-        return one_sided.min(axis=2) if self.analysis.test.aim == "equivalence" else one_sided.max(axis=2)
+        if self.analysis.test.aim != "equivalence":
+            return one_sided.max(axis=2)
+        if self.analysis.test.posterior is None:
+            return one_sided.min(axis=2)
+        # The posterior probability of the interval is 1 less that of each tail.
+        outside = np.minimum(special.ndtr(-one_sided).sum(axis=2), 1)
+        return np.maximum(-special.ndtri(outside), -_LARGEST_SCORE)
 
 
 def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
@@ -89,14 +101,7 @@ def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
         layout.measured if layout.has_schedule else np.ones((len(layout.arms), analysis.timing.count), bool)
     )
     if not design.estimable(planned[None]).all():
-        remedy = (
-            "Use mixed or gee."
-            if analysis.has_unit_effects
-            else 'Add a sequence, or use period_effects = "linear".'
-        )
-        raise reader.mistake(
-            "analysis", f"In this schedule, {analysis.name} cannot tell the arms from the periods. {remedy}"
-        )
+        raise _inestimable(reader, analysis, planned)
     level = reader.number("level", _LEVEL, test.default_level)
     if test.posterior is not None:
         level = 1 - reader.number("posterior", OPEN_UNIT)
@@ -105,12 +110,31 @@ def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
         signs = (1,)
     prior = None
     if test.prior and test.analysis != "beta_binomial":
+        if analysis.scale != "difference" and reader["prior"].number("mean") <= 0:
+            raise reader["prior"].mistake(
+                "mean", "For a ratio this is the prior's median, and not its log: 1 is no effect."
+            )
         prior = (
             _estimated(reader["prior"], "mean", analysis, is_level=test.against is not None),
             reader["prior"].number("sd", POSITIVE),
         )
     against = _estimated(reader, "against", analysis, is_level=True) if test.against is not None else 0
     return Criterion(name, design, level, against, _margins(reader, analysis, signs), signs, prior)
+
+
+def _inestimable(reader: Reader, analysis: Analysis, planned: np.ndarray) -> ProblemError:
+    """The remedies are tried, so that none is refused in its turn."""
+    text = f"In this schedule, {analysis.name} cannot tell the arms from the periods."
+    changes = {"analysis": "mixed"}, {"period_effects": "linear"}, {"period_effects": "none"}
+    for change in changes[not analysis.has_unit_effects :]:
+        if (
+            Design(replace(analysis, test=analysis.test.model_copy(update=change)))
+            .estimable(planned[None])
+            .all()
+        ):
+            ((key, value),) = change.items()
+            return reader.mistake("analysis", f'{text} Add a sequence, or use {key} = "{value}".')
+    return reader.mistake("analysis", f"{text} Add a sequence that has the arms in another order.")
 
 
 def _estimated(reader: Reader, key: str, analysis: Analysis, is_level: bool) -> float:

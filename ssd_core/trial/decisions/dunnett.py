@@ -5,14 +5,60 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
+from ssd_core.trial.analyses.analysis import Analysis
+from ssd_core.trial.analyses.sample import select
+from ssd_core.trial.outcomes.generator import Generator
+from ssd_core.trial.spec.tests import Test
+from ssd_core.trial.spec.trial import TrialSpec
+
 _NODES, _WEIGHTS = special.roots_hermitenorm(64)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _KEPT = np.abs(_NODES) < 7
 _DF = np.array([1e7, 200, 100, 60, 40, 28, 20, 14, 10, 7, 5, 4, 3, 2, 1])
 
 
+def arm_information(analysis: Analysis, generator: Generator) -> np.ndarray:
+    """In proportion to the reciprocal of the variance of each arm's mean."""
+    layout = analysis.layout
+    if layout.has_schedule or not arms_differ_in_precision(layout.spec, analysis.test):
+        return layout.rows(layout.planned)
+    sample = select(analysis, generator.typical())
+    values = sample.value if sample.event is None else sample.event
+    present = np.broadcast_to(sample.weight > 0, values.shape)[..., -1]
+    counts = sample.units.total(present)
+    means = sample.units.total(np.where(present, values[..., -1], 0)) / np.maximum(counts, 1)
+    is_pooled = analysis.variance != "unequal" and not layout.has_clusters
+    information = []
+    for arm, planned in enumerate(layout.planned):
+        own, has_data = means[:, layout.unit_sequence == arm], counts[:, layout.unit_sequence == arm] > 0
+        information.append(planned * has_data.mean() / (1 if is_pooled else own[has_data].var()))
+    return np.where(np.isfinite(information).all() and min(information) > 0, information, layout.planned)
+
+
+def arms_differ_in_precision(spec: TrialSpec, test: Test) -> bool:
+    """Other than by their number of people or clusters."""
+    outcome = spec.outcomes.get(test.outcome or "") or next(iter(spec.outcomes.values()))
+    by_visit = spec.dropout and spec.dropout.by_visit
+    stated = [spec.dropout and spec.dropout.share, by_visit and isinstance(by_visit, list) and by_visit[0]]
+    if spec.clusters:
+        stated += [
+            spec.clusters.size,
+            outcome.icc,
+            outcome.cluster_sd,
+            outcome.subcluster_icc,
+            outcome.subcluster_sd,
+        ]
+    if spec.clusters or test.variance == "unequal":
+        stated += [outcome.sd, outcome.residual_sd, outcome.cv, outcome.residual_cv, outcome.log_sd]
+    return any(isinstance(each, list) for each in stated)
+
+
 def dunnett_scores(shares: tuple[float, ...], level: float, tails: int, df: np.ndarray | float) -> np.ndarray:
-    """The z whose p-value is that of the critical t. A share is an arm's part of itself and control."""
+    """The z whose p-value is that of the critical t.
+
+    A share is an arm's part of its own information and control's, and two comparisons have a correlation
+    of sqrt(share_i * share_j).
+    """
     wanted = 1 / np.nan_to_num(df, nan=np.inf, posinf=np.inf)
     first = max(np.searchsorted(1 / _DF, np.min(wanted), side="right") - 1, 0)
     nodes = _DF[first : np.searchsorted(1 / _DF, np.max(wanted)) + 1]

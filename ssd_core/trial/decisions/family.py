@@ -1,5 +1,6 @@
 """All the comparisons of a trial: their multiplicity, and the rule for success."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,8 +12,9 @@ from scipy import special
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.trial.decisions.criterion import Criterion
-from ssd_core.trial.decisions.dunnett import dunnett_scores
+from ssd_core.trial.decisions.dunnett import arm_information, dunnett_scores
 from ssd_core.trial.fitting.covariance import consecutive
+from ssd_core.trial.outcomes.generator import Generator
 from ssd_core.trial.reader import Reader
 
 MAX_COMPARISONS = 40
@@ -23,6 +25,8 @@ class Family:
     criteria: list[Criterion]
     multiplicity: str
     success: str
+    same_arm: bool
+    information: dict[str, np.ndarray]  # by test and arm, for Dunnett's correlations
 
     @cached_property
     def columns(self) -> list[slice]:
@@ -56,7 +60,28 @@ class Family:
     def succeeds(self, rejected: np.ndarray) -> np.ndarray:
         if self.success in ("all", "any"):
             return rejected.sum(axis=1) >= (self.count if self.success == "all" else 1)
-        return parse_formula(self.success).evaluate(self.named(rejected)) > 0
+        rule, named = parse_formula(self.success), self.named(rejected)
+        if not self._by_comparison:
+            return rule.evaluate(named) > 0
+        # A last column of False stands for a comparison that a test does not make.
+        padded = np.column_stack([rejected, np.zeros(len(rejected), bool)])
+        results = (named | {name: padded[:, at] for name, at in each.items()} for each in self._by_comparison)
+        return np.any([rule.evaluate(each) > 0 for each in results], axis=0)
+
+    @cached_property
+    def _by_comparison(self) -> list[dict[str, int]]:
+        """For each comparison of the tests that the rule names and that share any, its column in each."""
+        used = parse_formula(self.success).names if self.same_arm else set()
+        made = {
+            each.name: {
+                tuple(row): columns.start + at for at, row in enumerate(each.analysis.contrasts.weights)
+            }
+            for each, columns in zip(self.criteria, self.columns, strict=True)
+            if each.name in used and not each.is_overall
+        }
+        counts = Counter(row for rows in made.values() for row in rows)
+        sharing = {name: rows for name, rows in made.items() if any(counts[row] > 1 for row in rows)}
+        return [{name: rows.get(row, -1) for name, rows in sharing.items()} for row in counts if sharing]
 
     def strictest_tail(self, criterion: Criterion) -> float:
         """The one-sided level that a comparison must meet when no other has been rejected."""
@@ -65,8 +90,7 @@ class Family:
         return criterion.tail / (1 if self.multiplicity in ("none", "fixed_order") else self.count)
 
     def dunnett_scores(self, criterion: Criterion, df: np.ndarray | float) -> np.ndarray:
-        layout, weights = criterion.analysis.layout, criterion.analysis.contrasts.weights
-        sizes = layout.rows(layout.planned)
+        sizes, weights = self.information[criterion.name], criterion.analysis.contrasts.weights
         shares = (weights > 0) @ sizes / ((weights != 0) @ sizes)
         return dunnett_scores(
             tuple(shares.round(3)), criterion.level / len(self.criteria), criterion.tails, df
@@ -97,13 +121,19 @@ def comparison_names(criterion: Criterion) -> list[str]:
     return [f"{criterion.name}_{key}" for key in criterion.analysis.contrasts.keys]
 
 
-def read_family(decision: Reader, criteria: list[Criterion]) -> Family:
+def read_family(decision: Reader, criteria: list[Criterion], generator: Generator) -> Family:
     stated = decision.table
     success = (stated.success or "any").strip()
     family = Family(
         criteria,
         stated.multiplicity or "none",
         success.lower() if success.lower() in ("all", "any") else success,
+        stated.same_arm,
+        {
+            each.name: arm_information(each.analysis, generator)
+            for each in criteria
+            if stated.multiplicity == "dunnett"
+        },
     )
     names = [name for criterion in criteria for name in comparison_names(criterion)]
     if family.count > MAX_COMPARISONS:

@@ -1,6 +1,7 @@
 """The boundaries that each comparison is held to, at each look."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,7 @@ from ssd_core.trial.decisions.boundaries import (
     NEVER,
     Fractions,
     classical_boundaries,
+    crossing_probability,
     futility_boundaries,
     spending_boundaries,
 )
@@ -20,6 +22,7 @@ from ssd_core.trial.spec.decisions import EFFICACY_KEYS, FUTILITY_KEYS
 from ssd_core.trial.spec.fields import MAX_ARMS, MAX_LOOKS
 
 _CLOSEST_LOOKS = 0.005
+_NEARLY_THE_LEVEL = 0.8  # a boundary that spends this share of the level was chosen to spend it
 
 
 @dataclass(frozen=True)
@@ -79,15 +82,16 @@ class Looks:
         return given
 
 
-def read_looks(looks: Reader, family: Family) -> Looks:
+def read_looks(looks: Reader, family: Family, information_at: Callable[[np.ndarray], np.ndarray]) -> Looks:
+    """`information_at` gives the share of the final information that is expected at each date."""
     if looks.table is None:
         return Looks()
-    fractions, times = _timing(looks)
+    fractions, times = _timing(looks, information_at)
     interim = len(fractions) - 1
     result = Looks(
         fractions,
         times,
-        _rule(looks, EFFICACY_KEYS, interim + 1),
+        _efficacy(looks, family, fractions),
         _rule(looks, FUTILITY_KEYS, interim),
         looks.number("power", Interval(0.5, 1, includes_high=False), default=0),
         tuple(looks.each("keep_best", interim, "interim look", Interval(1, MAX_ARMS)))
@@ -99,7 +103,9 @@ def read_looks(looks: Reader, family: Family) -> Looks:
     return result
 
 
-def _timing(looks: Reader) -> tuple[Fractions, tuple[float, ...]]:
+def _timing(
+    looks: Reader, information_at: Callable[[np.ndarray], np.ndarray]
+) -> tuple[Fractions, tuple[float, ...]]:
     times = looks.increasing("times", POSITIVE)
     count = looks.whole("count", 2, MAX_LOOKS, default=max(len(times) + 1, 2))
     fractions = np.arange(1, count + 1) / count
@@ -112,13 +118,36 @@ def _timing(looks: Reader) -> tuple[Fractions, tuple[float, ...]]:
         if np.diff(fractions, prepend=0).min() < _CLOSEST_LOOKS:
             raise looks.mistake("fractions", f"Looks must be at least {_CLOSEST_LOOKS} apart. Remove one.")
     elif times.size:
-        for key in looks.table.given(
-            "spending", "boundary", "futility_spending", "futility_conditional_power"
-        ):
-            raise looks.mistake(
-                "fractions", f"{key} needs the share of the information expected at each time. Give it."
+        steps = _CLOSEST_LOOKS * np.arange(1, count + 1)
+        beyond = np.nan_to_num(np.append(information_at(times), 1)) - steps
+        fractions = np.maximum.accumulate(beyond.clip(0, 1 - steps[-1])) + steps  # at least a step apart
+    return tuple(fractions.round(9) if times.size else fractions), tuple(times)
+
+
+def _efficacy(looks: Reader, family: Family, fractions: Fractions) -> Rule:
+    """One number is for every look, but leaves the final analysis to a level that it would not reach."""
+    rule, first = _rule(looks, EFFICACY_KEYS, len(fractions)), family.criteria[0]
+    if len(rule.values) < len(fractions):
+        return rule
+    test, bounds = first.analysis.test, Looks(fractions, efficacy=rule).efficacy_bounds(first, first.tail)
+    is_one_number = not isinstance(looks.raw(rule.key), list)
+    if test.posterior is not None:
+        if not is_one_number and not np.isclose(special.ndtr(-bounds[-1]), first.level):
+            looks.caution(
+                rule.key, "Its last value decides the final analysis, and the test's posterior does not."
             )
-    return tuple(fractions), tuple(times)
+        return replace(rule, values=rule.values[:-1]) if is_one_number else rule
+    spent = crossing_probability(fractions, bounds) * first.tails
+    if not is_one_number or spent * family.count >= _NEARLY_THE_LEVEL * first.level:
+        return rule
+    if test.level is not None:
+        return replace(rule, values=rule.values[:-1])
+    looks.caution(
+        rule.key,
+        f"One number is for the final analysis too, so the type I error is only {spent:.2%}. To end at the "
+        "usual level, give the test a level.",
+    )
+    return rule
 
 
 def _rule(looks: Reader, keys: tuple[str, ...], count: int) -> Rule:

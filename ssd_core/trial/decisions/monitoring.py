@@ -1,13 +1,14 @@
 """Take a batch of trials through their looks, until each has stopped."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ssd_core.trial.analyses.estimate import Estimate
 from ssd_core.trial.analyses.run import analyse
 from ssd_core.trial.data import Data
+from ssd_core.trial.decisions.allocation import close_arms, resize
 from ssd_core.trial.decisions.calendar import Calendar
 from ssd_core.trial.decisions.criterion import Criterion
 from ssd_core.trial.decisions.family import Family
@@ -40,12 +41,14 @@ class Look:
 
 
 class Monitor:
-    def __init__(self, rules: Rules, data: Data) -> None:
-        self.rules, self.data = rules, data
+    def __init__(self, rules: Rules, data: Data, rng: np.random.Generator) -> None:
+        self.rules, self.data, self.layout = rules, data, rules.family.criteria[0].analysis.layout
+        self._rng = rng
         shape = len(data), rules.family.count
         self.trials = np.arange(len(data))
         self.size = np.ones(len(data))  # as a multiple of the planned one
         self.is_open, self.rejected = np.ones(shape, bool), np.zeros(shape, bool)
+        self.recruiting = np.ones((len(data), len(self.layout.arms)), bool)
         self.history = np.full((*shape, rules.looks.count), np.nan)  # of what is compared with the boundaries
         self.interim: list[np.ndarray] = []  # each test's one-sided scores at the last look
 
@@ -53,8 +56,9 @@ class Monitor:
         plan = self.rules.reestimation
         if plan and plan.is_blinded:
             share = np.full(1, plan.after)
-            pilot = self.data.at(*self.rules.calendar.when(self.data, share, share))
-            self.size = plan.blinded_size(self.rules.family.criteria[0], pilot, self._final_bound())
+            date, _ = self.rules.calendar.when(self.data, share, share)
+            pilot = self.data.at(date, share)
+            self._resize(date, plan.blinded_size(self.rules.family.criteria[0], pilot, self._final_bound()))
         for index in range(self.rules.looks.count):
             look = self._look(index)
             yield look
@@ -69,19 +73,27 @@ class Monitor:
         estimates = [analyse(criterion.design, data) for criterion in family.criteria]
         statistic, score = self._evidence(estimates, is_last)
         failed = (np.isnan(score) & self.is_open).any(axis=1)
+        is_made = self._takes_place(index, date)
+        statistic, score = (np.where(is_made[:, None], each, np.nan) for each in (statistic, score))
         is_given = looks.efficacy.key == "efficacy" and index < len(looks.efficacy.values)
         self.history[..., index] = np.where(self.is_open, statistic if is_given else score, np.nan)
         significant = family.rejections(lambda among: self._crosses(among, estimates))
-        self.rejected = self.rejected | (self.is_open & significant)
+        self.rejected = self.rejected | (self.is_open & significant & (not self.rules.calendar.impossibility))
         stops = np.ones(len(score), bool)
         if not is_last:
-            self._close(index, statistic if looks.futility.key == "futility" else score, score)
+            self._close(index, statistic if looks.futility.key == "futility" else score, score, is_made)
             stops = self._is_decided()
         plan = self.rules.reestimation
         if plan and not plan.is_blinded and index == looks.count - 2:
             first = np.where(self.is_open, score, np.nan)[:, family.columns[0]]
-            self.size = plan.unblinded_size(first, estimates[0], self._final_bound())
+            self._resize(date, plan.unblinded_size(first, estimates[0], self._final_bound()))
         return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, stops)
+
+    def _resize(self, date: np.ndarray, size: np.ndarray) -> None:
+        if self.rules.calendar.events:
+            self.size = size
+        else:
+            self.data, self.size = resize(self.layout, self.data, date, size)
 
     def _evidence(self, estimates: list[Estimate], is_last: bool) -> tuple[np.ndarray, np.ndarray]:
         """By trial and comparison: the test's own statistic, and the z with the same p-value."""
@@ -105,19 +117,18 @@ class Monitor:
 
     def _data_at(self, index: int) -> tuple[np.ndarray, Data]:
         looks, calendar = self.rules.looks, self.rules.calendar
-        if index < len(looks.times):
-            date, share = np.full(len(self.size), looks.times[index]), self.size
-        elif index < looks.count - 1 or calendar.events:
-            fraction = looks.fractions[index] * self.size
-            date, share = calendar.when(self.data, fraction, self.size)
-            if calendar.has_accrual and not calendar.events:
-                # Later entrants' early data would raise the information above what the boundaries assume.
-                return date, self.data.at(date, share).of_first(fraction)
-        else:
-            date, share = np.full(len(self.size), calendar.end_time), self.size
-            if looks.count == 1 and not self.rules.reestimation and np.isinf(calendar.end_time):
-                return date, self.data
-        return date, self.data.at(date, share)
+        if looks.count == 1 and not (self.rules.reestimation or self.layout.spec.end):
+            return calendar.latest(self.data), self.data
+        return calendar.look(self.data, looks, index, self.size)
+
+    def _takes_place(self, index: int, date: np.ndarray) -> np.ndarray:
+        """A dated look does not, once the events have ended the trial; nor one whose events never come."""
+        looks, calendar = self.rules.looks, self.rules.calendar
+        if calendar.events and index < len(looks.times):
+            return date < calendar.final_date(self.data, self.size)
+        if calendar.needs_events:
+            return calendar.has_events(self.data, looks.fractions[index] * self.size)
+        return np.ones(len(date), bool)
 
     def _crosses(self, among: int | None, estimates: list[Estimate]) -> np.ndarray:
         family, looks, parts = self.rules.family, self.rules.looks, []
@@ -130,7 +141,7 @@ class Monitor:
             parts.append((self.history[:, columns] >= bounds - _ROUNDING).any(axis=2))
         return np.concatenate(parts, axis=1)
 
-    def _close(self, index: int, for_futility: np.ndarray, score: np.ndarray) -> None:
+    def _close(self, index: int, for_futility: np.ndarray, score: np.ndarray, is_made: np.ndarray) -> None:
         """End the comparisons that are decided, futile, or of arms that are not among the best."""
         family, looks = self.rules.family, self.rules.looks
         self.is_open = self.is_open & ~self.rejected
@@ -140,23 +151,26 @@ class Monitor:
         if looks.keep_best:
             first = family.columns[0]
             contending = np.where(self.is_open[:, first], np.nan_to_num(score[:, first], nan=-99), -np.inf)
-            places = np.argsort(np.argsort(-contending, axis=1, kind="stable"), axis=1)
-            dropped = (places >= looks.keep_best[index]) & ~self.rejected[:, first]
+            # Ties are broken by lot, from a stream of its own so that it changes no data.
+            lots = self._rng.spawn(1)[0].random(contending.shape)
+            places = np.argsort(np.lexsort((lots, -contending.round(7)), axis=1), axis=1)
+            dropped = (places >= looks.keep_best[index]) & ~self.rejected[:, first] & is_made[:, None]
             dropped_arms = dropped @ (family.criteria[0].analysis.contrasts.weights > 0)
             self.is_open &= ~(dropped_arms @ family.involves.T)
+        if family.multiplicity == "fixed_order":  # nothing that follows a lost comparison can be rejected
+            self.is_open &= np.logical_and.accumulate(self.is_open | self.rejected, axis=1)
 
     def _carry_on(self, look: Look) -> None:
         """Keep the trials that are running, and recruit no more to arms that have nothing left to show."""
-        family, people = self.rules.family, self.data.people
-        is_closed = ~(self.is_open @ family.involves) & family.involves.any(axis=0)
-        if is_closed[~look.stops].any() and not family.criteria[0].analysis.layout.has_schedule:
-            enrolled = people.enrolled & (look.data.people.enrolled | ~is_closed[:, people.sequence])
-            self.data = replace(self.data, people=replace(people, enrolled=enrolled))
+        involves, was_open = self.rules.family.involves, self.recruiting
+        self.recruiting = (self.is_open @ involves) | ~involves.any(axis=0) | look.stops[:, None]
+        if (was_open & ~self.recruiting).any() and not self.layout.has_schedule:
+            self.data = close_arms(self.layout, self.data, look.data, look.date, was_open, self.recruiting)
         if look.stops.any():
             running = np.flatnonzero(~look.stops)
             self.data, self.interim = self.data.take(running), [each[running] for each in self.interim]
             self.trials, self.size = self.trials[running], self.size[running]
-            self.history = self.history[running]
+            self.history, self.recruiting = self.history[running], self.recruiting[running]
             self.is_open, self.rejected = self.is_open[running], self.rejected[running]
 
     def _final_bound(self) -> float:

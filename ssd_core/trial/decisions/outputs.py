@@ -18,6 +18,11 @@ def outputs_at(look: Look, rules: Rules) -> dict[str, np.ndarray]:
     success = family.succeeds(look.rejected)
     outputs = {"reject": success, "recruited": _recruited(layout, data, look.date)}
     observed = tested.observed[..., first.timing.occasions[0] : first.timing.occasions[-1] + 1]
+    if first.test.within:
+        subgroup = data.covariates[first.test.within]
+        observed = observed & (
+            subgroup[..., first.timing.occasions] if subgroup.shape[2] > 1 else subgroup
+        ).astype(bool)
     if layout.has_baseline and first.timing.times[0] == 0:
         observed = observed[..., 1:]
     outputs["analysed"] = _count(observed if layout.is_cross_sectional else np.asarray(observed.any(axis=2)))

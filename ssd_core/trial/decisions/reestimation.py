@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.analyses.estimate import Estimate
@@ -23,10 +23,11 @@ class Reestimation:
     smallest: float
     largest: float
     power: float
-    distance: float | None  # from the null value to the effect planned for; None for the interim estimate
+    distances: tuple[float, ...]  # from each null value to the effect planned for; none for the interim one
     is_ratio: bool
     promising_from: float
     is_weighted: bool
+    grows_if_unfavourable: bool
 
     def blinded_size(self, criterion: Criterion, data: Data, bound: float) -> np.ndarray:
         """By the usual formula, with the variance of the units' outcomes when arm is ignored."""
@@ -49,26 +50,35 @@ class Reestimation:
         entered = data.people.units.total(data.people.enrolled) > 0
         retained = has_data.sum(axis=1) / entered.sum(axis=1)
         spread = (analysis.contrasts.weights**2 / analysis.layout.planned).sum(axis=1).max()
-        return self._allowed(
-            (bound + special.ndtri(self.power)) ** 2
-            * variance
-            * spread
-            / (self.distance or 0) ** 2
-            / retained
+        return self._allowed(self._precision(bound) * variance * spread / retained)
+
+    def _precision(self, bound: float) -> float:
+        """The 1 / se^2 that gives the power. Two one-sided tests fail if either does:
+
+        power = 1 - sum over the margins of Phi(bound - distance / se).
+        """
+        distances = np.array(self.distances)
+        if len(distances) == 1:
+            return (bound + special.ndtri(self.power)) ** 2 / distances[0] ** 2
+        most = 1.01 * (bound + special.ndtri((1 + self.power) / 2)) / distances.min()
+        return (
+            optimize.brentq(
+                lambda root: 1 - special.ndtr(bound - distances * root).sum() - self.power, 0, most
+            )
+            ** 2
         )
 
     def unblinded_size(self, score: np.ndarray, estimate: Estimate, bound: float) -> np.ndarray:
         """That which brings the best comparison's conditional power up to the target, if it is promising."""
         rest = 1 - self.after
         drift = (
-            score / self.after**0.5
-            if self.distance is None
-            else self.distance / (estimate.se * self.after**0.5)
+            self.distances[0] / (estimate.se * self.after**0.5) if self.distances else score / self.after**0.5
         )
         needed = (bound - score * self.after**0.5) / rest**0.5
         is_promising = (drift > 0) & (special.ndtr(drift * rest**0.5 - needed) >= self.promising_from)
         more = (np.maximum(needed + special.ndtri(self.power), 0) / drift) ** 2
-        return self._allowed(np.fmin.reduce(np.where(is_promising, self.after + more, np.nan), axis=1))
+        otherwise = np.where(self.grows_if_unfavourable & (drift <= 0), self.largest, np.nan)
+        return self._allowed(np.fmin.reduce(np.where(is_promising, self.after + more, otherwise), axis=1))
 
     def weighted(self, interim: np.ndarray, final: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Cui, Hung and Wang's statistic: the later data keep the weight that was planned for them."""
@@ -127,17 +137,18 @@ def read_reestimation(
         smallest=smallest,
         largest=largest,
         power=reader.number("power", OPEN_UNIT),
-        distance=_distance(reader, criterion),
+        distances=_distances(reader, criterion),
         is_ratio=stated.ratio is not None,
         promising_from=reader.number("promising_from", SHARE, default=0),
         is_weighted=not is_blinded and stated.final_test != "conventional",
+        grows_if_unfavourable=stated.if_unfavourable == "largest",
     ), looks
 
 
-def _distance(reader: Reader, criterion: Criterion) -> float | None:
+def _distances(reader: Reader, criterion: Criterion) -> tuple[float, ...]:
     analysis, stated = criterion.analysis, reader.table
     if not (given := stated.given("difference", "ratio")):
-        return None
+        return ()
     is_ratio = given == ["ratio"]
     # Blinded, a difference or a ratio of means can be planned for, whichever the analysis estimates.
     is_free = stated.method == "blinded" and not analysis.test.margin and not analysis.takes_logs
@@ -148,10 +159,12 @@ def _distance(reader: Reader, criterion: Criterion) -> float | None:
             given[0], f"The first test estimates a {analysis.scale}, which this cannot be turned into."
         )
     effect = np.log(reader.number("ratio", POSITIVE)) if is_ratio else reader.number("difference", ANY)
-    distance = min(abs(effect - margin) for margin in criterion.margins)
-    if not distance:
+    distances = tuple(abs(effect - margin) for margin in dict.fromkeys(criterion.margins))
+    if len(distances) > 1 and not criterion.margins[0] < effect < criterion.margins[1]:
+        raise reader.mistake(given[0], "This lies outside the margins, where no size is enough. Change it.")
+    if not min(distances):
         raise reader.mistake(given[0], "This is the null value, for which no size is enough. Change it.")
-    return distance
+    return distances
 
 
 def _check_combination(reader: Reader, criterion: Criterion, looks: Looks) -> None:

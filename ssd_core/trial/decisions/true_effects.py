@@ -26,13 +26,17 @@ def standings(criterion: Criterion, model: OutcomeModel) -> list[Standing]:
     is_nil = not test.margin and test.against is None
     if test.interaction_with or not (is_nil or is_known(analysis, model)):
         return ["unknown"] * criterion.count
-    with np.errstate(all="ignore"):
-        effects = np.einsum("ca,a...->c...", analysis.contrasts.weights, _arm_values(criterion, model))
-    found = [_standing(criterion, each) for each in effects]
+    found = [_standing(criterion, each) for each in true_effects(criterion, model)]
     if criterion.is_overall:
         order: tuple[Standing, ...] = ("real", "unknown", "at")
         return [next(each for each in order if each in found)]
     return found
+
+
+def true_effects(criterion: Criterion, model: OutcomeModel) -> np.ndarray:
+    """On the scale of the estimate: by comparison, and then by whatever else the effect may vary with."""
+    with np.errstate(all="ignore"):
+        return np.einsum("ca,a...->c...", criterion.analysis.contrasts.weights, _arm_values(criterion, model))
 
 
 def _standing(criterion: Criterion, effects: np.ndarray) -> Standing:
@@ -89,9 +93,9 @@ def _estimated(criterion: Criterion, distribution: Distribution) -> np.ndarray:
         return -distribution.cuts
     elif isinstance(distribution, LogNormal):
         values = np.exp(distribution.log_median + (0 if is_of_medians(analysis) else distribution.sd**2 / 2))
+        values = values * (1 - distribution.zeros)
     else:
         values = distribution.location
-    values = values * (1 - getattr(distribution, "zeros", 0))
     if analysis.scale != "difference":
         values = special.logit(values) if analysis.scale == "odds_ratio" else np.log(values)
     return values[..., None]

@@ -46,7 +46,8 @@ def _script(plan: Plan, look: Look) -> str:
     lines += [
         "",
         f'data <- read.csv({r.text(DATA_FILE)}, check.names = FALSE, colClasses = c(arm = "character"),',
-        '                 na.strings = "", fileEncoding = "UTF-8-BOM")',
+        '                 na.strings = "", encoding = "UTF-8")',
+        'names(data)[1] <- "person"  # without the byte-order mark, in any locale',
         f"arms <- {r.vector(map(as_cell, layout.arms))}",
         "data$arm <- factor(data$arm, arms)",
     ]
@@ -110,7 +111,8 @@ def _p_value(criterion: Criterion) -> str:
         for null, sign in zip(criterion.nulls, criterion.signs, strict=True)
     ]
     if criterion.analysis.test.aim == "equivalence":
-        return f"pmax({', '.join(sided)})"
+        is_posterior = criterion.analysis.test.posterior is not None
+        return f"pmin(1, {' + '.join(sided)})" if is_posterior else f"pmax({', '.join(sided)})"
     if criterion.analysis.test.posterior is not None:
         return f"{sided[0]}  # one minus the posterior probability"
     return sided[0] if criterion.tails == 1 else f"pmin(1, {', '.join(f'2 * {each}' for each in sided)})"

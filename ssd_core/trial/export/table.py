@@ -58,4 +58,4 @@ def as_csv(table: pd.DataFrame) -> str:
 
 def as_cell(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+    return f"'{text}" if text.lstrip("'").startswith(("=", "+", "-", "@")) else text

@@ -18,6 +18,11 @@ class Accrual:
         piece = np.searchsorted(reached, share, side="right") - 1 if len(reached) > 1 else 0
         return self.starts[piece] + (share - reached[piece]) / self.rates[piece]
 
+    def share_at(self, date: np.ndarray) -> np.ndarray:
+        """The share of the planned size that has entered by then, if accrual has not stopped."""
+        ends = np.append(self.starts[1:], np.inf)
+        return (np.clip(date[..., None], self.starts, ends) - self.starts) @ self.rates
+
     @property
     def duration(self) -> float:
         return float(self.time_of(1.0))

@@ -9,7 +9,7 @@ from ssd_core.inputs.errors import unknown
 from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.layout.accrual import Accrual, Dropout, read_accrual, read_dropout
 from ssd_core.trial.layout.schedule import LEFT_OUT, read_schedule
-from ssd_core.trial.reader import NOT_NEGATIVE, PROBABILITY, SHARE, Reader
+from ssd_core.trial.reader import NOT_NEGATIVE, PROBABILITY, SHARE, Reader, listed
 from ssd_core.trial.spec.fields import MAX_OCCASIONS
 from ssd_core.trial.spec.trial import TrialSpec
 
@@ -133,6 +133,12 @@ def _occasions(trial: Reader) -> tuple[np.ndarray, np.ndarray]:
 def _units(trial: Reader, count: int, what: str) -> np.ndarray:
     allocation = trial.each("allocation", count, what, Interval(0, 1000, includes_low=False), default=1)
     allowed = Interval(0, MAX_PEOPLE, includes_low=False)
+    if count > 1 and allocation[0] != 1 and not isinstance(trial.raw("allocation"), list):
+        example = [1, *[float(f"{allocation[0]:.4g}")] * (count - 1)]
+        remedy = f"For unequal groups, give one for each {what}, as in [{listed(example)}]."
+        if trial.has("total"):
+            raise trial.mistake("allocation", f"One number would give every {what} the same share. {remedy}")
+        trial.caution("allocation", f"One number multiplies the size of every {what} alike. {remedy}")
     if trial.has("size"):
         return np.maximum(rounded_up(trial.each("size", count, what, allowed) * allocation), 1)
     total = rounded_up(np.array(trial.number("total", allowed)))

@@ -48,6 +48,7 @@ class Cells:
     reader: Reader
     layout: Layout
     null: NullEffect | None = None
+    end_time: float = np.inf
 
     @property
     def outcome(self) -> Outcome:
@@ -78,6 +79,14 @@ class Cells:
             arm[:, 0] = 0
         return np.repeat(arm[:, None, self.occasions], 2 ** len(self.subgroups), axis=1)
 
+    @cached_property
+    def follow_up(self) -> float:
+        """The longest time over which one person's events are counted or awaited."""
+        if self.outcome.type == "time_to_event":
+            return self.reader.number("follow_up", POSITIVE, default=np.inf)
+        is_to_the_end = self.outcome.partial_follow_up and np.isfinite(self.end_time)
+        return self.reader.number("follow_up", POSITIVE, default=self.end_time if is_to_the_end else 1)
+
     @property
     def effect_key(self) -> str | None:
         return next(iter(self.outcome.given(*EFFECT_KEYS)), None)
@@ -91,16 +100,22 @@ class Cells:
         entries = self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")
         return self._filled(key, entries, allowed, piece)
 
+    def in_clusters(self, key: str, allowed: Interval) -> np.ndarray:
+        """By sequence and occasion. Clusters that only some arms have are formed after baseline."""
+        values = self.table(key, allowed)[:, 0] * self.layout.clustering.in_sequence[:, None]
+        is_formed_later = self.layout.is_partly_clustered and self.layout.has_baseline
+        return values * (self.times > 0) if is_formed_later else values
+
     def alike_under_null(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
         """For a parameter in which a difference between arms would be a treatment effect."""
         if not (self.null and self.reader.has(key)):
             return self.table(key, allowed, piece=piece)
-        return self._control(
-            key,
-            self.reader.spread(key, self.reader.raw(key), len(self.layout.arms), "arm")[0],
-            allowed,
-            piece,
-        )
+        return self.of_control(key, allowed, piece)
+
+    def of_control(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
+        """Control's value in every arm."""
+        entries = self.reader.spread(key, self.reader.raw(key) or 0, len(self.layout.arms), "arm")
+        return self._control(key, entries[0], allowed, piece)
 
     def base(self, key: str, allowed: Interval, piece: Piece | None = None) -> np.ndarray:
         """Each arm's own value; or control's, if the effect is stated apart or there is none."""
@@ -201,3 +216,10 @@ class Cells:
             name: (np.arange(arm.shape[1])[:, None] >> at) & 1 for at, name in enumerate(self.subgroups)
         }
         return {name: np.broadcast_to(values, arm.shape) for name, values in known.items()}
+
+
+def note_equal_means(cells: Cells, key: str, means: np.ndarray, zeros: np.ndarray) -> None:
+    if np.ptp(zeros) and not np.ptp(means):
+        cells.reader.caution(
+            key, f"It counts the zeros, so the arms differ in zeros but not in {key}. Give each arm's own."
+        )

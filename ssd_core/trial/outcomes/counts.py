@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ssd_core.scripts.simulator import Interval
-from ssd_core.trial.outcomes.cells import Cells
+from ssd_core.trial.outcomes.cells import Cells, note_equal_means
 from ssd_core.trial.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.reader import NOT_NEGATIVE, POSITIVE, SHARE
 
@@ -19,7 +19,7 @@ class Count(Distribution):
 
     def __init__(self, cells: Cells) -> None:
         self.location = cells.location("rate", POSITIVE)
-        self.follow_up = cells.reader.number("follow_up", POSITIVE, default=1)
+        self.follow_up = cells.follow_up
         cells.reader.checked(
             "rate", self.location * self.follow_up, Interval(0, MAX_MEAN_COUNT), "The mean count"
         )
@@ -33,12 +33,18 @@ class Count(Distribution):
         self.dispersion = cells.table("dispersion", NOT_NEGATIVE)
         self.excess = cells.table("variance_ratio", Interval(1), default=1) - 1
         self.zeros = cells.alike_under_null("zeros", SHARE)
+        self._rate = self.location / (1 - self.zeros)  # of those who are not extra zeros
+        note_equal_means(cells, "rate", self.location, self.zeros)
+        if self.zeros.any() and self.excess.any():
+            cells.reader.caution(
+                "variance_ratio", "It is that of the counts apart from the extra zeros, which add to it."
+            )
         self._has_few_means = (
             not (cells.outcome.partial_follow_up or cells.subgroups) and cells.arm.size <= 32
         )
 
     def draw(self, draw: Draw) -> np.ndarray:
-        mean = np.maximum(draw.pick(self.location) * draw.exposure * np.exp(draw.shift), 1e-12)
+        mean = np.maximum(draw.pick(self._rate) * draw.exposure * np.exp(draw.shift), 1e-12)
         size = _size(mean, draw.pick(self.dispersion), draw.pick(self.excess))
         is_tabled = np.ndim(draw.shift) < 3 and self._has_few_means and _top(mean, size) <= _LONGEST_TABLE
         if is_tabled or draw.latent is not None:
@@ -53,7 +59,7 @@ class Count(Distribution):
         return counts * (draw.uniform() >= draw.pick(self.zeros)) if self.zeros.any() else counts
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
-        mean = self.location[..., None] * self.follow_up
+        mean = self._rate[..., None] * self.follow_up
         size = _size(mean, self.dispersion[..., None], self.excess[..., None])
         values = np.unique(np.round(_top(mean, size) * np.linspace(0, 1, 1000) ** 2))
         below = special.betainc(size, values[:-1] + 1, size / (size + mean))

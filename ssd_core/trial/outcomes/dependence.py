@@ -5,14 +5,17 @@ are marginal. Stated as standard deviations, it is added on the link scale, so t
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.outcomes.cells import Cells
+from ssd_core.trial.outcomes.continuous import Gaussian
 from ssd_core.trial.outcomes.copula import latent_correlations
 from ssd_core.trial.outcomes.distribution import Distribution
 from ssd_core.trial.reader import CORRELATION, NOT_NEGATIVE, PROBABILITY, SHARE, Reader
+from ssd_core.trial.spec.outcomes import ADDED_EFFECTS
 
 LEVELS = ("cluster", "subcluster", "person", "measurement")
 _ROUNDING = 1e-9
@@ -29,11 +32,14 @@ def read_dependence(cells: Cells, distribution: Distribution) -> dict[str, Compo
     reader, outcome, count = cells.reader, cells.outcome, len(cells.times)
     cluster_pattern = _pattern(reader["cluster_correlation"], count, np.ones((count, count)))
     person_pattern = _pattern(reader["person_correlation"], count, np.eye(count))
-    icc, inner_icc = (_in_clusters(cells, key, SHARE) for key in ("icc", "subcluster_icc"))
+    icc, inner_icc = (cells.in_clusters(key, SHARE) for key in ("icc", "subcluster_icc"))
     rest = reader.checked(
         "subcluster_icc", 1 - icc - inner_icc, Interval(1e-6), "The share left after both ICCs"
     )
-    cluster_sd, inner_sd = (_in_clusters(cells, key, NOT_NEGATIVE) for key in ("cluster_sd", "subcluster_sd"))
+    if isinstance(distribution, Gaussian):
+        icc, inner_icc = icc * distribution.icc_scale, inner_icc * distribution.icc_scale
+        rest = 1 - icc - inner_icc
+    cluster_sd, inner_sd = (cells.in_clusters(key, NOT_NEGATIVE) for key in ("cluster_sd", "subcluster_sd"))
     person = np.broadcast_to(_person_effects(cells), (len(icc), count, count))
 
     if outcome.correlation_scale == "latent_logistic":
@@ -59,6 +65,9 @@ def read_dependence(cells: Cells, distribution: Distribution) -> dict[str, Compo
         for at, level in enumerate(LEVELS[:2])
     }
     components |= {"person": Component(person, True), "measurement": Component(latent[2])}
+    if person.any() and _is_correlated_by_person(cells):
+        components = _with_person_in_latent(cells, distribution, components)
+    _say_what_is_conditional(cells, distribution)
     return {level: component for level, component in components.items() if component.covariance.any()}
 
 
@@ -71,6 +80,50 @@ def symmetric_root(covariance: np.ndarray) -> np.ndarray:
 
 def is_possible(covariance: np.ndarray, tolerance: float = _ROUNDING) -> bool:
     return bool(np.linalg.eigvalsh(covariance).min() > -tolerance * max(covariance.max(), 1))
+
+
+def _is_correlated_by_person(cells: Cells) -> bool:
+    spec, name = cells.layout.spec, cells.reader.place[-1]
+    of_clusters = {other for other, each in spec.covariates.items() if each.level == "cluster"}
+    is_named = any(name in each.correlations for each in spec.outcomes.values())
+    return is_named or bool(cells.outcome.correlations.keys() - of_clusters)
+
+
+def _with_person_in_latent(
+    cells: Cells, distribution: Distribution, components: dict[str, Component]
+) -> dict[str, Component]:
+    """A stated correlation is with all of a person's variation, so their added effects join the latent."""
+    if not isinstance(distribution, Gaussian) or cells.outcome.zeros is not None:
+        cells.reader.caution(
+            "correlations",
+            "These are of the residual alone. The effects of person_sd or slope_sd are added afterwards, "
+            "so the data are less correlated. To avoid that, give person_correlation on another scale.",
+        )
+        return components
+    person, before = components.pop("person").covariance, distribution.sd[:, 0] ** 2
+    distribution.sd = np.sqrt(distribution.sd**2 + np.diagonal(person, axis1=1, axis2=2)[:, None])
+    after = distribution.sd[:, 0] ** 2
+    merged = {
+        level: each if each.is_added else Component(_scaled(each.covariance, before / after))
+        for level, each in components.items()
+    }
+    return merged | {"measurement": Component(merged["measurement"].covariance + _scaled(person, 1 / after))}
+
+
+def _say_what_is_conditional(cells: Cells, distribution: Distribution) -> None:
+    outcome, reader = cells.outcome, cells.reader
+    if outcome.person_sd is not None and outcome.person_correlation:
+        reader.caution(
+            "person_correlation",
+            "Beside person_sd, it is the correlation of the residuals alone, and a person's values are more "
+            "correlated than that. If it is the whole correlation, remove person_sd.",
+        )
+    stated = outcome.given("icc", "subcluster_icc", "person_correlation", "correlations")
+    is_one_scale = isinstance(distribution, Gaussian) or outcome.correlation_scale == "latent_logistic"
+    added = outcome.given("coefficients", "slope_sd") if is_one_scale else outcome.given(*ADDED_EFFECTS)
+    for key, other in product(stated, added):
+        if key != "correlations" or other == "coefficients":
+            reader.caution(key, f"It describes the residual variation, before that of {other} is added.")
 
 
 def _check_keys(cells: Cells) -> None:
@@ -116,16 +169,6 @@ def _pattern(correlation: Reader, count: int, default: np.ndarray) -> np.ndarray
             "", "No data can have these correlations together. Make them more alike, or higher."
         )
     return pattern
-
-
-def _in_clusters(cells: Cells, key: str, allowed: Interval) -> np.ndarray:
-    """By sequence and occasion. Clusters that only some arms have are formed after baseline."""
-    values = cells.table(key, allowed)[:, 0] * cells.layout.clustering.in_sequence[:, None]
-    return (
-        values * (cells.times > 0)
-        if cells.layout.is_partly_clustered and cells.layout.has_baseline
-        else values
-    )
 
 
 def _person_effects(cells: Cells) -> np.ndarray:

@@ -8,7 +8,6 @@ from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.data import Measured
 from ssd_core.trial.layout.people import People
 from ssd_core.trial.outcomes.cells import Cells
-from ssd_core.trial.reader import POSITIVE
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,12 @@ class FollowUp:
         return Measured(values, observed, known_after)
 
 
-def read_follow_up(cells: Cells, end_time: float) -> FollowUp:
+def read_follow_up(cells: Cells) -> FollowUp:
     layout, outcome, dropout = cells.layout, cells.outcome, cells.layout.dropout
     is_timed = outcome.type == "time_to_event"
-    length = cells.reader.number("follow_up", POSITIVE, default=np.inf if is_timed else 1)
+    length = cells.follow_up
+    if outcome.type == "count" and outcome.follow_up is None:
+        _say_how_long(cells)
     lost, known_after, hazard = dropout.lost[:, cells.occasions], cells.times, None
     has_occasions = layout.has_schedule or layout.spec.visits is not None
     if outcome.partial_follow_up and (layout.has_schedule or len(cells.times) > 1):
@@ -82,4 +83,25 @@ def read_follow_up(cells: Cells, end_time: float) -> FollowUp:
         known_after = np.array([length])
         if not np.isnan(dropout.by):
             lost = 1 - (1 - lost) ** (length / dropout.by)
-    return FollowUp(cells, length, lost, hazard, known_after, end_time)
+    return FollowUp(cells, length, lost, hazard, known_after, cells.end_time)
+
+
+def _say_how_long(cells: Cells) -> None:
+    spec, accrual = cells.layout.spec, cells.layout.accrual
+    unit = spec.time_unit[:-1] if spec.time_unit else "unit of time"
+    if cells.outcome.partial_follow_up and np.isfinite(cells.end_time):
+        least = max(cells.end_time - (accrual.duration if accrual else 0), 0)
+        cells.reader.caution(
+            "follow_up",
+            f"Events are counted from each person's entry until the trial ends, which is for {least:.3g} to "
+            f"{cells.end_time:.3g} {spec.time_unit or 'units of time'}. For another length, give follow_up.",
+        )
+    elif spec.given("accrual", "end", "visits", "time_unit") or (
+        spec.dropout and spec.dropout.by is not None
+    ):
+        to_the_end = ", or partial_follow_up = true to count until the trial ends" if spec.end else ""
+        cells.reader.caution(
+            "follow_up",
+            f"Each count is over one {unit}, whatever the trial's calendar, as no follow_up is given. "
+            f"Give the length that you mean{to_the_end}.",
+        )

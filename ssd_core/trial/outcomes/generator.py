@@ -29,6 +29,7 @@ _DISTRIBUTIONS: dict[str, type] = {
     "count": Count,
     "time_to_event": TimeToEvent,
 }
+_TYPICAL_UNITS, _MOST_TYPICAL_MEASUREMENTS = 20_000, 1_000_000
 Effects = dict[str, dict[str, np.ndarray]]  # by level and by name, for each trial, row and occasion
 
 
@@ -44,14 +45,16 @@ class OutcomeModel:
     @property
     def is_conditional(self) -> bool:
         """Whether effects are added on the link scale, so that the stated values are not the population's."""
-        return bool(self.coefficients) or any(each.is_added for each in self.components.values())
+        is_added = any(each.is_added for each in self.components.values())
+        in_latent = "person" not in self.components and self.cells.outcome.given("person_sd", "slope_sd")
+        return bool(self.coefficients or is_added or in_latent)
 
 
 class Generator:
     def __init__(self, trial: Reader, layout: Layout, nulls: dict[str, NullEffect], end_time: float) -> None:
         self.layout = layout
         self.outcomes = {
-            name: _read_outcome(Cells(trial["outcomes"][name], layout, nulls.get(name)), end_time)
+            name: _read_outcome(Cells(trial["outcomes"][name], layout, nulls.get(name), end_time))
             for name in layout.spec.outcomes
         }
         self.shares = {
@@ -80,6 +83,13 @@ class Generator:
             name: self._measure(name, rng, trials, people, covariates, effects) for name in self.outcomes
         }
         return Data(people, covariates, outcomes)
+
+    def typical(self, trials: int | None = None) -> Data:
+        """The same trials at every call, for working out what to expect. By default, enough for 1%."""
+        layout = self.layout
+        affordable = _MOST_TYPICAL_MEASUREMENTS / (layout.rows(layout.units).sum() * len(layout.times))
+        count = min(trials or _TYPICAL_UNITS / layout.units.sum(), affordable)
+        return self.draw(np.random.default_rng(0), max(int(count), 1))
 
     def _effects(self, rng: np.random.Generator, trials: int, people: People) -> Effects:
         layout, effects = self.layout, {}
@@ -123,7 +133,7 @@ class Generator:
         return model.follow_up.measured(model.distribution.draw(draw), exposure, people)
 
 
-def _read_outcome(cells: Cells, end_time: float) -> OutcomeModel:
+def _read_outcome(cells: Cells) -> OutcomeModel:
     reader, layout = cells.reader, cells.layout
     if cells.outcome.once and layout.spec.visits is None:
         raise reader.mistake(
@@ -139,7 +149,7 @@ def _read_outcome(cells: Cells, end_time: float) -> OutcomeModel:
         read_dependence(cells, distribution),
         reader.number("trend", default=0),
         {name: reader["coefficients"].number(name) for name in sorted(cells.outcome.coefficients)},
-        read_follow_up(cells, end_time),
+        read_follow_up(cells),
     )
 
 

@@ -14,7 +14,6 @@ class TimeToEvent(Distribution):
     def __init__(self, cells: Cells) -> None:
         reader = cells.reader
         self.shape = reader.number("shape", POSITIVE, default=1)
-        self.follow_up = reader.number("follow_up", POSITIVE, default=np.inf)
         self.cure = cells.alike_under_null("cure", SHARE)
         changes, delay = reader.increasing("change_times", POSITIVE), reader.number("delay", NOT_NEGATIVE, 0)
         self.starts = np.unique([0, delay, *changes])
@@ -27,6 +26,12 @@ class TimeToEvent(Distribution):
         if cells.null and (cells.null.multiples or cells.null.level is not None):
             self.hazards = self.hazards * self._ratio_at_null(cells)
         self.location = self._time(np.log(2), list(self.hazards))  # the median of the uncured
+        if self.cure.any() and reader.has("median"):
+            reader.caution(
+                "median",
+                "Beside cure, it is the median of the uncured alone, and that of a whole arm is longer. "
+                "To state a value of the whole arm, give survival and at.",
+            )
 
     def draw(self, draw: Draw) -> np.ndarray:
         surviving = 1 - draw.uniform()
@@ -49,8 +54,26 @@ class TimeToEvent(Distribution):
             return np.log(2) / cells.base("median", POSITIVE, piece) ** self.shape
         if cells.reader.has("survival"):
             at = cells.reader.number("at", POSITIVE)
-            return -np.log(cells.base("survival", OPEN_UNIT, piece)) / at**self.shape
+            return -np.log(self._of_the_uncured(cells, piece)) / at**self.shape
         return cells.base("hazard", POSITIVE, piece)
+
+    def _of_the_uncured(self, cells: Cells, piece: Piece) -> np.ndarray:
+        """S = cure + (1 - cure) * S_uncured. Beside a hazard ratio, S and the cure are control's."""
+        survival = cells.base("survival", OPEN_UNIT, piece)
+        cure = cells.of_control("cure", SHARE) if cells.effect_key else self.cure
+        if (survival <= cure).any():
+            raise cells.reader.mistake(
+                "survival",
+                "The share with no event counts the cured, so it must be above cure. Raise it, or lower "
+                "cure.",
+            )
+        if np.ptp(survival) == 0 and np.ptp(cure) > 0:
+            cells.reader.caution(
+                "survival",
+                "Every arm has this survival, though they differ in cure. Give each arm's own survival, or "
+                "hazard_ratio = 1 if it is control's alone.",
+            )
+        return (survival - cure) / (1 - cure)
 
     def _time(self, cumulative: np.ndarray, hazards: list[np.ndarray]) -> np.ndarray:
         time = np.zeros(())

@@ -26,6 +26,7 @@ class Decision(Part):
     multiplicity: Annotated[
         str | None, option("none", "bonferroni", "holm", "hochberg", "fixed_order", "dunnett")
     ] = about("How the level is shared. A fixed order is that of the tests and arms")
+    same_arm: bool = about("In a rule of the tests' names, one arm must win on all that it asks", True)
 
 
 class Looks(Part):
@@ -88,6 +89,9 @@ class Reestimation(Part):
     )
     ratio: Number = about("The same, as a ratio")
     promising_from: Number = about("The least conditional power at which the size is raised")
+    if_unfavourable: Annotated[str | None, option("planned", "largest")] = about(
+        "The size after an interim estimate that favours control. By default the planned one"
+    )
     final_test: Annotated[str | None, option("weighted", "conventional")] = about(
         "Cui, Hung and Wang's weighted test, or the usual one"
     )
@@ -97,8 +101,15 @@ class Reestimation(Part):
         if self.method == "blinded":
             self.exactly_one("after")
             self.exactly_one("difference", "ratio")
-        others = ("promising_from", "final_test") if self.method == "blinded" else ("smallest",)
+        others = (
+            ("promising_from", "if_unfavourable", "final_test") if self.method == "blinded" else ("smallest",)
+        )
         for key in self.given(*others):
             raise ValueError(f"The {self.method} method has no {key}. Remove it.")
         self.at_most_one("difference", "ratio")
+        if self.if_unfavourable == "largest" and self.given("promising_from", "difference", "ratio"):
+            raise ValueError(
+                'if_unfavourable = "largest" is for conditional power at the interim estimate, with no '
+                "promising zone. Remove one of them."
+            )
         return self

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from ssd_core.inputs.tables import Name
 from ssd_core.trial.spec.fields import (
     LISTED,
     MAX_OCCASIONS,
@@ -104,11 +105,17 @@ class End(Part):
     time: Number = about("The date of the final analysis; with events, the latest date")
     after_accrual: Number = about("That date, counted from the end of accrual")
     events: Number = about("The number of events that ends the trial")
-    events_in: Annotated[str, option("all_arms", "control")] = about("Whose events count", "all_arms")
+    events_in: Annotated[str, option("all_arms", "control")] = about(
+        "The arms whose events count", "all_arms"
+    )
+    outcome: Name | None = about("Whose events count, if there are several times to event")
+    least_follow_up: Number = about("With events: the end also waits until this long after the last entry")
 
     @model_validator(mode="after")
     def _sound(self) -> Self:
         if not self.given("time", "after_accrual", "events"):
             raise ValueError("Give time, after_accrual or events.")
         self.at_most_one("time", "after_accrual")
+        if self.events is None and (given := self.given("outcome", "least_follow_up")):
+            raise ValueError(f"{given[0]} goes with events. Add events, or remove it.")
         return self

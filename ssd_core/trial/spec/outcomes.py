@@ -41,7 +41,7 @@ KEYS: dict[str, tuple[list[tuple[str, ...]], tuple[str, ...]]] = {
             *("correlation_scale", *_LINKED),
         ),
     ),
-    "resampled": ([("values",)], ("source", "difference", "ratio", "correlation_scale")),
+    "resampled": ([("values",)], ("source", "difference", "ratio", "recorded_to", "correlation_scale")),
 }
 EFFECT_KEYS = ("difference", "ratio", "odds_ratio", "hazard_ratio")
 
@@ -85,17 +85,21 @@ class Outcome(Part):
     once: bool = about("Measured only at the last visit", False)
 
     mean: NumberRows = about("Of a normal or log-normal outcome")
-    median: NumberRows = about("Of a log-normal outcome or a time to event")
+    median: NumberRows = about(
+        "Of a log-normal outcome, apart from zeros; or of a time to event, apart from the cured"
+    )
     probability: NumberRows = about("Of the event")
     probabilities: NumberRows = about("Of each category, lowest first")
-    rate: NumberRows = about("Events in a unit of time")
+    rate: NumberRows = about("Events in a unit of time, with any extra zeros counted")
     hazard: NumberRows = about("Of a time to event; a list within a list if it changes")
-    survival: NumberRows = about("The share with no event by the time `at`")
+    survival: NumberRows = about("The share with no event by the time `at`, with the cured counted")
     at: Number = about("The time that survival refers to")
     values: Annotated[
         list[Annotated[float, Field(allow_inf_nan=False)]], Field(max_length=MAX_PILOT_VALUES)
     ] = about("The pilot values to resample", [])
     source: Label = about("The file that the values were read from", "")
+
+    recorded_to: Number = about("The step that resampled values are rounded to after an effect; 0 for none")
 
     difference: NumberRows = about("Treatment minus control")
     ratio: NumberRows = about("Treatment over control: of means, medians, risks or rates")
@@ -104,9 +108,9 @@ class Outcome(Part):
     trend: Number = about("Added in all arms for each period or unit of time, on the link scale")
 
     sd: NumberRows = about("The whole standard deviation")
-    residual_sd: NumberRows = about("That of the error alone, where random effects are added")
+    residual_sd: NumberRows = about("That of the error alone, without what lasts in a cluster or person")
     cv: NumberRows = about("The whole coefficient of variation")
-    residual_cv: NumberRows = about("That of the error alone, where random effects are added")
+    residual_cv: NumberRows = about("That of the error alone, without what lasts in a cluster or person")
     log_sd: NumberRows = about("The standard deviation of the log")
     dispersion: NumberRows = about(
         "The variance is mean + dispersion * mean^2; 0 is Poisson, and R's theta is its reciprocal"

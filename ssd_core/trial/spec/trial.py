@@ -31,10 +31,9 @@ from ssd_core.trial.spec.outcomes import Covariate, Outcome
 from ssd_core.trial.spec.tests import Test
 
 MAX_FACTORS = 5
-_COLUMNS = (
-    *("person", "cluster", "subcluster", "sequence", "arm", "visit", "period", "time", "entry", "baseline"),
-    *("cluster_baseline", "event", "exposure", "y", "clustered", "n"),
-)
+_COLUMNS = ("person", "cluster", "subcluster", "sequence", "arm", "period", "entry", "clustered")
+# R's models have these terms beside the covariates and factors. An outcome is copied, so it may be so named.
+_TERMS = ("visit", "time", "baseline", "cluster_baseline", "event", "exposure", "y", "n")
 
 
 class TrialSpec(Part):
@@ -81,7 +80,9 @@ class TrialSpec(Part):
             raise ValueError("Two arms have the same name. Rename one.")
         names = [*self.factors, *self.covariates, *self.outcomes]
         for name in names:
-            if names.count(name) > 1 or name in _COLUMNS or name.endswith(("_event", "_exposure")):
+            is_term = name not in self.outcomes or (name == "time" and self.visits is not None)
+            is_taken = name in _COLUMNS or (is_term and name in _TERMS)
+            if names.count(name) > 1 or is_taken or name.endswith(("_event", "_exposure")):
                 raise ValueError(
                     f"The name '{name}' is in use for another column of the data. Choose another."
                 )

@@ -193,7 +193,7 @@ def _one_of(trial: TrialTable, place: Place) -> list[Any]:
     if place[-1] == "scale":
         return scales_of(trial, place[1])
     others: dict[str, list[Any]] = {
-        "outcome": trial.names("outcomes"),
+        "outcome": trial.times_to_event if place[0] == "end" else trial.names("outcomes"),
         "within": trial.subgroups,
         "interaction_with": trial.subgroups,
         "sides": [2, 1],

@@ -1,0 +1,135 @@
+"""What can be simulated but may not be what was meant, from the keys and the course of typical trials."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ssd_core.inputs.errors import Place
+from ssd_core.trial.analyses.run import analyse
+from ssd_core.trial.data import Data
+from ssd_core.trial.decisions.allocation import has_fixed_exposure
+from ssd_core.trial.decisions.calendar import WHOLE
+from ssd_core.trial.plan import Plan, quietly
+
+Caution = tuple[Place, str]
+_TRIALS = 200
+_TRIALS_TO_ANALYSE = 20
+_SELDOM, _OFTEN = 0.05, 0.25
+_CLOSE_SHARES = 0.05
+
+
+@lru_cache(maxsize=32)
+def cautions_of(plan: Plan) -> dict[Place, str]:
+    found = dict(plan.reader.cautions)
+    if reason := plan.calendar.impossibility:
+        return found | {("trial", "end"): f"{reason} Such a trial counts as no success."}
+    with quietly():
+        if plan.spec.end:
+            found |= _of_the_end(plan, plan.generator.typical(_TRIALS))
+        if plan.criteria and plan.rules.looks.count > 1:
+            found |= _of_the_looks(plan)
+        found |= _of_harm(plan)
+    return found
+
+
+def _of_the_end(plan: Plan, data: Data) -> Iterator[Caution]:
+    calendar, (date, final) = plan.calendar, plan.calendar.final_look(data, WHOLE)
+    if calendar.events and (short := 1 - calendar.has_events(final, WHOLE).mean()) > (
+        _SELDOM if calendar.needs_events else _OFTEN
+    ):
+        yield (
+            ("trial", "end", "events"),
+            _shortfall(plan, short, calendar.counted_events(final).sum(axis=1).mean()),
+        )
+    planned, entered = (
+        np.mean((each.people.enrolled & each.within(WHOLE)).sum(axis=1)) for each in (data, final)
+    )
+    if calendar.events and entered < (1 - _SELDOM) * planned:
+        yield (
+            ("trial", "accrual"),
+            f"The events end the trial at about time {date.mean():.3g}, before recruitment is over: only "
+            f"about {entered:,.0f} of its {planned:,.0f} participants ever enter. Lower the size, or give "
+            "least_follow_up.",
+        )
+    for name, whole in data.outcomes.items():
+        due, known = (
+            each.observed[..., -1] & final.people.enrolled for each in (whole, final.outcomes[name])
+        )
+        if (cut := 1 - known.sum() / max(due.sum(), 1)) > _SELDOM:
+            yield (
+                ("trial", "outcomes", name),
+                f"The trial ends before {cut:.0%} of its participants have their last value of this outcome, "
+                "and they count as missing. To wait for them, end later.",
+            )
+
+
+def _shortfall(plan: Plan, share: float, mean: float) -> str:
+    calendar = plan.calendar
+    text = (
+        f"In {share:.0%} of trials the {calendar.events:,.0f} events are never reached: there are "
+        f"{mean:,.0f} on average."
+    )
+    if np.isfinite(calendar.end_time):
+        return (
+            f"{text} The trial ends at the events or at time {calendar.end_time:.4g}, whichever is earlier. "
+            "To wait for both the events and a length of follow-up, give least_follow_up in place of the "
+            "date."
+        )
+    if calendar.needs_events:
+        return (
+            f"{text} Those trials count as no success. Raise the size, lower the events, or give a latest "
+            "time."
+        )
+    return f"{text} Those trials are analysed once everyone's follow_up is over."
+
+
+def _of_the_looks(plan: Plan) -> Iterator[Caution]:
+    looks, calendar, place = plan.rules.looks, plan.calendar, ("trial", "looks")
+    if looks.times and calendar.events:
+        ends = calendar.final_date(plan.generator.typical(_TRIALS), WHOLE)
+        if (late := np.mean(ends <= looks.times[-1])) > _SELDOM:
+            yield (
+                (*place, "times"),
+                f"In {late:.0%} of trials the events have already ended the trial, at about time "
+                f"{ends.mean():.3g}, before the look at {looks.times[-1]:g}. It is then not made. Look "
+                "earlier, or at a share of the events.",
+            )
+    if looks.times and plan.reader["looks"].has("fractions"):
+        expected = plan.information_at(np.array(looks.times)).clip(0, 1)
+        if (gap := abs(expected - looks.fractions[:-1])).max() > _CLOSE_SHARES:
+            at = gap.argmax()
+            yield (
+                (*place, "fractions"),
+                f"The look at time {looks.times[at]:g} has about {expected[at]:.0%} of the information, but "
+                f"its boundaries are set for {looks.fractions[at]:.0%}. Remove fractions, and it is worked "
+                "out from the date.",
+            )
+    _, first = calendar.look(plan.generator.typical(_TRIALS_TO_ANALYSE), looks, 0, WHOLE)
+    for criterion in plan.criteria:
+        score = criterion.combined(criterion.evidence(analyse(criterion.design, first))[1])
+        if (failed := np.isnan(score).mean()) > _OFTEN:
+            yield (
+                place,
+                f"At the first look there are no data, or too few, for the test {criterion.name} in "
+                f"{failed:.0%} of trials, so the look decides nothing. Look later.",
+            )
+    if plan.layout.accrual and has_fixed_exposure(plan.layout) and plan.rules.family.count > 1:
+        yield (
+            ("trial", "accrual"),
+            "With counts that run to a dated end, a dropped arm's share of the accrual does not go to the "
+            "others.",
+        )
+
+
+def _of_harm(plan: Plan) -> Iterator[Caution]:
+    """Two arms that differ from control in opposite directions cannot both be better than it."""
+    for criterion in plan.criteria:
+        if criterion.is_either_way and criterion.analysis.contrasts.share_a_control:
+            effects = plan.assumed_effects(criterion)
+            if effects.min() < 0 < effects.max():
+                yield (
+                    ("trial", "tests", criterion.name),
+                    "Some arms are assumed higher than control and some lower, and a significant result in "
+                    "either direction counts as success, harm included. Say which is better.",
+                )
