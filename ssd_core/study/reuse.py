@@ -102,7 +102,7 @@ def _without_repeated_trials(batches: Sequence[Batch]) -> list[Batch]:
     return [batch for batch in batches if batch.id >= first or not repeats(batch)]
 
 
-def _same_outputs(batch: Batch, tables: Mapping[int, dict[str, Any]], problem: Problem) -> bool:
+def _same_outputs(batch: Batch, tables: dict[int, dict[str, Any]], problem: Problem) -> bool:
     """An import holds derived outputs as they were defined then, and not the values behind them."""
     if not batch.is_imported:
         return True

@@ -30,10 +30,17 @@ def test_a_download_outlasts_the_runs_of_another_tab(serve, arrive):
     user.sees("Word report")
     user.look("report")
 
+    delayed = []
+
     def fetch_late(route):
         for page in ("Settings", "Home", "Settings"):  # Streamlit would have dropped the file by then
             other.visit(page)
+        delayed.append(route.request.url)
         route.continue_()
 
     user.page.route("**/download/*", fetch_late, times=1)
     assert "71" in "".join(each.text for each in docx.Document(user.download("Word report")).paragraphs)
+    user.page.route("**/download/*", lambda route: route.continue_(url=f"{delayed[0]}-forgotten"))
+    user.click("Excel workbook")
+    user.sees("This page is out of date")
+    user.look("failed")

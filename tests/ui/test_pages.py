@@ -13,12 +13,15 @@ from ssd_core.drafting.templates import PLAIN, start_from
 from ssd_core.drafting.uploads import draft_from, external_draft
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.sources import library
+from ssd_core.scripts import corrections
 from ssd_core.study.storage import lock
+from ssd_core.study.storage.problems import read_record
 from ssd_core.study.storage.store import Store
 from ssd_core.ui import navigation
 from ssd_core.ui.events import Tab
 from ssd_core.ui.forms.typed import read_entry
 from ssd_core.ui.server.routes import SHELL
+from tests.study.test_old_studies import REFUSALS, rewrite
 from tests.support import BATCH_SIMULATOR, ROOT, exact_power, wait_for, write_problem
 
 STEPS = ("question", "answer", "report")
@@ -164,6 +167,25 @@ def test_a_study_of_the_first_format_opens_on_its_front(show):
     assert goal_of(store).find == "trade_off"
     assert show(store, "answer").dataframe[0].value.shape[0]
     assert not errors(show(store, "report"))
+
+
+@pytest.mark.parametrize("stage", REFUSALS)
+def test_a_study_whose_problem_is_refused_says_so_on_every_page(show, searched, stage):
+    change, named = REFUSALS[stage]
+    rewrite(searched, change)
+    for page in STEPS:
+        assert named in show(searched, page).warning[0].value
+    assert "needs correcting" in words(show(searched, "home", **{navigation.HOME_TAB: "Saved studies"}))
+
+
+def test_a_corrected_answer_is_withdrawn_with_the_reason(show, answered, monkeypatch):
+    wrongly = corrections.ScriptCorrection("loops", "A loop was skipped.", lambda simulator: True)
+    monkeypatch.setattr(corrections, "CORRECTIONS", [*corrections.CORRECTIONS, wrongly])
+    monkeypatch.setattr("ssd_core.study.storage.store.read_record", read_record.__wrapped__)
+    for page in ("answer", "report"):
+        said = words(show(answered, page))
+        assert "A loop was skipped" in said
+        assert "Confirmed" not in said
 
 
 def test_a_coded_built_in_takes_each_arms_proportion(show):
