@@ -95,7 +95,8 @@ def scenarios(
     vary: Vary = None,
     at: At = None,
     size: Annotated[
-        str | None, Option(metavar="NAME", help="Solve for this.  [default: the first count]")
+        str | None,
+        Option(metavar="NAME", help="Solve for this; n,events grow together.  [default: what sets the size]"),
     ] = None,
     precision: Annotated[float, Option(help=_PRECISION)] = 0.04,
     workers: Workers = None,
@@ -103,17 +104,20 @@ def scenarios(
     out: Out = None,
 ) -> None:
     """The size needed, and a design's power, under other assumptions. This runs the study's code."""
+    from ssd_core.report.scenario_notes import solved_text, unmet_texts
     from ssd_core.study.study import Study, results_of
 
     check_destination(out, study)
     opened = Study(study)
     design = results_of(opened).problem.read_values(at) if at else None
-    write_table(
-        opened.scenarios(
-            _axes(vary), design, size=size, precision=precision, workers=workers, scheduler=scheduler
-        ),
-        out,
+    table = opened.scenarios(
+        _axes(vary), design, size=size, precision=precision, workers=workers, scheduler=scheduler
     )
+    if made := results_of(opened).scenarios:
+        if made.scenarios.size:
+            say(f"{solved_text(made, by_name=True)} To solve for something else, use --size.")
+        say(*(f"Advice: {each}" for each in unmet_texts(made)))
+    write_table(table, out)
 
 
 def stress(

@@ -36,7 +36,6 @@ def report(
 ) -> None:
     """Write the paragraph, the Word and HTML report, tables, figures and bundle."""
     from ssd_core.report.choosing import default_choice
-    from ssd_core.report.described import counting_parameter
     from ssd_core.report.exports import exports
     from ssd_core.report.summary import report_summary
     from ssd_core.study.answers import check_precision
@@ -58,8 +57,7 @@ def report(
     if simulate:
         if not chosen:
             raise InputError("No design is chosen, so there is nothing to simulate. Name one with --at.")
-        size = counting_parameter(results.problem, chosen[0])
-        work = partial(supplement, design=chosen[0], size=size, precision=check_precision(precision))
+        work = partial(supplement, design=chosen[0], precision=check_precision(precision))
         run_here(results.store, "scenarios", work, machine_for(workers, None), progress=True)
         results = results.after_other_work()
     files = exports(results, chosen)

@@ -7,9 +7,9 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.effect import effect_names
 from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.sizing import has_few_values
 from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.answers import Answer, Question, answers, answers_to, question_for
-from ssd_core.study.sensitivity import size_parameter
 from ssd_core.study.storage.records import Record
 from ssd_core.study.storage.store import Store
 
@@ -29,7 +29,7 @@ class Goal(Record):
     def solved(self, problem: Problem) -> str | None:
         """The parameter that a sample size is a value of."""
         able = solvable(problem)
-        return self.solve_for if self.solve_for in able else size_parameter(problem, able)
+        return self.solve_for if self.solve_for in able else _first_offered(problem, able)
 
     def value_of(self, problem: Problem, name: str) -> Any:
         parameter = problem.parameters[name]
@@ -117,6 +117,14 @@ def design_of(answer: Answer | None, problem: Problem) -> Design | None:
     return problem.design_from(answer.design) if answer and answer.design else None
 
 
+def _first_offered(problem: Problem, able: list[str]) -> str | None:
+    """What the form's choice starts at: a count, passing over one with few values, such as periods."""
+    ranks = {
+        name: (each.type != "integer", has_few_values(each)) for name, each in problem.parameters.items()
+    }
+    return min(able, key=ranks.__getitem__, default=None)
+
+
 def _subject(question: Question, problem: Problem) -> tuple[object, ...]:
     effect = Goal().effect_name(problem) if question.effect == "" else question.effect
     return question.fixed, question.no_worse_than, effect, question.scenario
@@ -126,7 +134,7 @@ def _goal_behind(question: Question, problem: Problem) -> Goal:
     free = [name for name in problem.free_parameters if name not in question.fixed]
     return Goal(
         find="effect" if question.effect is not None else "size" if free else "power",
-        solve_for=size_parameter(problem, [name for name in solvable(problem) if name in free]) or "",
+        solve_for=_first_offered(problem, [name for name in solvable(problem) if name in free]) or "",
         values=dict.fromkeys(free) | question.fixed,
         effect=question.effect or "",
         precision=question.precision,

@@ -1,22 +1,18 @@
 """The assumption that is the treatment effect, and problems in which it is what is sought."""
 
 import math
-import re
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.problem.checks import build_problem
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.narrowing import changed, with_values
-from ssd_core.problem.priors import at_quantile, is_prior, prior_of
+from ssd_core.problem.null_value import null_value_under, trial_arguments
+from ssd_core.problem.priors import is_prior, prior_of
 from ssd_core.problem.schema import Objective, Parameter
-from ssd_core.scripts.simulator import UNDER_NULL
 
-_RATIO = re.compile(r"ratio|relative|(?:^|[\W_])(?:hr|rr|or|irr)(?:$|[\W_])", re.IGNORECASE)
-_DIFFERENCE = re.compile(r"effect|diff|delta|shift|gain|slope|beta|coef|^d\b", re.IGNORECASE)
-_MOST_NULL_VALUES = 40
 _STEPS = 100  # at least this many between the null and an effect that is reported
 
 
@@ -27,13 +23,23 @@ class Effect:
     assumed: float
     null: float
 
+    @cached_property
+    def is_ratio(self) -> bool:
+        """Whether it must stay positive. Of code that does not say, that is safest about a null of 1."""
+        simulator = self.problem.simulator
+        if min(self.null, self.assumed) <= 0:
+            return False
+        if simulator.trial:
+            arguments = trial_arguments(self.problem, power_hypothesis(self.problem)) or {}
+            return bool(simulator.trial.mistakes(arguments | {self.name: 0}))
+        allowed = simulator.argument(self.name).allowed
+        if math.isfinite(allowed.low):
+            return allowed.low >= 0 and math.isinf(allowed.high)
+        return self.null == 1
+
     def scaled(self, multiple: float) -> float:
         """This many times as far from the null as the assumed effect, on the log scale for a ratio."""
-        if (
-            self.null > 0
-            and self.assumed > 0
-            and _RATIO.search(f"{self.name} {self.problem.label(self.name)}")
-        ):
+        if self.is_ratio:
             return self.rounded(self.null * (self.assumed / self.null) ** multiple)
         return self.rounded(self.null + multiple * (self.assumed - self.null))
 
@@ -94,7 +100,8 @@ def effect_names(problem: Problem) -> list[str]:
     return differing or [name for name in numbers if name in problem.hypotheses[hypothesis]]
 
 
-def effect_of(problem: Problem, name: str = "") -> Effect:
+def effect_name(problem: Problem, name: str = "") -> str:
+    """The assumption that was named or, if none was, the only one that can be meant."""
     given, names = problem.given(power_hypothesis(problem)), effect_names(problem)
     if not name and len(names) != 1:
         found = (
@@ -108,48 +115,24 @@ def effect_of(problem: Problem, name: str = "") -> Effect:
         raise InputError(unknown("assumption", name, given))
     if type(given[name]) not in (int, float):
         raise InputError(f"{name} must be one number for the smallest detectable effect to be found.")
-    null = null_value(problem, name)
-    if null is None or null == given[name]:
+    return name
+
+
+def effect_of(problem: Problem, name: str = "", null: float | None = None) -> Effect:
+    """`null` is for an effect whose null value the problem does not give."""
+    name = effect_name(problem, name)
+    assumed = problem.given(power_hypothesis(problem))[name]
+    null = null_value(problem, name) if null is None else null
+    if null is None or null == assumed:
         raise InputError(
             f"The value of {name} under the null hypothesis is not known, and so nor is the direction to "
             "search in. Give it under [hypotheses.null]."
         )
-    return Effect(problem, name, float(given[name]), null)
+    return Effect(problem, name, float(assumed), null)
 
 
 def null_value(problem: Problem, name: str) -> float | None:
-    given = problem.given(power_hypothesis(problem))
-    for null in null_hypotheses(problem):
-        if type(value := problem.given(null).get(name)) in (int, float) and value != given[name]:
-            return float(problem.given(null)[name])
-    if problem.simulator.trial and (found := _null_value_in_trial(problem, name)) is not None:
-        return found
-    words = f"{name} {problem.label(name)}"
-    return 1.0 if _RATIO.search(words) else 0.0 if _DIFFERENCE.search(words) else None
-
-
-def _null_value_in_trial(problem: Problem, name: str) -> float | None:
-    """Of the values that it might be, the nearest at which a formula gives the test no power."""
-    trial = problem.simulator.trial
-    assert trial is not None
-    design = tuple(float(each.high) for each in problem.parameters.values())
-    arguments = at_quantile(problem.arguments(design, power_hypothesis(problem)))
-    others = [
-        value for key, value in at_quantile(problem.given(power_hypothesis(problem))).items() if key != name
-    ]
-    margins = [each.margin.model_dump().values() for each in trial.spec.tests.values() if each.margin]
-    stated = [*others, *(value for each in margins for value in each)]
-    numbers = {0, *(value for value in stated if type(value) in (int, float))}
-    values = {1, *(first + sign * second for first in numbers for second in numbers for sign in (1, -1))}
-    # A stated value comes before any sum: control's mean plus the level would be nearer, and nearly fit.
-    ranked = sorted(values, key=lambda each: (each not in numbers, abs(each - arguments[name])))
-    for value in ranked[: _MOST_NULL_VALUES + len(numbers)]:
-        with suppress(InputError):
-            formula = trial.approximate_power(arguments | {name: value})
-            as_null = trial.approximate_power(arguments | {name: value, UNDER_NULL: True})
-            if formula and as_null and math.isclose(formula.power, as_null.power, abs_tol=1e-4):
-                return round(value, 12)
-    return None
+    return null_value_under(problem, power_hypothesis(problem), name)
 
 
 def chance_of_benefit(problem: Problem, name: str) -> float | None:

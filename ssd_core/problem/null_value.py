@@ -32,9 +32,9 @@ def null_value_under(problem: Problem, hypothesis: str, name: str) -> float | No
 
 def trial_arguments(problem: Problem, hypothesis: str) -> dict[str, Any] | None:
     """At some design that can be simulated. An arm's planned values seldom depend on which."""
-    low, high = np.transpose([(each.low, each.high) for each in problem.parameters.values()]).astype(float)
+    low, high = np.array([(each.low, each.high) for each in problem.parameters.values()], float).T
     is_raised = np.vstack([np.ones(len(low)), np.zeros(len(low)), np.eye(len(low))])
-    for design in map(tuple, np.where(is_raised, high, low).tolist()):
+    for design in map(tuple, (low + is_raised * (high - low)).tolist()):
         if problem.can_simulate(design, hypothesis):
             return at_quantile(problem.arguments(design, hypothesis))
     return None

@@ -9,6 +9,7 @@ from ssd_core.problem.effect import power_hypothesis, power_name
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.prose.size import headline_size
+from ssd_core.report.verdict import NO_WORST_CASE
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.results import Results
@@ -62,8 +63,8 @@ def size_text(problem: Problem, design: Design) -> str:
 
 
 def effect_text(problem: Problem, name: str, value: float) -> str:
-    label = problem.label(name)
-    is_share = label.startswith(("Proportion", "Survival", "Response"))
+    label, allowed = problem.label(name), problem.simulator.argument(name).allowed
+    is_share = allowed.low >= 0 and allowed.high <= 1
     return f"{label}: {amount(value, is_share and 0 < value < 1)}"
 
 
@@ -88,7 +89,10 @@ def facts(confirmation: Confirmation, held: Collection[str] = ()) -> Iterator[tu
                 where = " and ".join(
                     f"{problem.label(key).lower()} {number(each)}" for key, each in worst.values.items()
                 )
-                text += f" in the worst case, with {where},"
+                is_known = confirmation.is_worst_known(name)
+                text += (
+                    f" in the worst case, with {where}," if is_known else f" with {where} ({NO_WORST_CASE}),"
+                )
             yield problem.label(name), f"{text} in {counted(simulations, 'fresh simulation')}"
     for (_, hypothesis), measured in confirmation.unconstrained().items():
         if measured.is_rate and hypothesis in null_hypotheses(problem):

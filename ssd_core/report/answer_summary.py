@@ -6,6 +6,7 @@ from ssd_core.inputs.wording import counted, limit_text, number, with_interval
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design
 from ssd_core.report.diagnostics import fault_summary
+from ssd_core.report.verdict import NO_WORST_CASE
 from ssd_core.study.answers import Answer
 from ssd_core.study.columns import design_columns
 from ssd_core.study.confirmation import Confirmation
@@ -65,7 +66,8 @@ def _characteristics(confirmation: Confirmation) -> Iterator[str]:
             text = f"{problem.label(name)}: {with_interval(measured[:3], measured.is_rate)}"
             if worst.values:
                 where = " and ".join(f"{key} = {value:g}" for key, value in worst.values.items())
-                text += f" at its worst, where {where}"
+                is_known = confirmation.is_worst_known(name)
+                text += f" at its worst, where {where}" if is_known else f" where {where} ({NO_WORST_CASE})"
             text += f", from {counted(fresh, 'fresh simulation')}"
             constraint = problem.simulated_constraints.get(name)
             yield (

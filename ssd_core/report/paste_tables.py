@@ -14,6 +14,7 @@ from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.labels import label_of, value_text
 from ssd_core.report.prose.phrases import capitalised, figure, plain
 from ssd_core.report.prose.size import headline_size
+from ssd_core.report.scenario_notes import solved_text
 from ssd_core.report.tables import distinct_headings, repeats_a_parameter
 from ssd_core.report.verdict import status_at
 from ssd_core.scripts.simulator import UNDER_NULL
@@ -142,8 +143,8 @@ def scenarios_caption(result: ScenarioResults) -> str:
     return (
         f"Scenarios: the size needed{target}, and what the proposed design gives (with its Monte Carlo "
         f"interval, from {test.simulations:,} simulations each). Each size is confirmed, and may be about "
-        f"{percent(result.scenarios.precision)} above the least that would do."
-    )
+        f"{percent(result.scenarios.precision)} above the least that would do. {solved_text(result)}"
+    ).strip()
 
 
 def _cell(value: object) -> str:

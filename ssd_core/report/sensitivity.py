@@ -6,6 +6,8 @@ import plotly.graph_objects as go
 from ssd_core.inputs.wording import limit_text, number, percent, with_interval
 from ssd_core.report.figures import style
 from ssd_core.report.figures.surrogate import add_boundary, add_surface
+from ssd_core.report.prose.labels import label_of
+from ssd_core.report.prose.phrases import listed
 from ssd_core.study.sensitivity import StressResult
 
 
@@ -54,7 +56,11 @@ def _curve(result: StressResult) -> go.Figure:
     ((assumption, values),) = result.test.axes.items()
     known = np.isfinite(result.intervals).all(axis=1)
     x, (middle, low, high) = np.array(values)[known].tolist(), result.intervals[known].T.tolist()
-    plot = style.figure(problem.label(assumption), problem.label(name), y_is_rate=result.is_rate)
+    following = (
+        listed(label_of(problem, each) for each in result.test.alongside) if result.test.alongside else ""
+    )
+    across = problem.label(assumption) + (f", with {following} in proportion" if following else "")
+    plot = style.figure(across, problem.label(name), y_is_rate=result.is_rate)
     if assumption in problem.parameters and problem.is_count(assumption):
         plot.update_xaxes(style.whole_ticks(min(values), max(values)))
     style.add_band(plot, x, low, high, f"{percent(2 * result.aim.shown_confidence - 1)} Monte Carlo band")

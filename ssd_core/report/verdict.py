@@ -7,6 +7,8 @@ from ssd_core.study.confirmation import Status
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import ScenarioResults
 
+NO_WORST_CASE = "no one value in the range was shown to be the least favourable"
+
 
 def answer_at(results: Results, design: Design) -> Answer | None:
     answer = results.answer
@@ -22,7 +24,7 @@ def status_at(results: Results, design: Design) -> Status | None:
 
 
 def worst_values(results: Results, design: Design) -> dict[str, float]:
-    """The assumptions, of any range, at which power was lowest."""
+    """The assumptions, of any range, at which power is quoted."""
     confirmation = results.confirmations.get(design)
     worst = confirmation.worst_case(power_name(results.problem)) if confirmation else None
     return worst.values if worst else {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ssd_core.problem.effect import power_name
 from ssd_core.problem.estimates import Estimate
 from ssd_core.search.bounds import BoundChange, cutting_off, towards_adequacy, widened_bounds
 from ssd_core.search.candidates import Candidates
@@ -88,7 +89,7 @@ def _falling_power(model: Model[Surrogate], survey: Candidates) -> Iterator[Advi
     middling = np.quantile((survey.objectives[:, costs] / scale).sum(axis=1), 0.35)
     for name, constraint in problem.simulated_constraints.items():
         observed = model.surrogates[name].observed
-        is_power = "power" in f"{name} {constraint.label}".lower() and observed.is_rate
+        is_power = name == power_name(problem) and observed.is_rate
         is_large = (model.objectives(observed.designs)[0][:, costs] / scale).sum(axis=1) > middling
         if (
             not is_power

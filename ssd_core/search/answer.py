@@ -27,6 +27,7 @@ LARGEST_TEST = 56_000  # at the default precision; its standard error is worth 0
 _MOST_FINAL_TESTS = 4
 _LEAST_CHANCE = 0.1
 _GROWTH = 0.4
+_SAMPLED = 300
 _SMALLER_TESTS = (0.1, 0.3)  # of the largest, for a design with power to spare
 _CHANCE_TO_SPARE = 0.99
 # A design that the surrogate knows this much less well than a test would is screened before it is tested.
@@ -75,6 +76,7 @@ class Settling:
         self.precision = DEFAULT_PRECISION * math.sqrt(LARGEST_TEST / self._largest)
         self.planned = round(self._largest * shares)
         self.spent = 0
+        self.expected_worst: dict[Design, dict[str, str]] = {}  # by constraint, from before each test
         self.tests = DesignTests(problem, simulations)
         self._model: Model[TrendSurrogate] | None = None
 
@@ -107,6 +109,23 @@ class Settling:
             return None
         candidates = evolve(model, SETTLING, self._generator(), slacks=(special.ndtri(chance) - 1.96,))
         return self._best(candidates[candidates.reportable & (candidates.chance >= chance)])
+
+    def most_promising(self, sizes: Sequence[str]) -> Design | None:
+        """Of the designs with these sizes as large as they may be, the nearest to its lower limits."""
+        model, problem = self.fitted(), self.problem
+        if not model.ready:
+            return None
+        points = self._generator().uniform(-0.25, 1.25, (_SAMPLED, model.space.dimensions))
+        at_top = np.where([name in sizes for name in problem.parameters], 1, points)
+        for designs in (model.admissible(model.space.from_unit(each)) for each in (at_top, points)):
+            margins = [
+                (surrogate := model.surrogates[name]).margin(surrogate.predict(designs)[0])
+                for name, constraint in problem.simulated_constraints.items()
+                if constraint.direction > 0 and len(designs)
+            ]
+            if margins:
+                return tuple(designs[np.min(margins, axis=0).argmax()].tolist())
+        return None
 
     def _search(self, share: float) -> None:
         until = round(min(self.spent + share * self._largest, self._budget))
@@ -192,8 +211,9 @@ class Settling:
     def _cases(self, design: Design) -> list[str]:
         """What a test of this design simulates: over a range, a coarse grid and the likeliest worst case."""
         surrogates, row = self.fitted().surrogates, np.array([design])
-        worst = [each.worst_cases(row, score=0)[0] for each in surrogates.values()]
-        return list(dict.fromkeys([*self._whole.judged_hypotheses, *worst]))
+        worst = {name: each.worst_cases(row, score=0)[0] for name, each in surrogates.items()}
+        self.expected_worst[design] = {name: worst[name] for name in worst if self.problem.range_of(name)}
+        return list(dict.fromkeys([*self._whole.judged_hypotheses, *worst.values()]))
 
     def _cases_of_only(self, design: Design) -> list[str]:
         ranged = [case for name, cases in self.problem.cases.items() if len(cases) > 1 for case in cases]

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ssd_core.inputs.errors import InputError
+from ssd_core.problem.checks import build_problem
 from ssd_core.problem.model import Problem
+from ssd_core.problem.narrowing import with_bounds
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.model import Model
 from ssd_core.search.pareto import non_dominated, spread
@@ -15,6 +18,7 @@ _WORTHWHILE_GAIN = 0.05  # share of an objective's value
 _WORTHWHILE_RISE = 0.05  # on a surrogate's latent scale
 _EXCHANGE_RATE = 1.5
 _PROBES = 200
+_SLOWING = 0.6  # a rise is at most this share of the one before
 
 
 @dataclass(frozen=True)
@@ -51,26 +55,46 @@ def widened_bounds(problem: Problem, chosen: list[BoundChange]) -> dict[str, tup
     return bounds
 
 
+def can_load(problem: Problem) -> bool:
+    try:
+        build_problem(problem.spec.as_table(), problem.simulator)
+    except InputError:
+        return False
+    return True
+
+
+def _loadable(problem: Problem, chosen: list[BoundChange]) -> list[BoundChange]:
+    """Only a composed trial is checked within its bounds. A narrowed problem may not load as it is."""
+    if not (chosen and problem.simulator.trial and can_load(problem)):
+        return chosen
+    return [each for each in chosen if can_load(with_bounds(problem, widened_bounds(problem, [each])))]
+
+
 def towards_adequacy(model: Model[Surrogate], name: str, design: np.ndarray) -> list[BoundChange]:
-    """The bounds that `design` is near and towards which the constraint `name` is still improving."""
-    surrogate, chosen = model.surrogates[name], []
+    """The bounds that `design` is near and towards which the constraint `name` is improving fast enough."""
+    surrogate, chosen, to_come = model.surrogates[name], [], 0.0
     for change in bound_changes(model.problem):
         # The slope inside the bounds is what the data speak to.
-        position = np.tile(model.space.to_unit(design), (2, 1))
-        position[:, change.column] = (0.7, 1) if change.upwards else (0.3, 0)
-        inner, outer = surrogate.margin(surrogate.predict(model.space.from_unit(position))[0])
+        position = np.tile(model.space.to_unit(design), (3, 1))
+        position[:, change.column] = (0.4, 0.7, 1) if change.upwards else (0.6, 0.3, 0)
+        middle, inner, outer = surrogate.margin(surrogate.predict(model.space.from_unit(position))[0])
         beyond = design[None].copy()
         beyond[0, change.column] = change.new
         is_near = _near(model, change, design[None], 3 * _NEAR_BOUND)[0]
         if is_near and outer - inner > _WORTHWHILE_RISE and model.problem.allows(beyond)[0]:
             chosen.append(change)
-    return chosen
+            # Rises that shrink this fast add up to less than twice the last.
+            is_slowing = outer - inner < _SLOWING * (inner - middle)
+            to_come += 2 * (outer - inner) if is_slowing else math.inf
+    is_within_reach = surrogate.margin(surrogate.predict(design[None])[0])[0] + to_come > 0
+    return _loadable(model.problem, chosen) if is_within_reach else []
 
 
 def cutting_off(model: Model[Surrogate], front: np.ndarray, chance: float = 0.6) -> list[BoundChange]:
     """The bounds that the front touches, and beyond which a clearly better design is likely."""
     front = front[spread(model.objectives(front)[0], _PROBES)]
-    return [change for change in bound_changes(model.problem) if _gains(model, front, change, chance)]
+    chosen = [change for change in bound_changes(model.problem) if _gains(model, front, change, chance)]
+    return _loadable(model.problem, chosen)
 
 
 def _gains(model: Model[Surrogate], front: np.ndarray, change: BoundChange, chance: float) -> bool:

@@ -1,44 +1,59 @@
 """Find the bounds that a problem leaves out, by doubling until a few simulations say that it is enough."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from ssd_core.inputs.errors import InputError
-from ssd_core.problem.effect import Effect
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.narrowing import with_bounds
+from ssd_core.problem.narrowing import changed, with_bounds
+from ssd_core.search.bounds import can_load
+from ssd_core.search.ceiling import LARGEST_SIZE, Ceiling, find_ceiling, last_true
 from ssd_core.search.methods.protocol import Proposal
 from ssd_core.search.simulations import Simulations
 from ssd_core.search.space import Space, distinct
 
-LARGEST_SIZE = 200_000  # of the product of the parameters whose bounds are being found
+_DIAGONAL = np.array([[0.5], [0], [1]])
 _LEAST_SIZES = (2, 3, 4, 6, 8, 12, 16, 32, 64)
 _SIMULATIONS = 48
-_HOPELESS = 0.4  # of a limit
+_HOPELESS, _NEARLY = 0.4, 0.75  # of a limit
 _DOUBLINGS_PAST_THE_BEST_CASE = 3
 _DOUBLINGS_ON_A_PLATEAU, _LEAST_RISE = 4, 0.08
-_MOST_EFFECT_STEPS = 20
+_LEAST_TO_SLOW, _SLOW_FROM, _SLOW_RISE = 128, 0.2, 0.2  # a size, a share of a limit, and two doublings' gain
+_SAMPLED = 300
 
 
-def with_found_bounds(problem: Problem, simulations: Simulations) -> Problem:
-    """The open parameters grow together, with the others at their lowest, middle and highest values."""
+class Found(NamedTuple):
+    problem: Problem
+    ceiling: Ceiling | None = None  # if no design can reach the target
+
+
+def find_bounds(problem: Problem, simulations: Simulations, most: int) -> Found:
+    """The open parameters grow together, with the others at their lowest, middle and highest values.
+
+    If power seems to level off, up to `most` simulations of a design are spent on whether it does.
+    """
     names = [name for name, each in problem.parameters.items() if "high" in each.find]
     if not names:
-        return problem
-    columns = [list(problem.parameters).index(name) for name in names]
-    corners = Space(problem).from_unit(np.outer([0.5, 0, 1], np.ones(len(problem.parameters))))
-    sizes, history, since_enough = _doublings(problem, names), [], 0
+        return Found(problem)
+    sizes, history, best, since_enough = _doublings(problem, names), [], [], 0
+    ceiling, may_look = None, most > 0
     for values in sizes:
-        corners[:, columns] = values
-        designs = distinct(corners)
+        designs = _with_sizes(problem, names, values, _DIAGONAL)
         is_allowed = problem.allows(designs)
         shares = np.zeros(len(designs))
-        shares[is_allowed] = _shares_of_limit(problem, designs[is_allowed], simulations)
+        shares[is_allowed] = shares_of_limit(problem, designs[is_allowed], simulations)
         history.append(shares.max())
+        best += [tuple(designs[is_allowed][shares[is_allowed].argmax()].tolist())] if is_allowed.any() else []
         since_enough += max(history) >= 1
-        if shares[0] >= 1 or since_enough > _DOUBLINGS_PAST_THE_BEST_CASE or _has_levelled_off(history):
+        is_slowing = math.prod(values) >= _LEAST_TO_SLOW and _has_slowed(history)
+        if may_look and best and not since_enough and (is_slowing or values is sizes[-1]):
+            ceiling, may_look = find_ceiling(problem, simulations, names, best[-1], most), False
+        if ceiling or shares[0] >= 1 or since_enough > _DOUBLINGS_PAST_THE_BEST_CASE:
+            break
+        if _has_levelled_off(history):
             break
     highs = sizes[min(len(history), len(sizes) - 1)]  # one doubling more, as the simulations were few
     hopeless = next((index for index, share in enumerate(history) if share > _HOPELESS), len(history)) - 1
@@ -47,40 +62,57 @@ def with_found_bounds(problem: Problem, simulations: Simulations) -> Problem:
         parameter = problem.parameters[name]
         may_rise = "low" in parameter.find and len(names) == 1 and low < high
         bounds[name] = (_plain(low if may_rise else sizes[0][names.index(name)]), _plain(high))
-    return with_bounds(problem, bounds)
+    # Three designs speak for the other parameters only if those lie along one line.
+    others = [problem.parameters[name] for name in problem.free_parameters if name not in names]
+    is_final = ceiling and ceiling.is_clear and len(others) <= 1 and not any(each.values for each in others)
+    return Found(with_bounds(problem, bounds), ceiling if is_final else None)
 
 
-def effect_bounds(effect: Effect, simulations: Simulations) -> tuple[float, float]:
-    """An effect too weak for the fixed design, and one that is strong enough or the strongest possible."""
-    problem = effect.sought(effect.assumed, effect.assumed)
-    held = [parameter.low for parameter in effect.problem.parameters.values()]
+def keeping_real_limits(problem: Problem, simulations: Simulations) -> Problem:
+    """For stated lower bounds that a search may pass. One stays if even the least size nearly does.
 
-    def is_detected(multiple: float) -> bool:
-        return bool(
-            _shares_of_limit(problem, np.array([[*held, effect.scaled(multiple)]]), simulations)[0] >= 1
-        )
+    Something else then sets the size down there, as an internal pilot does below a cap on the final size.
+    """
+    names = [name for name, each in problem.parameters.items() if "low" in each.find]
+    designs = _with_sizes(problem, names, _least_values(problem, names), _DIAGONAL)
+    designs = designs[problem.allows(designs)]
+    if not (names and len(designs)) or max(shares_of_limit(problem, designs, simulations)) < _NEARLY:
+        return problem
+    kept = {name: problem.parameters[name].model_copy(update={"find": ["high"]}) for name in names}
+    return changed(problem, design=problem.parameters | kept)
 
-    def further(multiple: float) -> float:
-        steps = (multiple * (1 + 0.5**halvings) for halvings in range(8))
-        return next((each for each in steps if effect.is_possible(effect.scaled(each))), multiple)
 
-    multiple = 1.0
-    for _ in range(_MOST_EFFECT_STEPS):
-        if is_detected(multiple) or (stronger := further(multiple)) == multiple:
-            break
-        multiple = stronger
-    for _ in range(_MOST_EFFECT_STEPS):
-        if not is_detected(multiple / 2):
-            return effect.scaled(multiple / 3), effect.scaled(further(multiple))
-        multiple /= 2
-    raise InputError(
-        f"The limit is met however small {effect.name} is, so there is no smallest detectable effect. "
-        "Check that this assumption is the effect, and that the null hypothesis is right."
-    )
+def loadable(problem: Problem, bounds: Mapping[str, tuple[float, float]]) -> Problem:
+    """With these bounds, or with those nearest to them, towards its own, that a problem file may have."""
+
+    def part_way(share: float) -> Problem:
+        moved = {}
+        for name, ends in bounds.items():
+            parameter = problem.parameters[name]
+            step = parameter.step or (1 if parameter.type == "integer" else 1e-6)
+            low, high = (
+                _plain(own + step * math.trunc(share * (end - own) / step))
+                for own, end in zip((parameter.low, parameter.high), ends, strict=True)
+            )
+            moved[name] = low, high
+        return with_bounds(problem, moved)
+
+    if can_load(wanted := with_bounds(problem, bounds)):
+        return wanted
+    return part_way(last_true(lambda share: can_load(part_way(share)), 0, 1, halvings=12))
+
+
+def _with_sizes(
+    problem: Problem, names: Sequence[str], values: Sequence[float], at: np.ndarray
+) -> np.ndarray:
+    """The other parameters lie these shares of the way between their bounds."""
+    designs = Space(problem).from_unit(at * np.ones(len(problem.parameters)))
+    designs[:, [list(problem.parameters).index(name) for name in names]] = values
+    return distinct(designs)
 
 
 def _doublings(problem: Problem, names: Sequence[str]) -> list[list[float]]:
-    """Each parameter's values, on its lattice and as far as the simulator allows."""
+    """Each parameter's values, on its lattice and as far as the simulator and the formulas allow."""
     rows = [_least_values(problem, names)]
     while math.prod(rows[-1]) < LARGEST_SIZE:
         row = []
@@ -92,8 +124,28 @@ def _doublings(problem: Problem, names: Sequence[str]) -> list[list[float]]:
             row.append(greatest if greatest in allowed else max(greatest - step, last))
         if row == rows[-1] or not _is_possible(problem, dict(zip(names, row, strict=True))):
             break
+        if _is_allowed(problem, names, rows[-1]) and not _is_allowed(problem, names, row):
+            row = _last_allowed(problem, names, rows[-1], row)
+            return rows if row == rows[-1] else [*rows, row]
         rows.append(row)
     return rows
+
+
+def _is_allowed(problem: Problem, names: Sequence[str], values: Sequence[float]) -> bool:
+    """Whether the formula constraints hold at some values of the other parameters."""
+    shares = np.random.default_rng(0).uniform(-0.5, 1.5, (_SAMPLED, len(problem.parameters)))
+    return bool(problem.allows(_with_sizes(problem, names, values, shares)).any())
+
+
+def _last_allowed(
+    problem: Problem, names: Sequence[str], allowed: list[float], refused: list[float]
+) -> list[float]:
+    steps = Space(problem).step[[list(problem.parameters).index(name) for name in names]]
+
+    def between(share: float) -> list[float]:
+        return (allowed + steps * np.floor(share * np.subtract(refused, allowed) / steps)).round(10).tolist()
+
+    return between(last_true(lambda share: _is_allowed(problem, names, between(share)), 0, 1))
 
 
 def _least_values(problem: Problem, names: Sequence[str]) -> list[float]:
@@ -116,10 +168,11 @@ def _is_possible(problem: Problem, values: dict[str, float]) -> bool:
         (values[name],) * 2 if name in values else (each.low, each.high)
         for name, each in problem.parameters.items()
     ]
-    return all(problem.can_simulate(each, problem.searched_hypotheses[0]) for each in zip(*ends, strict=True))
+    designs = zip(*ends, strict=True)
+    return all(problem.can_simulate(*each) for each in product(designs, problem.hypotheses))
 
 
-def _shares_of_limit(problem: Problem, designs: np.ndarray, simulations: Simulations) -> list[float]:
+def shares_of_limit(problem: Problem, designs: np.ndarray, simulations: Simulations) -> list[float]:
     """How far each design gets towards the lower limit that it is furthest from."""
     constraints = {name: each for name, each in problem.simulated_constraints.items() if each.direction > 0}
     needed = [
@@ -145,6 +198,11 @@ def _shares_of_limit(problem: Problem, designs: np.ndarray, simulations: Simulat
 
 def _plain(value: float) -> float:
     return int(value) if value % 1 == 0 else round(value, 10)
+
+
+def _has_slowed(history: Sequence[float]) -> bool:
+    recent = history[-3:]
+    return len(recent) == 3 and recent[0] > _SLOW_FROM and recent[-1] - recent[0] < _SLOW_RISE
 
 
 def _has_levelled_off(history: Sequence[float]) -> bool:

@@ -2,9 +2,33 @@
 
 import numpy as np
 
+from ssd_core.inputs.wording import number
+from ssd_core.problem.effect import Effect
+from ssd_core.problem.sizing import in_first_objective
 from ssd_core.search.advice import advise
 from ssd_core.search.answer import Settling
 from ssd_core.search.bounds import cutting_off
+from ssd_core.search.ceiling import Ceiling, find_ceiling
+from ssd_core.search.simulations import Simulations
+
+
+def ceiling_beyond(settling: Settling, simulations: Simulations, most: int) -> Ceiling | None:
+    """After nothing was confirmed: whether sizes beyond the bounds would fall short too."""
+    problem = settling.problem
+    counts = [name for name in problem.free_parameters if problem.parameters[name].type == "integer"]
+    sizes = [name for name in problem.free_parameters if problem.parameters[name].find]
+    sizes = sizes or in_first_objective(problem, counts) or counts
+    start = settling.most_promising(sizes) if sizes else None
+    return find_ceiling(problem, simulations, sizes, start, most) if start else None
+
+
+def no_effect_text(effect: Effect, settling: Settling) -> str:
+    parameter = settling.problem.parameters[effect.name]
+    strongest = parameter.high if effect.assumed > effect.null else parameter.low
+    return (
+        f"No effect up to {effect.name} = {number(strongest)}, the strongest that was tried, was shown to "
+        "meet the target with this design. Give a larger design, or lower the target."
+    )
 
 
 def remarks_on(settling: Settling) -> list[str]:

@@ -28,6 +28,9 @@ class Question(Record):
         None  # find the least detectable value of this assumption; "" if the hypotheses say which
     )
     scenario: dict[str, float] = {}  # assumptions changed for this question alone
+    sizes: dict[
+        str, float
+    ] = {}  # in a scenario: the size that is sought, then any that keep this ratio to it
     precision: Annotated[float, Field(gt=0)] = DEFAULT_PRECISION
     budget: Annotated[int, Field(ge=1, le=MAX_BUDGET)] | None = None
 
@@ -46,6 +49,7 @@ class Answer(Record):
     effect: tuple[str, float] | None = None
     remarks: list[str] = []
     version: str = UNRECORDED_VERSION  # of the Trialfront that last worked on it
+    expected_worst: dict[str, str] = {}  # the case of each range, as foreseen before the design was tested
 
 
 class _Answers(Record):
@@ -104,6 +108,17 @@ def mistake_in(answer: Answer, problem: Problem) -> str:
     except InputError as error:
         return str(error)
     return ""
+
+
+def searched_for(store: Store, problem: Problem, design: Design) -> list[str]:
+    """The parameters that were left to the answer that gave this design; failing that, all that are free."""
+    for each in reversed(answers_to(store, problem)):
+        if each.design == problem.named(design) and not each.question.scenario:
+            left = [name for name in problem.free_parameters if name not in each.question.fixed]
+            if any(problem.parameters[name].type == "integer" for name in left):
+                return left
+            break
+    return problem.free_parameters or list(problem.parameters)
 
 
 def save_answer(store: Store, answer: Answer) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.study.ledger import Ledger
 
 Status = Literal["confirmed", "inconclusive", "fails"]
+_DOUBT = 0.025
 
 
 class Measured(NamedTuple):
@@ -51,11 +52,18 @@ def verdict(measured: Measured, aim: Aim) -> Status:
     return "inconclusive" if aim.is_met(*measured.judged[::-1]) else "fails"
 
 
+def _lead(better: Measured, worse: Measured, direction: int) -> float:
+    """In standard errors. An estimate that is missing is the worst."""
+    error = max(math.hypot(better.standard_error, worse.standard_error), 1e-12)
+    return float(np.nan_to_num(direction * (better.estimate - worse.estimate) / error, nan=math.inf))
+
+
 @dataclass(frozen=True)
 class Confirmation:
     problem: Problem
     design: Design
     estimates: Mapping[str, Estimate]  # by hypothesis
+    expected_worst: Mapping[str, str] = field(default_factory=dict)  # of a range, by other simulations
 
     @property
     def simulations(self) -> int:
@@ -70,13 +78,28 @@ class Confirmation:
         return {each: measure(self.estimates[each], output, aim) for each in simulated}
 
     def worst_case(self, name: str) -> Case | None:
+        """The case to quote. The lowest of several estimates is partly luck, so one foreseen is preferred."""
         by_case, direction = self.by_case(name), Aim.of(self.problem, name).direction
         if not by_case.keys() >= set(self.problem.confirmed_cases(name)):
             return None
         worst = min(
             by_case, key=lambda each: np.nan_to_num(direction * by_case[each].estimate, nan=-math.inf)
         )
+        expected, aim = self.expected_worst.get(name, ""), Aim.of(self.problem, name)
+        if expected in by_case and verdict(by_case[worst], aim) != "fails":
+            clear = special.ndtri(1 - _DOUBT / len(by_case))
+            worst = worst if _lead(by_case[expected], by_case[worst], direction) > clear else expected
         return self.problem.cases[name][worst]._replace(hypothesis=worst)
+
+    def is_worst_known(self, name: str) -> bool:
+        """Whether the fresh simulations tell the quoted case apart from every other."""
+        worst, by_case = self.worst_case(name), self.by_case(name)
+        direction = Aim.of(self.problem, name).direction
+        return worst is not None and all(
+            _lead(each, by_case[worst.hypothesis], direction) > special.ndtri(1 - _DOUBT)
+            for hypothesis, each in by_case.items()
+            if hypothesis != worst.hypothesis
+        )
 
     def measured(self, name: str) -> Measured:
         """Over a range: at the worst case, with limits that hold for whichever case is truly the worst."""
@@ -86,7 +109,10 @@ class Confirmation:
         low, high, *judged = extreme(
             [(each.low, each.high, *each.judged) for each in by_case.values()], axis=0
         ).tolist()
-        return by_case[worst.hypothesis]._replace(low=low, high=high, judged=(judged[0], judged[1]))
+        quoted = by_case[worst.hypothesis]
+        # The quoted case's own far limit holds for the worst too, and no luck chose it.
+        low, high = (low, quoted.high) if extreme is np.min else (quoted.low, high)
+        return quoted._replace(low=low, high=high, judged=(judged[0], judged[1]))
 
     def unconstrained(self) -> dict[tuple[str, str], Measured]:
         """The problem's outputs under hypotheses where it asks nothing of them, such as the type I error."""

@@ -1,7 +1,6 @@
 """How a constraint fares at one design when one or two assumptions are wrong."""
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from pydantic import Field
 
 from ssd_core.inputs.errors import InputError
-from ssd_core.problem.effect import effect_of, power_hypothesis, power_name
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import STRESS
@@ -20,8 +18,6 @@ from ssd_core.study.storage.store import Store
 
 MAX_POINTS = 41
 _MOST_KEPT = 50
-_FEWEST_SIZES = 10
-_CURVE_MULTIPLES = np.array([0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1, 1.2, 1.5])
 
 
 class StressTest(Record):
@@ -30,10 +26,13 @@ class StressTest(Record):
     axes: Annotated[dict[str, Annotated[list[float], Field(max_length=MAX_POINTS)]], Field(max_length=2)]
     simulations: int
     is_curve: bool = False  # made with an answer, and not at the user's request
+    alongside: dict[str, list[float]] = {}  # sizes that move with a curve's, and their value at each point
 
     def points(self) -> list[dict[str, float]]:
         return [
-            dict(zip(self.axes, values, strict=True)) for values in itertools.product(*self.axes.values())
+            dict(zip(self.axes, values, strict=True))
+            | {name: each[at] for name, each in self.alongside.items()}
+            for at, values in enumerate(itertools.product(*self.axes.values()))
         ]
 
 
@@ -113,45 +112,6 @@ def axis_values(problem: Problem, assumption: str, low: float, high: float, coun
         if objection := argument.objection(value):
             raise InputError(f"{problem.label(assumption)}: {objection}")
     return sorted(set(values.tolist()))
-
-
-def size_parameter(problem: Problem, among: Sequence[str]) -> str | None:
-    """The first count among these parameters, passing over one with few values, such as periods."""
-
-    def rank(name: str) -> tuple[bool, bool]:
-        parameter = problem.parameters[name]
-        is_narrow = not parameter.find and 0 < parameter.high - parameter.low < _FEWEST_SIZES
-        return parameter.type != "integer", is_narrow
-
-    numbers = [name for name in among if problem.parameters[name].type != "choice"]
-    return min(numbers, key=rank, default=None)
-
-
-def power_curve(problem: Problem, design: Design, simulations: int, free: Sequence[str]) -> StressTest | None:
-    """Against the size that was sought or, if none was, the effect. Every point is simulated."""
-    named = problem.named(design)
-    if axis := size_parameter(problem, free):
-        parameter = problem.parameters[axis]
-        step = parameter.step or (1 if parameter.type == "integer" else 1e-6)
-        values = named[axis] + step * np.round(named[axis] * (_CURVE_MULTIPLES - 1) / step)
-        values = values.clip(min(parameter.low, named[axis])).round(10).tolist()
-    else:
-        try:
-            effect = effect_of(problem)
-        except InputError:
-            return None
-        axis, values = (
-            effect.name,
-            [effect.assumed, *map(effect.scaled, _CURVE_MULTIPLES[_CURVE_MULTIPLES != 1])],
-        )
-    hypothesis = power_hypothesis(problem)
-    values = sorted(
-        {float(each) for each in values if problem.can_simulate(design, hypothesis, {axis: each})}
-    )
-    test = StressTest(
-        design=named, name=power_name(problem), axes={axis: values}, simulations=simulations, is_curve=True
-    )
-    return test if len(values) > 2 else None
 
 
 def remember(store: Store, test: StressTest) -> None:

@@ -16,15 +16,16 @@ from ssd_core.problem.overrides import with_overrides
 from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.simulation.batches import SEARCH
 from ssd_core.simulation.workers import Machine
-from ssd_core.study.answers import check_precision, question_for
+from ssd_core.study.answers import check_precision, question_for, searched_for
 from ssd_core.study.grid_tables import scenarios_table, stress_table
-from ssd_core.study.jobs.answer import Answering, narrowed
+from ssd_core.study.jobs.answer import Answering
 from ssd_core.study.jobs.confirm import confirm
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.scenarios import run_scenarios
 from ssd_core.study.jobs.search import search
 from ssd_core.study.jobs.stress import stress
+from ssd_core.study.narrowed import narrowed
 from ssd_core.study.refused import holdings
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios
@@ -142,16 +143,16 @@ class Study:
         vary: Mapping[str, Sequence[float]] | None = None,
         design: Mapping[str, Any] | None = None,
         *,
-        size: str | None = None,
+        size: str | Sequence[str] | None = None,
         precision: float = SCENARIO_PRECISION,
         workers: int | None = None,
         scheduler: str | None = None,
         progress: bool = True,
     ) -> pd.DataFrame:
         """The size needed, and one design's power, over a grid: by default of the effect and a nuisance."""
-        planned = plan_scenarios(
-            self._store.problem, self._design(design), vary, size, check_precision(precision)
-        )
+        problem, chosen = self._store.problem, self._design(design)
+        searched = searched_for(self._store, problem, chosen)
+        planned = plan_scenarios(problem, chosen, vary, size, check_precision(precision), searched)
         work = partial(run_scenarios, scenarios=planned)
         run_here(self._store, "scenarios", work, machine_for(workers, scheduler), progress)
         results = self._results().scenarios

@@ -6,9 +6,9 @@ from ssd_core.drafting.goals import Find, goal_of
 from ssd_core.inputs.errors import InputError, Place, ProblemError
 from ssd_core.problem.checks import check_outputs
 from ssd_core.study.diagnostics.probe import is_users_code
-from ssd_core.study.jobs.answer import narrowed
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.jobs.dry_run import last_dry_run
+from ssd_core.study.narrowed import narrowed
 from ssd_core.ui import activity, events, navigation
 from ssd_core.ui.server import access
 from ssd_core.ui.text import plain

@@ -8,7 +8,7 @@ from benchmarks.answer_quality import scored, settle
 from benchmarks.scoring import PROBLEMS, Benchmark
 from benchmarks.search_loop import Simulations
 from ssd_core.search.answer import Settling
-from ssd_core.search.open_bounds import with_found_bounds
+from ssd_core.search.open_bounds import find_bounds
 from ssd_core.search.remarks import remarks_on
 from ssd_core.search.sequence import DesignTests
 
@@ -75,7 +75,7 @@ def test_flat_power_is_remarked_on(variant):
 @pytest.mark.parametrize("effect", [0.05, 0.5, 2.0])
 def test_a_bound_that_is_left_out_is_found(variant, effect):
     problem = variant("wide_bounds", design={"n": {}}, hypotheses={"alternative": {"effect": effect}})
-    found = with_found_bounds(problem, Simulations(problem, z_test, 0)).parameters["n"]
+    found = find_bounds(problem, Simulations(problem, z_test, 0), 900).problem.parameters["n"]
     needed = 21.02 / effect**2
     assert found.low < needed < found.high < 8 * needed
 
@@ -85,4 +85,4 @@ def test_doubling_stops_where_power_levels_off(variant):
         return rng.random(size) < 0.6 * n / (n + 10)
 
     problem = variant("wide_bounds", design={"n": {"type": "integer", "low": 10}})
-    assert with_found_bounds(problem, Simulations(problem, levelling, 0)).parameters["n"].high < 20_000
+    assert find_bounds(problem, Simulations(problem, levelling, 0), 0).problem.parameters["n"].high < 20_000

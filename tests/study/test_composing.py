@@ -15,7 +15,7 @@ from ssd_core.drafting.uploads import built_in_draft
 from ssd_core.problem.effect import effect_of
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.sources import library
-from ssd_core.study.jobs.answer import narrowed
+from ssd_core.study.narrowed import narrowed
 from ssd_core.study.scenarios import usual_axes
 from ssd_core.study.storage.store import problem_of
 from ssd_core.trial.spec import decisions, layout, outcomes, tests

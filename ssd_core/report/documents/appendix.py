@@ -141,7 +141,8 @@ def _characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
         )
         label, worst = problem.label(name), confirmation.worst_case(name)
         if worst and worst.values:
-            label += f", at worst ({values_phrase(problem, worst.values)})"
+            where = values_phrase(problem, worst.values)
+            label += f", at worst ({where})" if confirmation.is_worst_known(name) else f", at {where}"
         hypothesis = worst.hypothesis if worst else problem.quantity(measure).hypothesis
         rows.append(row(label, hypothesis, measured, confidence_level(problem, name), verdict))
     for (output, hypothesis), measured in confirmation.unconstrained().items():

@@ -20,7 +20,7 @@ from ssd_core.report.prose.labels import design_phrase, label_of, range_phrase, 
 from ssd_core.report.prose.phrases import capitalised, full_stop, listed, lowered, share
 from ssd_core.report.prose.results import power_noun, result_sentences
 from ssd_core.report.prose.words import Words
-from ssd_core.report.verdict import answer_at, status_at, worst_values
+from ssd_core.report.verdict import NO_WORST_CASE, answer_at, status_at, worst_values
 from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
 
@@ -180,8 +180,13 @@ class Statement:
     def _uncertainty(self, design: Design, words: Words | None) -> Iterator[str]:
         problem, worst = self.problem, worst_values(self.results, design)
         if over := range_phrase(problem, power_name(problem)):
+            where = values_phrase(problem, worst) if worst else ""
+            if worst and self.results.confirmations[design].is_worst_known(power_name(problem)):
+                where = f"the worst case, {where}"
+            elif worst:
+                where += f", though {NO_WORST_CASE}"
             yield f"The target had to be met for any {over}" + (
-                f"; these figures are for the worst case, {values_phrase(problem, worst)}." if worst else "."
+                f"; these figures are for {where}." if where else "."
             )
         for name, prior in priors_in(problem.given(alternative(problem))).items() if words else ():
             yield (

@@ -1,22 +1,33 @@
 """Settle a question as a job. The best design so far is saved after each test, so stopping loses nothing."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import duration
-from ssd_core.problem.effect import Effect, effect_of, power_hypothesis
+from ssd_core.problem.effect import Effect, effect_name, effect_of, null_value, power_hypothesis
 from ssd_core.problem.model import Design, Problem
-from ssd_core.problem.narrowing import changed, no_worse_than, with_bounds, with_fixed, with_values
+from ssd_core.problem.narrowing import with_values
+from ssd_core.problem.sizing import Proportional, sizes_of
 from ssd_core.search.answer import LARGEST_TEST, Settling, largest_test
-from ssd_core.search.open_bounds import effect_bounds, with_found_bounds
-from ssd_core.search.remarks import remarks_on
+from ssd_core.search.ceiling import Ceiling, simulations_for_ceiling
+from ssd_core.search.ceiling_text import ceiling_text
+from ssd_core.search.effect_bounds import effect_bounds, measured_null
+from ssd_core.search.open_bounds import Found, find_bounds, keeping_real_limits, loadable
+from ssd_core.search.proportional import ProportionalSimulations
+from ssd_core.search.remarks import ceiling_beyond, no_effect_text, remarks_on
+from ssd_core.search.remedies import remedies
+from ssd_core.search.simulations import Simulations
+from ssd_core.search.space import Space
 from ssd_core.study.answers import Answer, Question, answers, problem_key, save_answer
 from ssd_core.study.diagnostics.type_1_error import inflation_in_doubt
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Runner
+from ssd_core.study.jobs.sizes import measured_sizes
 from ssd_core.study.jobs.stress import grid_runs
-from ssd_core.study.sensitivity import power_curve
+from ssd_core.study.narrowed import narrowed
+from ssd_core.study.power_curve import power_curve
 from ssd_core.study.storage.lock import Ending
 
 _OTHER_HYPOTHESES = 0.1  # of the largest test: for the type I error, where that is not constrained
@@ -24,41 +35,17 @@ _CURVE_SIMULATIONS = 1000  # at each point, at the default precision
 _SECONDS_WORTH_A_FORECAST = 60
 
 
-def narrowed(problem: Problem, question: Question) -> Problem:
-    """The problem that the question leaves. A question that cannot be asked of it is refused."""
-    if problem.simulator.language == "external":
-        raise InputError("An answer needs a simulator that runs here. Use `trialfront suggest` and `import`.")
-    if question.scenario:
-        problem = _for_scenario(problem, question)
-    problem = with_fixed(problem, problem.coded(question.fixed))
-    if question.no_worse_than is not None:
-        problem = no_worse_than(problem, question.no_worse_than)
-    if question.effect is not None:
-        if free := problem.free_parameters:
-            example = ",".join(f"{name}=..." for name in free)
-            raise InputError(f"A detectable effect belongs to one design. Give it, with --fix {example}")
-        if not any(each.direction > 0 for each in problem.simulated_constraints.values()):
-            raise InputError("A detectable effect needs a target power. Add a constraint with at_least.")
-        effect_of(problem, question.effect)
-    return problem
+def _allows_any(problem: Problem) -> bool:
+    """A scenario that has no design must not end the table."""
+    try:
+        Space(problem).sobol(1, seed=0)
+    except InputError:
+        return False
+    return True
 
 
-def _for_scenario(problem: Problem, question: Question) -> Problem:
-    """The size may leave its bounds, and a scenario's value takes the place of a range."""
-    opened = {
-        name: each.model_copy(update={"find": ["low", "high"] if each.type == "integer" else ["high"]})
-        for name, each in problem.parameters.items()
-        if name not in question.fixed and each.low > 0
-    }
-    constraints = {
-        name: each.model_copy(
-            update={"over": {k: v for k, v in each.over.items() if k not in question.scenario}}
-        )
-        for name, each in problem.simulated_constraints.items()
-    }
-    return with_values(
-        changed(problem, design=problem.parameters | opened, constraints=constraints), question.scenario
-    )
+class _OverBudgetError(InputError):
+    pass
 
 
 class Answering:
@@ -69,20 +56,47 @@ class Answering:
         self._problem = narrowed(runner.problem, question)
         self._effect: Effect | None = None
         self._planned = 0
+        self._streams: list[ReplayedSimulations] = []
         self.answer = self._earlier_or_new()
 
     def run(self) -> Ending:
         self._save()
-        settling, simulations = self._prepare()
+        simulations, (problem, ceiling) = self._bounded()
+        if ceiling:
+            remarks = [self._explained(ceiling)]
+        elif self._question.scenario and not _allows_any(problem):
+            remarks = ["No size meets the formula constraints. Relax a limit, or change what is held."]
+        else:
+            remarks = self._settle(problem, simulations)
+        self._save(is_finished=True, remarks=remarks)
+        return Ending(reason="done")
+
+    def _settle(self, problem: Problem, simulations: Simulations) -> list[str]:
+        question = self._question
+        budget = question.budget and max(int((question.budget - self._spent) * self._share_for_settling()), 1)
+        settling = Settling(problem, simulations, self.answer.seed, question.precision, budget)
+        self._planned = self._spent + settling.planned
         for _ in settling.steps():
             if settling.confirmed is not None:
-                self._adopt(settling.confirmed, is_confirmed=True)
+                self._adopt(settling, settling.confirmed, is_confirmed=True)
         if settling.confirmed is None and settling.tests.tested:
-            self._adopt(settling.tests.tested[-1], is_confirmed=False)
-        if self.answer.design is not None and not self._question.scenario:
-            self._describe(self._runner.problem.design_from(self.answer.design), settling, simulations.spent)
-        self._save(is_finished=True, remarks=remarks_on(settling))
-        return Ending(reason="done")
+            self._adopt(settling, settling.tests.tested[-1], is_confirmed=False)
+        if self.answer.design is not None and not question.scenario:
+            self._describe(self._runner.problem.design_from(self.answer.design), settling)
+        if settling.confirmed is None and self._effect:
+            return [no_effect_text(self._effect, settling)]
+        if settling.confirmed is None and not budget:
+            most = simulations_for_ceiling(question.precision)
+            if ceiling := ceiling_beyond(settling, simulations, most):
+                return [self._explained(ceiling)]
+        return remarks_on(settling)
+
+    def _explained(self, ceiling: Ceiling) -> str:
+        found = []
+        with suppress(_OverBudgetError):
+            for each in remedies(ceiling, self._simulations):
+                found.append(each)
+        return ceiling_text(ceiling, found)
 
     def _earlier_or_new(self) -> Answer:
         runner, seed = self._runner, self._runner.settings.seed
@@ -102,23 +116,30 @@ class Answering:
             last_batch=max((batch.id for batch in runner.ledger.everything), default=0),
         )
 
-    def _prepare(self) -> tuple[Settling, ReplayedSimulations]:
-        problem, question = self._problem, self._question
+    def _bounded(self) -> tuple[Simulations, Found]:
+        problem, question, stated = self._problem, self._question, self._runner.problem.parameters
         if question.effect is not None:
-            self._effect = effect = effect_of(with_values(problem, self.answer.asked_at), question.effect)
+            self._effect = effect = self._effect_to_find(with_values(problem, self.answer.asked_at))
             self.answer = self.answer.model_copy(update={"asked_at": {effect.name: effect.assumed}})
             simulations = self._simulations(effect.sought(effect.assumed, effect.assumed))
-            problem = effect.sought(*effect_bounds(effect, simulations))
-        else:
-            simulations = self._simulations(problem)
-            problem = with_found_bounds(problem, simulations)
-            self._keep_found_bounds(problem)
-        budget = question.budget and max(
-            int((question.budget - simulations.spent) * self._share_for_settling()), 1
+            return simulations, Found(effect.sought(*effect_bounds(effect, simulations)))
+        simulations = self._simulations(problem)
+        if question.scenario and not any("low" in stated[name].find for name in problem.free_parameters):
+            problem = keeping_real_limits(problem, simulations)
+        found = find_bounds(
+            problem, simulations, simulations_for_ceiling(question.precision, question.budget)
         )
-        settling = Settling(problem, simulations, self.answer.seed, question.precision, budget)
-        self._planned = simulations.spent + settling.planned
-        return settling, simulations
+        self._keep_found_bounds(found.problem)
+        return simulations, found
+
+    def _effect_to_find(self, problem: Problem) -> Effect:
+        name = effect_name(problem, self._question.effect or "")
+        if null_value(problem, name) is not None:
+            return effect_of(problem, name)
+        assumed = float(problem.given(power_hypothesis(problem))[name])
+        unplaced = Effect(problem, name, assumed, null=assumed)
+        simulations = self._simulations(unplaced.sought(assumed, assumed), "null")
+        return effect_of(problem, name, measured_null(unplaced, simulations))
 
     def _share_for_settling(self) -> float:
         return 0.95 if self._unsearched() else 1.0
@@ -133,17 +154,30 @@ class Answering:
         ]
         return [name for name in cases if name not in tested]
 
-    def _simulations(self, problem: Problem) -> ReplayedSimulations:
-        name = f"answer {self.answer.number}"
-        return ReplayedSimulations(
-            self._runner, problem, name, self.answer.last_batch, self._before_simulating
+    def _simulations(self, problem: Problem, purpose: str = "") -> Simulations:
+        name, plain = (
+            f"answer {self.answer.number} {purpose}".strip(),
+            Problem(problem.spec, problem.simulator, problem.folder),
+        )
+        simulations = ReplayedSimulations(
+            self._runner, plain, name, self.answer.last_batch, self._before_simulating
+        )
+        self._streams.append(simulations)
+        return (
+            ProportionalSimulations(problem, simulations)
+            if isinstance(problem, Proportional)
+            else simulations
         )
 
-    def _before_simulating(self, spent: int, wanted: int) -> None:
+    @property
+    def _spent(self) -> int:
+        return sum(each.spent for each in self._streams)
+
+    def _before_simulating(self, _: int, wanted: int) -> None:
         if self._planned:
-            self._show_progress(spent)
-        elif spent + wanted > (self._question.budget or math.inf):
-            raise InputError("The budget is too small even to find the bounds to search in. Raise it.")
+            self._show_progress(self._spent)
+        elif self._spent + wanted > (self._question.budget or math.inf):
+            raise _OverBudgetError("The budget is too small even to find the bounds to search in. Raise it.")
 
     def _keep_found_bounds(self, found: Problem) -> None:
         stored = self._runner.problem
@@ -153,25 +187,32 @@ class Answering:
             if each.find
         }
         if bounds and not self._question.scenario:
-            self._runner.revise(with_bounds(stored, bounds))
+            self._runner.revise(loadable(stored, bounds))
 
-    def _adopt(self, design: Design, is_confirmed: bool) -> None:
+    def _adopt(self, settling: Settling, design: Design, is_confirmed: bool) -> None:
+        worst = settling.expected_worst.get(design, {})
         if self._effect:
             design, value = design[:-1], design[-1]
             self._runner.revise(with_values(self._runner.problem, {self._effect.name: value}))
             self._save(effect=(self._effect.name, value), problem_key=problem_key(self._runner.problem))
-        self._save(design=self._problem.named(design), is_confirmed=is_confirmed)
+        self._save(design=self._problem.named(design), is_confirmed=is_confirmed, expected_worst=worst)
         if not self._question.scenario:
             self._store.change_choices(shortlist=[design])
 
-    def _describe(self, design: Design, settling: Settling, spent: int) -> None:
+    def _describe(self, design: Design, settling: Settling) -> None:
         """What a report needs besides the verdict: the type I error and the power curve."""
         problem, largest = self._runner.problem, largest_test(settling.precision)
-        self._test_other_hypotheses(design, largest, (self._question.budget or math.inf) - spent)
+        self._test_other_hypotheses(design, largest, (self._question.budget or math.inf) - self._spent)
         if self._question.budget is not None:
             return
         each_point = max(round(_CURVE_SIMULATIONS * largest / LARGEST_TEST), 100)
-        if curve := power_curve(problem, design, each_point, self._problem.free_parameters):
+        searched = self._problem.free_parameters
+        sizes = measured_sizes(
+            self._runner, design, sizes_of(problem, design, searched), searched, each_point
+        )
+        if curve := power_curve(
+            problem, design, each_point, sizes, self._effect.name if self._effect else ""
+        ):
             self._runner.ledger.add(self._runner.finish(self._runner.start(grid_runs(self._runner, curve))))
 
     def _test_other_hypotheses(self, design: Design, largest: int, left: float) -> None:

@@ -10,12 +10,15 @@ import numpy as np
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.checks import check_outputs
 from ssd_core.problem.model import Problem
+from ssd_core.search.ceiling import simulations_for_ceiling
+from ssd_core.search.ceiling_text import ceiling_text
 from ssd_core.search.checks import Comparison, compare, forecast
 from ssd_core.search.loop import run_rounds
 from ssd_core.search.methods import METHODS
 from ssd_core.search.methods.protocol import Plan, Proposal, Situation
 from ssd_core.search.observations import Aim
-from ssd_core.search.open_bounds import with_found_bounds
+from ssd_core.search.open_bounds import find_bounds, loadable
+from ssd_core.search.remedies import remedies
 from ssd_core.simulation.batches import SEARCH, Batch
 from ssd_core.simulation.tasks import arguments_key
 from ssd_core.study.diagnostics.validity import check_estimates, impossible_limits
@@ -23,6 +26,7 @@ from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Pending, Runner, Stop
 from ssd_core.study.ledger import EVIDENCE, pool_batches
 from ssd_core.study.messages import surprise_text
+from ssd_core.study.out_of_reach import note_out_of_reach
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Round, Run
 
@@ -33,10 +37,23 @@ _FEWEST_ROUNDS_TO_SETTLE = 10
 def search(runner: Runner, attended: bool = False) -> Ending:
     if runner.problem.has_ranges and runner.settings.method != "adaptive":
         raise InputError("A constraint that holds over a range needs the adaptive method. Choose that.")
-    found = with_found_bounds(runner.problem, ReplayedSimulations(runner, runner.problem, "bounds"))
-    if found is not runner.problem:
-        runner.revise(found)
+    _find_bounds(runner)
     return _Search(runner, attended).run()
+
+
+def _find_bounds(runner: Runner) -> None:
+    def simulations_for(problem: Problem, purpose: str = "") -> ReplayedSimulations:
+        return ReplayedSimulations(runner, problem, f"bounds {purpose}".strip())
+
+    problem = runner.problem
+    most = simulations_for_ceiling(budget=runner.settings.budget_for(problem))
+    found, ceiling = find_bounds(problem, simulations_for(problem), most)
+    if bounds := {name: (each.low, each.high) for name, each in found.parameters.items() if each.find}:
+        runner.revise(loadable(problem, bounds))
+    if ceiling:
+        note_out_of_reach(
+            runner.store, problem, ceiling_text(ceiling, list(remedies(ceiling, simulations_for)))
+        )
 
 
 class _Search:

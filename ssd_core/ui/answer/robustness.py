@@ -8,8 +8,11 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.model import Design
 from ssd_core.problem.schema import MAX_BUDGET
+from ssd_core.problem.sizing import sizes_of
 from ssd_core.report.paste_tables import readable_scenarios, scenarios_caption
+from ssd_core.report.scenario_notes import unmet_texts
 from ssd_core.report.sensitivity import stress_figure, stress_text
+from ssd_core.study.answers import searched_for
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios, usual_axes
@@ -19,7 +22,7 @@ from ssd_core.ui.chart import chart
 from ssd_core.ui.forms.assumptions import is_share
 from ssd_core.ui.forms.fields import row
 from ssd_core.ui.forms.typed import as_typed, read_list, read_number
-from ssd_core.ui.text import plain
+from ssd_core.ui.text import message, plain
 from ssd_core.ui.viewer import Viewer
 
 
@@ -28,6 +31,11 @@ def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
     assumed, found = stressable(problem, power_name(problem)), results.scenarios
     usual = found.scenarios.test.axes if found else usual_axes(problem, design)
     keys: dict[str, tuple[str, bool]] = {}
+    searched = searched_for(viewer.store, problem, design)
+    numeric = [name for name, each in problem.parameters.items() if not each.values]
+    usual_sizes = sizes_of(problem, design, searched)
+    shown_sizes = found.scenarios.sizes if found and found.power.design == design else usual_sizes
+    sizes_key = f"scenario sizes {numeric} {shown_sizes}"
 
     def request() -> Request:
         axes = {
@@ -36,10 +44,13 @@ def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
         }
         if not axes:
             raise InputError("Choose one or two assumptions to vary.")
-        goal = goal_of(viewer.store)
-        precision = max(goal.precision, SCENARIO_PRECISION)
+        precision = max(goal_of(viewer.store).precision, SCENARIO_PRECISION)
+        chosen = st.session_state.get(sizes_key, usual_sizes)
+        if numeric and not chosen:
+            raise InputError("Choose what to solve for.")
+        named = None if chosen == usual_sizes else chosen
         return Request(
-            kind="scenarios", scenarios=plan_scenarios(problem, design, axes, goal.solved(problem), precision)
+            kind="scenarios", scenarios=plan_scenarios(problem, design, axes, named, precision, searched)
         )
 
     st.caption("The size needed, and this design's power, under other assumptions. It goes into the report.")
@@ -52,6 +63,16 @@ def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
             max_selections=2,
             width=425,
         )
+        if len(numeric) > 1:
+            st.multiselect(
+                "Solve for",
+                numeric,
+                shown_sizes,
+                problem.label,
+                key=sizes_key,
+                help="Several grow together, in this design's proportions. The others are held.",
+                width=425,
+            )
     with row():
         for name in varied:
             low, high = usual_range(problem, name, assumed[name])
@@ -65,6 +86,8 @@ def scenarios_view(viewer: Viewer, results: Results, design: Design) -> None:
     if found and found.power.design == design:
         st.table(readable_scenarios(found).map(plain).rename(columns=plain), hide_index=True)
         st.caption(plain(scenarios_caption(found)))
+        for text in unmet_texts(found):
+            st.info(message(text), icon=":material/lightbulb:")
 
 
 def sensitivity_view(viewer: Viewer, results: Results, design: Design) -> None:

@@ -1,0 +1,92 @@
+"""Why no size will do, and what would, in words."""
+
+from collections.abc import Iterable, Sequence
+
+from ssd_core.inputs.wording import number, percent, with_interval
+from ssd_core.problem.model import Problem
+from ssd_core.problem.sizing import Proportional
+from ssd_core.search.ceiling import Ceiling, Reading, scaled
+from ssd_core.search.remedies import Remedy, broken_constraints
+
+
+def ceiling_text(ceiling: Ceiling, remedies: Sequence[Remedy]) -> str:
+    problem, largest = ceiling.power.problem, ceiling.largest
+    held = {each.name: each.held for each in remedies} | problem.every_case[ceiling.power.hypothesis].values
+    label = _lowered(problem.label(ceiling.power.name))
+    subject = f"With {_listed(_stated(problem, *each) for each in held.items())}, {label}" if held else label
+    subject, target = subject[0].upper() + subject[1:], percent(ceiling.power.limit)
+    if ceiling.smaller is None:
+        finding = (
+            f"{subject} is only {_at(ceiling, largest)}, {_why_largest(ceiling)}. The target is {target}."
+        )
+    else:
+        verdict = (
+            f"cannot pass about {largest.interval[2]:.0%}, and the target is {target}"
+            if ceiling.is_clear
+            else f"stays at about {largest.rate:.0%}, too near the target of {target} to be confirmed"
+        )
+        finding = (
+            f"{subject} {verdict}. It levels off: it is {_at(ceiling, ceiling.smaller)}, and "
+            f"{_at(ceiling, largest)}."
+        )
+    needs = [_need(ceiling, each, "Or you need" if at else "You need") for at, each in enumerate(remedies)]
+    return " ".join([finding, *(needs or [_last_resort(ceiling)])])
+
+
+def _need(ceiling: Ceiling, remedy: Remedy, opening: str) -> str:
+    need = f"{opening} {remedy.name} to be about {number(remedy.needed)} or more"
+    size = _size(ceiling, ceiling.largest)
+    if remedy.reading is None:
+        return f"{need}, by formula with {size}. Make it a design parameter to simulate that."
+    ruled_out = f" That breaks {_constraints(remedy.breaks)}." if remedy.breaks else ""
+    return f"{need}, which gives {with_interval(remedy.reading.interval, True)} with {size}.{ruled_out}"
+
+
+def _last_resort(ceiling: Ceiling) -> str:
+    if _limiting(ceiling):
+        return "Relax that limit, or lower the target."
+    if ceiling.smaller and ceiling.power.problem.is_averaged(ceiling.power.name):
+        return "No size makes up for the worst of the prior. Lower the target, or reconsider the prior."
+    return "Lower the target, or reconsider the assumptions and what is held."
+
+
+def _why_largest(ceiling: Ceiling) -> str:
+    if limiting := _limiting(ceiling):
+        return f"the largest size within {_constraints(limiting)}"
+    return "the largest size that can be tried"
+
+
+def _limiting(ceiling: Ceiling) -> tuple[str, ...]:
+    if ceiling.smaller:
+        return ()
+    problem, design = ceiling.power.problem, ceiling.largest.design
+    larger = (scaled(problem, design, ceiling.sizes, factor) for factor in (1.02, 1.1, 1.5, 2))
+    return broken_constraints(problem, next((each for each in larger if each != design), design))
+
+
+def _at(ceiling: Ceiling, reading: Reading) -> str:
+    return f"{with_interval(reading.interval, True)} at {_size(ceiling, reading)}"
+
+
+def _size(ceiling: Ceiling, reading: Reading) -> str:
+    problem = ceiling.power.problem
+    moving = [*ceiling.sizes, *(problem.multiples if isinstance(problem, Proportional) else ())]
+    values = problem.named(reading.design)
+    return _listed(f"{name} = {number(values[name])}" for name in moving)
+
+
+def _stated(problem: Problem, name: str, value: float) -> str:
+    label = problem.label(name)
+    return f"{name} = {number(value)}" + ("" if label == name else f" ({_lowered(label)})")
+
+
+def _constraints(names: Sequence[str]) -> str:
+    return f"the constraint{'s' * (len(names) > 1)} {_listed(map(repr, names))}"
+
+
+def _lowered(label: str) -> str:
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+
+def _listed(parts: Iterable[str]) -> str:
+    return " and ".join(parts)
