@@ -2,6 +2,8 @@
 
 import io
 import posixpath
+import struct
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -13,6 +15,7 @@ from ssd_core.scripts.data_files import is_inside
 
 MAX_UPLOAD_BYTES = 50 * MEGABYTE  # once unpacked
 MAX_MEMBERS = 2000
+_UTF_8_FLAG, _UNICODE_PATH_FIELD = 0x800, 0x7075
 _CLUTTER = ("__MACOSX", "__pycache__", "renv", "venv", "Thumbs.db", "desktop.ini", "pyproject.toml")
 
 
@@ -53,9 +56,35 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
         return file.read(member.file_size)  # and no more, whatever the member really holds
 
 
+def _name(member: zipfile.ZipInfo) -> str:
+    """Many programs leave a name's encoding unstated, and macOS writes an accent apart from its letter."""
+    name = member.filename
+    if not member.flag_bits & _UTF_8_FLAG and not name.isascii():
+        name = _stated_name(member.extra) or _decoded(name.encode("cp437", "replace"))
+    return unicodedata.normalize("NFC", name)
+
+
+def _stated_name(extra: bytes) -> str:
+    while len(extra) >= 4:
+        kind, size = struct.unpack("<HH", extra[:4])
+        if kind == _UNICODE_PATH_FIELD:
+            return extra[9 : 4 + size].decode(errors="replace")
+        extra = extra[4 + size :]
+    return ""
+
+
+def _decoded(name: bytes) -> str:
+    """UTF-8, or else the Western code page of Windows that gives the most small letters and fewest signs."""
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        readings = [name.decode(page, "replace") for page in ("cp850", "cp1252")]
+        return max(readings, key=lambda text: sum(each.isalpha() + each.islower() for each in text))
+
+
 def _path(member: zipfile.ZipInfo, archive: str) -> str:
     """Nothing for a folder, or for what an operating system or an editor left there."""
-    path = PureWindowsPath(member.filename)
+    path = PureWindowsPath(_name(member))
     is_clutter = any(part.startswith((".", "~$")) or part in _CLUTTER for part in path.parts)
     if path.anchor or ".." in path.parts or not (is_clutter or not path.parts or is_inside(path.as_posix())):
         raise InputError(

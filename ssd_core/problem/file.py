@@ -69,7 +69,7 @@ def problem_from_table(table: Mapping[str, Any], folder: Path) -> Problem:
         raise InputError(f"simulator: {unknown('built-in', name, library())} Or name a .py or .R file.")
     given = [value for values in (spec.assumptions, *spec.hypotheses.values()) for value in values.values()]
     texts = [value for value in given if isinstance(value, str)]
-    return build_problem(table, load_simulator(path, spec.function, texts), path.resolve().parent)
+    return build_problem(table, load_simulator(path, spec.function, texts, folder), path.resolve().parent)
 
 
 def composed_table(table: Mapping[str, Any], read: ReadFile) -> dict[str, Any] | None:

@@ -82,13 +82,25 @@ def read_code(path: Path) -> tuple[str, str]:
     return filename, source
 
 
-def load_simulator(path: Path, function: str | None = None, texts: Collection[str] = ()) -> Simulator:
-    """`texts` are values that the problem gives it, which may name data files."""
+def load_simulator(
+    path: Path, function: str | None = None, texts: Collection[str] = (), root: Path | None = None
+) -> Simulator:
+    """`texts` are values that the problem gives it, which may name data files.
+
+    A script in a folder below `root`, where the problem file is, may name its files from there.
+    """
     filename, source = read_code(path)
+    root = root if root and root.resolve() in path.resolve().parent.parents else None
     helpers = find_local_modules(path.with_name(filename), source)
+    if root:
+        taken = {path.resolve(), *((path.parent / name).resolve() for name, _ in helpers)}
+        from_root = find_local_modules(root / filename, source)
+        more = {name: text for name, text in from_root if (root / name).resolve() not in taken}
+        helpers = tuple(sorted((more | dict(helpers)).items()))
     simulator = read_simulator(filename, source, function, helpers)
     script = simulator.script
-    data = find_data_files(path.parent, script.texts if script.writes else {*script.texts, *texts})
+    named = script.texts if script.writes else {*script.texts, *texts}
+    data = find_data_files(path.parent, named) or (find_data_files(root, named) if root else ())
     return read_simulator(filename, source, function, helpers, data) if data else simulator
 
 

@@ -4,6 +4,7 @@ import ast
 import warnings
 from dataclasses import replace
 
+from ssd_core.scripts.choices import has_choices
 from ssd_core.scripts.r_source import TOKEN
 from ssd_core.scripts.simulator import Simulator
 
@@ -15,7 +16,13 @@ def same_code(first: Simulator, second: Simulator) -> bool:
     if first.trial or first.digest == second.digest:
         return first.digest == second.digest
     same_data = [each[:2] for each in first.data] == [each[:2] for each in second.data]
-    return same_data and _statements(first) == _statements(second)
+    return same_data and _statements(first) == _statements(second) and _same_choices(first, second)
+
+
+def _same_choices(first: Simulator, second: Simulator) -> bool:
+    """A comment that has a statement run or skipped does change the results, unless that was so already."""
+    sources = [source for each in (first, second) for source in (each.source, *dict(each.helpers).values())]
+    return not any(map(has_choices, sources)) or first.script.is_run == second.script.is_run
 
 
 def only_tracks_more(earlier: Simulator, later: Simulator) -> bool:

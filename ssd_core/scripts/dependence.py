@@ -4,22 +4,27 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from ssd_core.scripts.statements import FILE_NAME, Statement, Trait, words
+from ssd_core.scripts.statements import EVERYTHING, FILE_NAME, Statement, Trait, words
+
+_OPTIONS_OF_MODELS = ("option contrasts", "option na.action")  # R reads these unasked
 
 
 class Dependence:
-    """`statements` are those of the helpers, then those of the simulator's own file."""
+    """`statements` are those of the helpers, then those of the simulator's own file.
 
-    def __init__(self, statements: Sequence[Statement], function: str) -> None:
-        self.statements, self.function = statements, function
+    Unless `is_thorough`, only the changes that a statement's own text shows are followed.
+    """
+
+    def __init__(self, statements: Sequence[Statement], function: str, is_thorough: bool = True) -> None:
+        self.statements, self.function, self._is_thorough = statements, function, is_thorough
         self._makers: dict[str, list[Statement]] = defaultdict(list)
         for statement in statements:
             for name in made_by(statement):
                 self._makers[name].append(statement)
         self._reached = cache(self._functions_reached)
-        self.needed: set[Statement] = set()
+        self.needed = {each for each in statements if each.choice == "run"}
         self.own_inputs: set[Statement] = set()  # writes of files that the function goes on to read
-        self._wanted = {function}  # whatever their place in the script
+        self._wanted = {function, *_OPTIONS_OF_MODELS}  # whatever their place in the script
         size = None
         while size != (size := (len(self.needed), len(self._wanted))):
             self._trace_back()
@@ -43,6 +48,47 @@ class Dependence:
         reached = [] if statement.is_definition else self._reached(statement)
         return self._calls_simulator(statement) or any("draws" in self.own_traits(each) for each in reached)
 
+    def runs_trials(self, statement: Statement) -> bool:
+        """Whether it calls the simulator's function, and does not merely name it or make another of it."""
+        if statement.is_definition or not statement.calls or self.function in statement.binds:
+            return False
+        named = statement.texts if "looks up" in self.own_traits(statement) else set()
+        return not {self.function, f"{self.function}(", f".{self.function}"}.isdisjoint(
+            self._with_later_uses(statement.uses | named)
+        )
+
+    def called_apart_from_trials(self, statement: Statement) -> list[Statement]:
+        """The script's functions that it calls, other than by way of the simulator."""
+        names = self._with_later_uses(statement.uses | statement.texts, but_for=self.function)
+        return [
+            each
+            for name in names
+            for each in self._makers.get(name, ())
+            if (each.is_definition or (each.uses_later and each.binds)) and self.function not in each.binds
+        ]
+
+    def settings(self) -> set[str]:
+        """The names that the function reads when called, less its generators, which we seed."""
+        generators = [each for each in self.statements if self.own_traits(each) == {"seeds"}]
+        seeded = {name for each in generators if not each.is_definition for name in each.binds}
+        return set(map(self._plain, self._read_in_trials())) - seeded - {self.function}
+
+    def sure_uses(self) -> set[str]:
+        """In R a name may turn out to be a local variable, or a column of the data."""
+        functions = [each for name in self._read_in_trials() for each in self._makers.get(name, ())]
+        columns = {name for each in functions for name in each.columns - each.texts}
+        sure = {name for each in functions for name in each.uses_later - each.perhaps_local} - columns
+        return set(map(self._plain, sure | self._wanted))
+
+    def _read_in_trials(self) -> set[str]:
+        while_loading = {name for each in self.needed if each.file for name in each.uses}
+        return self._with_later_uses({self.function, *(self._wanted - while_loading)})
+
+    def _plain(self, name: str) -> str:
+        """Without the marks that `made_by` adds."""
+        makers = self._makers.get(name, ())
+        return name if all(name in each.binds | each.changes for each in makers) else name.strip(".(")
+
     def _calls_simulator(self, statement: Statement) -> bool:
         reached = [] if statement.is_definition else self._reached(statement)
         return any(self.function in each.binds for each in reached)
@@ -51,10 +97,10 @@ class Dependence:
         names = self._with_later_uses(statement.uses | statement.uses_later | statement.texts)
         return [each for name in names for each in self._makers.get(name, ()) if each.is_definition]
 
-    def _with_later_uses(self, names: Iterable[str]) -> set[str]:
+    def _with_later_uses(self, names: Iterable[str], but_for: str = "") -> set[str]:
         found, unread = set(), list(names)
         while unread:
-            if (name := unread.pop()) not in found:
+            if (name := unread.pop()) not in found and not (but_for and name.strip(".(") == but_for):
                 found.add(name)
                 unread += [used for each in self._makers.get(name, ()) for used in each.uses_later]
         return found
@@ -62,7 +108,12 @@ class Dependence:
     def _changed_by(self, statement: Statement) -> set[str]:
         """What a call of the simulator changes does not count: no trial may depend on an earlier one."""
         names = made_by(statement)
-        if statement.is_definition or self._calls_simulator(statement):
+        if statement.is_definition or self.runs_trials(statement):
+            return names
+        if self._is_thorough:
+            in_helpers = {f".{name}" for name in statement.alters} & self._makers.keys()
+            names |= statement.alters | in_helpers
+        if self._calls_simulator(statement):
             return names
         return names.union(statement.passes, *(each.changes for each in self._reached(statement)))
 
@@ -73,7 +124,8 @@ class Dependence:
         for statement in reversed(self.statements):
             traits = self.traits(statement)
             is_in_stream = is_drawn_later and bool(traits & {"draws", "seeds"})
-            if statement in self.needed or is_in_stream or self._changed_by(statement) & live:
+            changed = self._changed_by(statement)
+            if statement in self.needed or is_in_stream or changed & live or EVERYTHING in changed:
                 self.needed.add(statement)
                 live -= {name for name in statement.binds if self._is_in_one_file(name)}
                 live |= self._with_later_uses(statement.uses)

@@ -4,6 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 
+from ssd_core.scripts.python_changes import Tracer
 from ssd_core.scripts.statements import Statement, Trait, compiled, place_on
 
 # A method's name starts with a dot, and any other call goes by its last name alone.
@@ -33,19 +34,19 @@ _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
-def python_statements(file: str, tree: ast.Module) -> Iterator[Statement]:
+def python_statements(file: str, tree: ast.Module, tracer: Tracer) -> Iterator[Statement]:
     modules = {
         (alias.asname or alias.name).partition(".")[0]
         for node in ast.walk(tree)
         if isinstance(node, ast.Import)
         for alias in node.names
     }
+    outermost = set(tree.body)
     for place, node in placed(tree):
-        if _is_main_block(node):
-            continue
         statement = Statement(file, node.lineno, place, isinstance(node, ast.FunctionDef | ast.ClassDef))
         _Reader(statement, modules).read(node, frozenset(), is_inner=False)
-        statement.binds = _surely_bound(node)
+        statement.binds, statement.alters = _surely_bound(node), tracer.changed_by(node)
+        statement.code, statement.is_in_main_block = ast.dump(node), node not in outermost
         if isinstance(node, ast.FunctionDef):
             read = {each.id for each in ast.walk(node) if isinstance(each, ast.Name) and _is_read(each)}
             statement.arguments_not_read = _arguments(node) - read
@@ -53,10 +54,12 @@ def python_statements(file: str, tree: ast.Module) -> Iterator[Statement]:
 
 
 def placed(tree: ast.Module) -> Iterator[tuple[str, ast.stmt]]:
+    """The statements of the main block are among them."""
     place = ""
-    for node in tree.body:
-        place = place_on(node.lineno, place)
-        yield place, node
+    for outer in tree.body:
+        for node in outer.body if isinstance(outer, ast.If) and _is_main_block(outer) else [outer]:
+            place = place_on(node.lineno, place)
+            yield place, node
 
 
 def call_trait(call: ast.Call) -> tuple[str, Trait | None]:
@@ -168,6 +171,8 @@ class _Reader:
         if isinstance(node, ast.Call):
             name, trait = call_trait(node)
             statement.calls.add(_call_names(node)[-1])
+            if name == ".getenv":
+                self._statement.uses_later.add(".environ")
             if trait:
                 statement.traits[name] = trait
             if trait and trait in statement.given_to:
@@ -224,6 +229,6 @@ def _surely_bound(node: ast.stmt) -> set[str]:
     return _assigned(node) if is_plain else set()
 
 
-def _is_main_block(node: ast.stmt) -> bool:
+def _is_main_block(node: ast.If) -> bool:
     tests = ("__name__ == '__main__'", "'__main__' == __name__")
-    return isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) in tests
+    return not node.orelse and ast.unparse(node.test) in tests

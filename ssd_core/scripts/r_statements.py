@@ -2,10 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from ssd_core.scripts.r_source import TOKEN
-from ssd_core.scripts.statements import Statement, compiled, place_on
+from ssd_core.scripts.r_tokens import (
+    LEFTWARDS,
+    RIGHTWARDS,
+    Token,
+    Tokens,
+    assigned_before,
+    assignment,
+    code_of,
+    formals,
+    mentioned,
+    nested_tokens,
+    split_arguments,
+    split_statements,
+    text_of,
+)
+from ssd_core.scripts.statements import EVERYTHING, Statement, compiled, place_on
 
 _TRAITS = compiled(
     {
@@ -31,131 +44,53 @@ _TRAITS = compiled(
         "names a file": r"tempfile|file\.path|here",
     }
 )
-_TOKEN = re.compile(rf"->>?|:::?|:=|\|>|{TOKEN.pattern}", TOKEN.flags)
-_NAME = re.compile(r"(?!\d|\.\d)[\w.]+|`.*`")
 # Scripts often give their results these names too. A call passes over any value that is not a function.
 _BUILT_IN = re.compile(
     r"c|t|df|dim|sd|var|mean|sum|table|summary|data|sample|power|beta|gamma|rep|coef|anova|time"
 )
 _WRITE_MODE = re.compile(r"""["'][wa][bt+]*["']""")
 _MAKES_COLUMNS = ("data.frame", "tibble", "data.table", "expand.grid", "mutate", "transform", "cbind")
-_HEADS = ("if", "for", "while", "function", "\\")  # the brackets after these end no statement
-_WANTS_MORE = re.compile(r"[-+*/^<>=!&|~?:$@,\\]+|%.*%|else|repeat|if|for|while|function")
-_LEFTWARDS, _RIGHTWARDS = ("<-", "<<-", "="), ("->", "->>")
-
-
-@dataclass
-class _Token:
-    text: str
-    line: int
-    starts_line: bool
-    inside: list["_Token"] = field(default_factory=list)  # of an opening bracket
-
-    @property
-    def name(self) -> str:
-        return self.text.strip("`") if _NAME.fullmatch(self.text) else ""
-
-
-Tokens = list[_Token]
+_GLOBAL = (".GlobalEnv", "globalenv", "parent.frame", "environment")
 
 
 def r_statements(file: str, source: str) -> Iterator[Statement]:
     place = ""
-    for tokens in _split_statements(_nested_tokens(source)):
+    for tokens in split_statements(nested_tokens(source)):
         place = place_on(tokens[0].line, place)
-        target, value = _assignment(tokens)
+        target, value = assignment(tokens)
         is_definition = bool(target) and value[0].text in ("function", "\\")
         statement = Statement(file, tokens[0].line, place, is_definition, binds={target} - {""})
+        statement.code = code_of(tokens)
         _Reader(statement).read_statement(value if is_definition else tokens, set(), is_inner=False)
         if is_definition and len(value) > 2:
-            statement.arguments_not_read = _formals(value[1]) - _mentioned(value[2:])
+            statement.arguments_not_read = formals(value[1]) - mentioned(value[2:])
         yield statement
 
 
-def _nested_tokens(source: str) -> Tokens:
-    levels: list[Tokens] = [[]]
-    line, start, end = 1, 0, 0
-    for found in _TOKEN.finditer(source):
-        if found[0].startswith("#"):
-            continue
-        line += source.count("\n", start, found.start())
-        token = _Token(found[0], line, "\n" in source[end : found.start()])
-        start, end = found.span()
-        if token.text in (")", "]", "}"):
-            del levels[max(len(levels) - 1, 1) :]
-            continue
-        levels[-1].append(token)
-        if token.text in ("(", "[", "{"):
-            levels.append(token.inside)
-    return levels[0]
-
-
-def _split_statements(tokens: Tokens) -> list[Tokens]:
-    statements: list[Tokens] = [[]]
-    for token in tokens:
-        if token.text == ";" or (token.starts_line and token.text != "else" and _is_whole(statements[-1])):
-            statements.append([])
-        if token.text != ";":
-            statements[-1].append(token)
-    return [each for each in statements if each]
-
-
-def _is_whole(tokens: Tokens) -> bool:
-    ends_in_head = len(tokens) > 1 and tokens[-1].text == "(" and tokens[-2].text in _HEADS
-    return bool(tokens) and not ends_in_head and not _WANTS_MORE.fullmatch(tokens[-1].text)
-
-
-def _split_arguments(tokens: Tokens) -> list[Tokens]:
-    arguments: list[Tokens] = [[]]
-    for token in tokens:
-        if token.text == ",":
-            arguments.append([])
-        else:
-            arguments[-1].append(token)
-    return [each for each in arguments if each]
-
-
-def _assignment(tokens: Tokens) -> tuple[str, Tokens]:
-    """The name and value of a statement that only assigns to a name."""
-    if len(tokens) > 2 and tokens[1].text in _LEFTWARDS:
-        return tokens[0].text.strip("`\"'"), tokens[2:]
-    if len(tokens) > 2 and tokens[-2].text in _RIGHTWARDS and tokens[0].text not in _HEADS:
-        return tokens[-1].name, tokens[:-2]
-    return "", tokens
-
-
-def _has_data(bracket: _Token) -> bool:
-    return len(_split_arguments(bracket.inside)) > 1
-
-
-def _formals(bracket: _Token) -> set[str]:
-    return {argument[0].name for argument in _split_arguments(bracket.inside)}
-
-
-def _mentioned(tokens: Tokens) -> set[str]:
-    """Less the names of arguments and of variables that are only assigned to."""
-    following = [*(token.text for token in tokens[1:]), ""]
-    names = {token.name for token, after in zip(tokens, following, strict=False) if after not in _LEFTWARDS}
-    return names.union(*(_mentioned(token.inside) for token in tokens if token.inside))
+def _has_data(bracket: Token) -> bool:
+    return len(split_arguments(bracket.inside)) > 1
 
 
 def _texts_and_names(tokens: Tokens) -> set[str]:
-    own = {token.name or _text(token) for token in tokens}
+    own = {token.name or text_of(token) for token in tokens}
     return own.union(*(_texts_and_names(token.inside) for token in tokens if token.inside))
 
 
-def _text(token: _Token) -> str:
-    return token.text[1:-1].replace("\\\\", "\\")
+def _is_no_copy(value: Tokens) -> bool:
+    """Whether an environment in it would be that very one in the result."""
+    if len(value) == 2 and value[1].text == "(":
+        return value[0].name in ("list", "c", "structure")
+    return all(token.name or token.text in ("$", "@", "[") for token in value)
 
 
-def _assigned_before(tokens: Tokens, operator: int) -> str:
-    """The variable that an assignment such as `names(x$a)[2] <-` alters."""
-    at = operator - 1
-    while at > 0 and (tokens[at].text == "[" or tokens[at - 1].text in ("$", "@")):
-        at -= 1 if tokens[at].text == "[" else 2
-    if tokens[at].text == "(" and (arguments := _split_arguments(tokens[at].inside)):
-        return _assigned_before(arguments[0], len(arguments[0]))
-    return tokens[at].name
+def _name_pattern(tokens: Tokens) -> str:
+    """Of the names that an expression such as `paste0("power_", n)` may give."""
+    if tokens[0].text[0] in "\"'":
+        return text_of(tokens[0])
+    is_pasted = len(tokens) == 2 and tokens[0].name.startswith(("paste", "sprintf"))
+    start = tokens[1].inside[:1] if is_pasted else []
+    is_text = start and start[0].text[0] in "\"'"
+    return text_of(start[0]).partition("%")[0] + EVERYTHING if is_text else EVERYTHING
 
 
 class _Reader:
@@ -164,61 +99,108 @@ class _Reader:
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
         self._is_in_formula = False
+        self._assigned: set[str] = set()  # in any branch of a function, so far
 
     def read_statement(self, tokens: Tokens, local: set[str], is_inner: bool) -> None:
         self._read(tokens, set(local), is_inner)
+        self._note_changes_in_place(tokens, is_inner)
         if not any(token.text in ("<<-", "->>") for token in tokens):
-            local.add(_assignment(tokens)[0])
+            local.add(assignment(tokens)[0])
+
+    def _note_changes_in_place(self, tokens: Tokens, is_inner: bool) -> None:
+        statement = self._statement
+        target, value = assignment(tokens)
+        if target and _is_no_copy(value):
+            statement.same_as.append((target, mentioned(value)))
+        for at, token in enumerate(tokens[1:], start=1):
+            if token.text in (*LEFTWARDS, "<<-", "%<>%"):
+                name = assigned_before(tokens, at)
+                self._assigned |= {name} if is_inner and token.text != "<<-" else set()
+                statement.sets |= {name} if token.text == "%<>%" and not is_inner else set()
+                if not tokens[at - 1].name or tokens[max(at - 2, 0)].text in ("$", "@"):
+                    statement.alters_parts.add(name)
+            elif token.text == "(" and at > 2 and tokens[at - 2].text == "$":
+                statement.methods.add(f"${tokens[at - 1].name}")
+                if not any(each.text in LEFTWARDS for each in tokens):  # it is called for what it does
+                    statement.sets |= set() if is_inner else {assigned_before(tokens, at)}
+                    statement.alters_parts.add(assigned_before(tokens, at))
+
+    def _note_settings(self, name: str, arguments: list[Tokens], is_inner: bool) -> None:
+        """What is set or read by its name in quotes, or as an option."""
+        statement = self._statement
+        pairs = [each for each in arguments if len(each) > 2 and each[1].text == "="]
+        named = {each[0].text.strip("`\"'"): each[2:] for each in pairs}
+        plain = [each for each in arguments if len(each) < 2 or each[1].text != "="]
+        if name in ("options", "Sys.setenv"):
+            statement.sets |= {f"option {each}" for each in named}
+        elif name in ("getOption", "Sys.getenv") and plain:
+            self._use(f"option {text_of(plain[0][0])}", is_inner)
+        elif name in ("assign", "list2env", "delayedAssign") and plain:
+            by_position = plain[1 if name == "list2env" else 2 :]
+            place = named.get("envir") or named.get("pos") or next(iter(by_position), [])
+            if place and place[0].name not in (*_GLOBAL, ""):
+                statement.alters_parts.add(place[0].name)
+            elif place or (not is_inner and name != "list2env"):
+                statement.sets.add(EVERYTHING if name == "list2env" else _name_pattern(plain[0]))
+        elif name in ("with", "local", "evalq", "eval") and "<-" in (
+            code := "".join(map(code_of, arguments))
+        ):
+            statement.alters_parts |= {each[-1].name for each in arguments if len(each) in (1, 3)} - {""}
+            statement.sets |= {EVERYTHING} if "parse " in code and not is_inner else set()
 
     def _read(self, tokens: Tokens, local: set[str], is_inner: bool) -> None:
         statement = self._statement
         for at, token in enumerate(tokens):
             before = tokens[at - 1].text if at else ""
-            after = tokens[at + 1] if at + 1 < len(tokens) else _Token("", 0, False)
+            after = tokens[at + 1] if at + 1 < len(tokens) else Token("", 0, False)
             if token.text in ("function", "\\"):
-                local, is_inner = local | _formals(after), True
+                local, is_inner = local | formals(after), True
+                statement.variables |= formals(after)
             elif token.text in ("for", "while", "repeat"):
                 statement.traits["for"] = "loops"
                 variable = {each.name for each in after.inside[:1] if token.text == "for"}
                 statement.changes |= set() if is_inner else variable
+                statement.variables |= variable
                 local = local | variable
             elif token.text == "{":
                 inner = set(local)
-                for each in _split_statements(token.inside):
+                for each in split_statements(token.inside):
                     self.read_statement(each, inner, is_inner)
             elif token.text in ("(", "["):
                 self._read_arguments(tokens, at, local, is_inner)
-            elif token.text in ("<<-", "->>") or (token.text in (*_LEFTWARDS, "->") and not is_inner):
-                statement.changes.add(
-                    after.name if token.text in _RIGHTWARDS else _assigned_before(tokens, at)
-                )
+            elif token.text in ("<<-", "->>") or (token.text in (*LEFTWARDS, "->") and not is_inner):
+                statement.changes.add(after.name if token.text in RIGHTWARDS else assigned_before(tokens, at))
             elif token.text[0] in "\"'":
-                statement.note_text(_text(token))
-            elif token.name and before not in ("$", "@", *_RIGHTWARDS) and after.text not in _LEFTWARDS:
+                statement.note_text(text_of(token))
+            elif token.name and before not in ("$", "@", *RIGHTWARDS) and after.text not in LEFTWARDS:
                 self._read_name(token.name, after, token.name in local, is_inner)
                 if after.text == "(" and before != "::" and token.name not in {*local, "else", "in"}:
                     statement.calls_outside.add(token.name)
-            elif before == "$" and after.text in _LEFTWARDS:
+            elif before == "$" and after.text in LEFTWARDS:
                 statement.columns.add(token.name)
             elif token.text.startswith("%"):
                 self._use(token.text, is_inner)
 
     def _read_arguments(self, tokens: Tokens, at: int, local: set[str], is_inner: bool) -> None:
-        for argument in _split_arguments(tokens[at].inside):
+        for argument in split_arguments(tokens[at].inside):
             is_named = len(argument) > 1 and argument[1].text == "="
             was_in_formula = self._is_in_formula
             self._is_in_formula |= any(each.text == "~" for each in argument) and _has_data(tokens[at])
             self._read(argument[2:] if is_named else argument, set(local), is_inner)
+            if any(each.text in ("<-", "<<-", "function") for each in argument):
+                self._note_changes_in_place(argument[2:] if is_named else argument, is_inner)
             self._is_in_formula = was_in_formula
             if is_named and tokens[at - 1].name in _MAKES_COLUMNS:
                 self._statement.columns.add(argument[0].name)
             if any(each.text == ":=" for each in argument):  # data.table alters a table in place
-                self._statement.changes.add(_assigned_before(tokens, at + 1))
+                self._statement.changes.add(assigned_before(tokens, at + 1))
+                self._statement.alters_parts.add(assigned_before(tokens, at + 1))
 
-    def _read_name(self, name: str, after: _Token, is_local: bool, is_inner: bool) -> None:
+    def _read_name(self, name: str, after: Token, is_local: bool, is_inner: bool) -> None:
         statement = self._statement
         if after.text == "(":
-            self._read_call(name, _split_arguments(after.inside))
+            self._read_call(name, split_arguments(after.inside))
+            self._note_settings(name, split_arguments(after.inside), is_inner)
         elif name in ("library", "require"):  # as in lapply(packages, library, character.only = TRUE)
             statement.traits[name] = "loads"
         if after.text == "(":
@@ -249,6 +231,8 @@ class _Reader:
 
     def _use(self, name: str, is_inner: bool) -> None:
         if is_inner:
+            if name in self._assigned and name not in self._statement.uses_later:
+                self._statement.perhaps_local.add(name)
             self._statement.uses_later.add(name)
         if not self._statement.is_definition:
             self._statement.uses.add(name)

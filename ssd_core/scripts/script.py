@@ -5,39 +5,18 @@ import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import PureWindowsPath
-from typing import Literal
 
+from ssd_core.scripts.choices import note_choices
+from ssd_core.scripts.chooser import Chooser, Mode, is_left_out
 from ssd_core.scripts.dependence import Dependence, made_by
 from ssd_core.scripts.local_modules import LocalModules
+from ssd_core.scripts.python_changes import Tracer
 from ssd_core.scripts.python_statements import python_statements
+from ssd_core.scripts.questions import Question, questions
+from ssd_core.scripts.r_changes import note_changes
 from ssd_core.scripts.r_statements import r_statements
-from ssd_core.scripts.statements import FILE_NAME, Statement, Trait, resolve_formulas
-
-# An "optional" statement may fail. A "muted" one is run with its writes and installs left out.
-Mode = Literal["skipped", "optional", "muted", "optional muted"]
-_OWN_STUDY = "its own simulations and analyses"
-_REASONS: dict[Trait, str] = {
-    "installs": "installing packages",
-    "writes": "writing files",
-    "moves": "a change of folder",
-    "plots": "plots",
-    "ends": "clearing up, quitting or asking",
-    "prints": "printing",
-}
-_FOR_DISPLAY = {"matplotlib", "pylab", "seaborn", "plotly", "plotnine", "IPython", "ipywidgets", "google"}
-# An import that nothing mentions may be there for what it does. These are known to do nothing.
-_INERT = {
-    "statsmodels",
-    "lifelines",
-    "pingouin",
-    "patsy",
-    "tqdm",
-    "tabulate",
-    "sympy",
-    "pymc",
-    "arviz",
-    "polars",
-}
+from ssd_core.scripts.second_release import was_cut_short
+from ssd_core.scripts.statements import FILE_NAME, Statement, resolve_formulas
 
 
 @dataclass(frozen=True)
@@ -58,33 +37,64 @@ class Script:
     writes: bool = False  # whether what it needs writes any file
     arguments_not_read: set[str] = field(default_factory=set)
     definitions: list[int] = field(default_factory=list)  # the lines on which the function is defined
+    questions: list[Question] = field(default_factory=list)
+    settings: set[str] = field(default_factory=set)  # the global names that the function reads
+    is_run: list[bool] = field(default_factory=list)  # for each statement that does anything
+    was_cut_short: bool = False  # whether the second release skipped a statement that the function needs
+    moves: bool = False  # whether it changes its working folder
+    reading_calls: set[str] = field(default_factory=set)
+    written: set[str] = field(default_factory=set)  # the texts that are given to calls that write
 
 
 def read_script(
     language: str, source: str, function: str, helpers: LocalModules, data: Collection[str]
 ) -> Script:
-    files = [*helpers, ("", source)]
-    statements = [each for name, text in files for each in _statements(language, name, text)]
-    resolve_formulas(statements)
-    dependence = Dependence(statements, function)
+    statements, stray = read_statements(language, source, function, helpers)
+    dependence = Dependence(in_force(statements), function)
     script = _summary(dependence)
+    main_block = [each for each in statements if each.is_in_main_block and not each.file]
+    script.questions = [*stray, *questions(dependence, main_block)]
+    script.settings = dependence.settings()
     at_hand = {*data, *dict(helpers)}
-    chooser = _Chooser(dependence, _may_need_other_folder(dependence, script.texts, at_hand))
+    chooser = Chooser(dependence, _may_need_other_folder(dependence, script.texts, at_hand))
     for statement in statements:
         mode, reason = chooser.choose(statement)
         if mode:
             script.modes.setdefault(statement.file, {})[statement.place] = mode
         if reason:
             script.skipped.append(Skipped(statement.file, statement.line, reason))
+        script.moves |= mode != "skipped" and "moves" in dependence.traits(statement)
+    acting = [each for each in statements if each.alters or each.uses]  # docstrings may come and go
+    script.is_run = [script.modes.get(each.file, {}).get(each.place) != "skipped" for each in acting]
+    script.was_cut_short = was_cut_short(dependence)
     return script
 
 
-def _statements(language: str, name: str, source: str) -> Iterator[Statement]:
+def read_statements(
+    language: str, source: str, function: str, helpers: LocalModules
+) -> tuple[list[Statement], list[Question]]:
+    """Those of the helpers and then the script, and any comments meant for us that belong to none."""
+    statements: list[Statement] = []
+    stray: list[Question] = []
+    tracer = Tracer(function)
+    for name, text in [*helpers, ("", source)]:
+        found = list(r_statements(name, text) if language == "r" else _python_statements(name, text, tracer))
+        stray += [Question("stray comment", name, line) for line in note_choices(found, text)]
+        statements += found
+    resolve_formulas(in_force(statements))
     if language == "r":
-        return r_statements(name, source)
+        note_changes(statements, Dependence(statements, function))
+    return statements, stray
+
+
+def in_force(statements: list[Statement]) -> list[Statement]:
+    return [each for each in statements if not is_left_out(each)]
+
+
+def _python_statements(name: str, source: str, tracer: Tracer) -> Iterator[Statement]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            return python_statements(name, ast.parse(source))
+            return python_statements(name, ast.parse(source), tracer)
     except (SyntaxError, ValueError):  # a helper that is never imported
         return iter(())
 
@@ -98,7 +108,13 @@ def _summary(dependence: Dependence) -> Script:
             for name, trait in statement.traits.items()
             if trait in ("writes", "installs") and not dependence.is_function(name)
         }
+        script.reading_calls |= {
+            name
+            for name, trait in statement.traits.items()
+            if trait == "reads" and not dependence.is_function(name)
+        }
         if statement in dependence.needed:
+            script.written |= statement.given_to["writes"]
             script.needed_calls |= statement.calls_outside
         if dependence.function in statement.binds and not statement.file:
             script.arguments_not_read = statement.arguments_not_read
@@ -140,69 +156,3 @@ def _may_need_other_folder(dependence: Dependence, texts: Collection[str], at_ha
     names = _file_names(texts)
     is_at_hand = (name.removeprefix("./") in at_hand or PureWindowsPath(name).root for name in names)
     return reads and not (names and all(is_at_hand))
-
-
-class _Chooser:
-    """Takes the statements in order, since one that uses the result of a skipped one is skipped too."""
-
-    def __init__(self, dependence: Dependence, may_move: bool) -> None:
-        self._dependence, self._may_move = dependence, may_move
-        self._lacking: dict[tuple[str, str], str] = {}  # why each name has no value, by file and name
-        statements = dependence.statements
-        self._mentioned = {name for each in statements for name in each.uses | each.uses_later}
-        self._looks_up = any("looks up" in dependence.own_traits(each) for each in dependence.needed)
-        last = max((at for at, each in enumerate(statements) if each in dependence.needed), default=0)
-        self._after_all_needed = set(statements[last + 1 :])
-
-    def choose(self, statement: Statement) -> tuple[Mode | None, str]:
-        """How to run it, and what to tell the user if any of it is left out."""
-        dependence = self._dependence
-        traits = dependence.traits(statement)
-        muted = "" if statement in dependence.own_inputs else _reason(traits & {"installs", "writes"})
-        for name in statement.binds:
-            self._lacking.pop((statement.file, name), None)
-        if statement in dependence.needed:
-            return "muted" if muted else None, muted
-        if statement.packages and statement.changes and statement.packages <= _FOR_DISPLAY:
-            return self._skip(statement, _REASONS["plots"])
-        if "defines" in traits and not dependence.simulates(statement):
-            if statement not in self._after_all_needed and not self._uses_lacking(statement):
-                return "muted" if muted else None, muted
-        elif "loads" in traits and not dependence.simulates(statement):
-            return "optional muted" if muted else "optional", muted
-        if reason := self._reason_to_skip(statement, traits):
-            return self._skip(statement, reason)
-        is_bare_import = statement.packages and statement.changes and not statement.changes & self._mentioned
-        return None if is_bare_import and not statement.packages <= _INERT else "optional", ""
-
-    def _reason_to_skip(self, statement: Statement, traits: set[Trait]) -> str:
-        if statement.is_definition:
-            return ""
-        if self._dependence.simulates(statement):
-            return _OWN_STUDY
-        # A function that sets things up may well print as it goes.
-        unwanted = traits - {"prints"} | self._dependence.own_traits(statement) & {"prints"}
-        if self._may_move:
-            unwanted -= {"moves"}
-        if statement.calls & {"options", "Sys.setenv", "RNGkind"}:
-            unwanted -= {"prints", "loops"}
-        elif (
-            statement in self._after_all_needed and statement.binds and statement.calls and not self._looks_up
-        ):
-            return _reason(unwanted) or _OWN_STUDY
-        loops = (
-            _OWN_STUDY if "loops" in unwanted and "loops" in self._dependence.own_traits(statement) else ""
-        )
-        return _reason(unwanted) or loops or self._uses_lacking(statement)
-
-    def _uses_lacking(self, statement: Statement) -> str:
-        reasons = (self._lacking.get((statement.file, name)) for name in sorted(statement.uses))
-        return next(filter(None, reasons), "")
-
-    def _skip(self, statement: Statement, reason: str) -> tuple[Mode, str]:
-        self._lacking |= {(statement.file, name): reason for name in made_by(statement)}
-        return "skipped", reason
-
-
-def _reason(traits: Collection[Trait]) -> str:
-    return next((reason for trait, reason in _REASONS.items() if trait in traits), "")

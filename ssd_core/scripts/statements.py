@@ -22,6 +22,7 @@ Trait = Literal[
     "looks up",  # names that the text does not show, as get() does
     "names a file",  # its value is a path
 ]
+EVERYTHING = "*"  # among changed names; "res_*" stands for all that start so
 FILE_NAME = re.compile(r"[^\n]{0,300}\w\.[A-Za-z]\w{0,9}")
 
 
@@ -31,11 +32,22 @@ class Statement:
     line: int
     place: str  # the line, and the statement's number among those that start on it
     is_definition: bool = False  # what it does happens only when the function or class is called
+    code: str = ""  # equal for statements that are written alike
+    choice: str = ""  # "run" or "skip", if a comment of the user's says so
+    is_in_main_block: bool = False
+    alters: set[str] = field(default_factory=set)  # all that it may change, under any name and in any call
     binds: set[str] = field(default_factory=set)  # surely given a new value
     changes: set[str] = field(default_factory=set)  # perhaps given one, or altered
     passes: set[str] = field(default_factory=set)  # given to a call that may alter them
     uses: set[str] = field(default_factory=set)
     uses_later: set[str] = field(default_factory=set)  # by a function that it makes
+    # These six are noted only in R.
+    perhaps_local: set[str] = field(default_factory=set)  # of those, assigned in a branch before their use
+    sets: set[str] = field(default_factory=set)  # by a call, as options() and assign() do
+    alters_parts: set[str] = field(default_factory=set)  # as in `x$a <- 1`, even within a function
+    same_as: list[tuple[str, set[str]]] = field(default_factory=list)  # a name, and those that it is given
+    variables: set[str] = field(default_factory=set)  # of its loops and functions
+    methods: set[str] = field(default_factory=set)  # that it calls, each after a $
     in_formulas: set[str] = field(default_factory=set)  # used, unless they are columns of the data
     columns: set[str] = field(default_factory=set)  # names that it may give to columns
     calls: set[str] = field(default_factory=set)

@@ -7,6 +7,7 @@ Whatever else it prints is discarded, but for the last few words, which explain 
 
 import contextlib
 import json
+import re
 import secrets
 import shutil
 import subprocess
@@ -22,6 +23,7 @@ import psutil
 from ssd_core.inputs.errors import SimulatorError
 from ssd_core.inputs.text import MEGABYTE
 from ssd_core.problem.model import Problem
+from ssd_core.scripts.choices import SKIP
 from ssd_core.simulation import languages, processes
 from ssd_core.simulation.tasks import Limits
 from ssd_core.simulation.workspace import Workspace
@@ -30,6 +32,7 @@ Reply = dict[str, Any]
 _POLL_SECONDS = 0.1
 _LEAST_SECONDS_TO_LOAD = 300
 _LAST_WORDS = 400
+_NO_FILE = re.compile(r"FileNotFoundError|cannot open (the connection|(compressed )?file)|does not exist")
 _LONGEST_POLL_SECONDS = 0.4  # after a longer one, we were asleep and the simulator was too
 
 
@@ -92,11 +95,26 @@ class Host:
             self.close()
             simulator = self.problem.simulator
             message = failure["message"].replace(self._workspace.copies[""].as_posix(), simulator.filename)
+            remedy = self._remedy(message, interruption)
             raise SimulatorError(
-                f"{simulator.filename} could not be loaded. {message}{simulator.quote(failure.get('line'))}\n"
-                "Correct the file, or install what it needs, and try again."
+                f"{simulator.filename} could not be loaded. {message}{simulator.quote(failure.get('line'))}"
+                f"\n{remedy}".rstrip()
             )
         self.passed_over = replies[0].get("passed_over", [])
+
+    def _remedy(self, message: str, interruption: Interruption | None) -> str:
+        if SKIP in message:
+            return ""
+        if interruption and interruption.cause == "time":
+            return f"End the first line of any slow statement that the function does not need with `{SKIP}`."
+        if not _NO_FILE.search(message):
+            return "Correct the file, or install what it needs, and try again."
+        if self._workspace.is_unpacked:
+            return "Only the files that the study holds can be read. Upload this one with the script."
+        return (
+            f"Paths start from the working folder, {self._workspace.folder}. Put the file there, or name it "
+            "from the script's own folder or from a folder above it that holds the problem file."
+        )
 
     def ask(
         self, request: str, limits: Limits, cancel: Flag, on_notice: Callable[[str], None]

@@ -1,6 +1,7 @@
 """How to start a host for each language, and how to word requests to it."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from ssd_core.simulation.processes import python_command
 from ssd_core.simulation.rscript import find_rscript
 from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workspace import Workspace
+
+_IS_WHOLE = re.compile(r"(([A-Za-z]:)?[/\\]|~)[^\0\n]{0,300}")
 
 
 def host_command(problem: Problem, rscript: str) -> list[str]:
@@ -27,8 +30,16 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
     if simulator.trial:
         return json.dumps(request)
     request["folder"] = workspace.folder.as_posix()
+    originals = {name: path.as_posix() for name, path in workspace.originals.items()}
+    request["paths"] = {
+        "originals": originals,
+        "private": workspace.private.as_posix(),
+        "is_unpacked": workspace.is_unpacked,
+        "whole_paths": sorted(text for text in script.texts if len(text) > 3 and _IS_WHOLE.fullmatch(text)),
+        "written": sorted(script.written),
+    }
     files = {
-        name: {"path": path.as_posix(), "modes": script.modes.get(name, {})}
+        name: {"path": path.as_posix(), "modes": script.modes.get(name, {}), "original": originals.get(name)}
         for name, path in workspace.copies.items()
     }
     if simulator.language == "python":
@@ -36,6 +47,7 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
         request |= {
             "function": function,
             "files": files,
+            "script_folder": workspace.script_folder.as_posix(),
             "uses_joblib": "joblib" in script.packages,
             "is_built_in": built_in_name(simulator) is not None,
         }
@@ -47,6 +59,8 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
         "modes": files.pop("")["modes"],
         "helpers": files,
         "muted_calls": sorted(script.muted_calls),
+        "reading_calls": sorted(script.reading_calls),
+        "settings": sorted(script.settings),
         "needed_calls": sorted(script.needed_calls),
         "packages": sorted(script.packages),
     }

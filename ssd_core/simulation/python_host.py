@@ -18,6 +18,7 @@ import numpy as np
 
 from ssd_core.inputs.errors import InputError
 from ssd_core.simulation.python_packages import how_to_install
+from ssd_core.simulation.python_paths import Paths
 from ssd_core.simulation.python_script import ScriptLoader
 from ssd_core.simulation.python_seeds import Seeds
 from ssd_core.simulation.returned import UnusableResult, batch_outputs, single_outputs
@@ -40,11 +41,13 @@ class _Loaded:
         path: str,
         function: str,
         folder: str,
+        script_folder: str,
+        paths: dict[str, Any],
         files: dict[str, Any],
         uses_joblib: bool,
         is_built_in: bool,
     ) -> None:
-        sys.path.insert(0, folder)
+        sys.path[:0] = dict.fromkeys([script_folder, folder])
         sys.argv = [Path(path).name]  # a script that parses its options then gets their defaults
         if uses_joblib:
             _keep_joblib_in_this_process()
@@ -53,8 +56,10 @@ class _Loaded:
         self._seeds = None if is_built_in else Seeds(path)
         self._replaces_seeds = False
         module = sys.modules["simulator"] = types.ModuleType("simulator")
-        module.__file__ = str(Path(folder) / Path(path).name)
-        script = ScriptLoader(Path(folder), files, self._pass_over)
+        module.__file__ = str(Path(script_folder) / Path(path).name)
+        script = ScriptLoader(Paths(**paths), files, self._pass_over)
+        if not is_built_in:
+            script.paths.watch_open()
         script.run("", module)
         self._function = getattr(module, function)
         self._takes_rng = "rng" in inspect.signature(self._function).parameters

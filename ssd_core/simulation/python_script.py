@@ -4,6 +4,7 @@ import ast
 import importlib.abc
 import importlib.machinery
 import io
+import re
 import sys
 import types
 from collections.abc import Callable, Mapping, Sequence
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ssd_core.scripts.python_statements import call_trait, placed
+from ssd_core.simulation.python_paths import Paths
 
 Modes = Mapping[str, str]  # by each statement's place
 _OPTIONAL = """try:
@@ -18,12 +20,14 @@ _OPTIONAL = """try:
 except (Exception, SystemExit) as __error__:
     __script__.pass_over(__error__, {!r}, {})"""
 _NOWHERE = "__script__.nowhere()"
+_WRITES_TO_FIRST = re.compile(r"\.(to_\w+|savetxt)")
+_NAMES_FILE = re.compile(r"f(ile)?_?(name|path)?(_or_buffer|_path)?|path\w*|io|source")
 
 
 class ScriptLoader(importlib.abc.MetaPathFinder):
-    def __init__(self, folder: Path, files: Mapping[str, Mapping[str, Any]], pass_over: Callable[..., None]):
+    def __init__(self, paths: Paths, files: Mapping[str, Mapping[str, Any]], pass_over: Callable[..., None]):
         """`files` has the path of each file's text and its modes, by name; the simulator's own has none."""
-        self._folder, self._files, self.pass_over = folder, files, pass_over
+        self.paths, self._files, self.pass_over = paths, files, pass_over
         self._is_muting = any("muted" in mode for each in files.values() for mode in each["modes"].values())
         self.is_muted = False
         self.modules: dict[str, types.ModuleType] = {}  # that have been run, by file
@@ -36,6 +40,7 @@ class ScriptLoader(importlib.abc.MetaPathFinder):
         tree.body = [
             each for place, node in placed(tree) for each in _as_run(node, modes.get(place, ""), name)
         ]
+        tree = _FindingFiles(tree).visit(tree)
         if self._is_muting:
             tree = _Muting(tree).visit(tree)
         vars(module)["__script__"] = self
@@ -50,7 +55,7 @@ class ScriptLoader(importlib.abc.MetaPathFinder):
         if spec is None or fullname in sys.builtin_module_names:
             return None
         for name in filter(None, self._files):
-            if spec.origin and Path(spec.origin).absolute() == self._folder / name:
+            if spec.origin and Path(spec.origin).absolute() == Path(self._files[name]["original"]):
                 spec.loader = _HelperLoader(self, name)
                 return spec
         return None
@@ -87,6 +92,37 @@ def _parsed(code: str, at: ast.AST) -> Any:
     for each in ast.walk(node):
         ast.copy_location(each, at)
     return node
+
+
+class _FindingFiles(ast.NodeTransformer):
+    """Some libraries look for a file, or read it, without Python's `open`. They are given its path here."""
+
+    def __init__(self, tree: ast.Module) -> None:
+        self._defined = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        name, trait = call_trait(node)
+        self.generic_visit(node)
+        is_test = name in (".exists", ".isfile", ".is_file")
+        if name.lstrip(".") in {*self._defined, "open"} or not (is_test or trait in ("reads", "writes")):
+            return node
+        if trait == "writes" and not _WRITES_TO_FIRST.fullmatch(name):
+            return node
+        method = "to_write" if trait == "writes" else "to_read"
+        if node.args and not isinstance(node.args[0], ast.Starred):
+            node.args[0] = _through(method, node.args[0])
+        elif is_test and isinstance(node.func, ast.Attribute):
+            node.func.value = _through(method, node.func.value)
+        for keyword in node.keywords:
+            if _NAMES_FILE.fullmatch(keyword.arg or ""):
+                keyword.value = _through(method, keyword.value)
+        return node
+
+
+def _through(method: str, path: ast.expr) -> ast.expr:
+    call: ast.Call = _parsed(f"__script__.paths.{method}()", path).value
+    call.args = [path]
+    return call
 
 
 class _Muting(ast.NodeTransformer):

@@ -8,6 +8,7 @@ load_simulator <- function() {
   setwd(setup$folder)  # on Windows, Rscript may pass through cmd.exe, which cannot start in a network folder
   options(device = function(...) grDevices::pdf(NULL))  # or any plot would leave Rplots.pdf behind
   if (length(setup$helpers)) replace_in_base("source", source_helper)
+  watch_connections()
   set_seed(0)  # data drawn at the top of the file is then the same on every worker
   run_file("", setup$path, setup$modes, globalenv())
   top_level_line <<- "null"
@@ -18,10 +19,12 @@ load_simulator <- function() {
 
 source_helper <- function(file, local = FALSE, ..., chdir = FALSE) {
   envir <- if (isTRUE(local)) parent.frame() else if (is.environment(local)) local else globalenv()
-  whole <- function(path) normalizePath(path, "/", mustWork = FALSE)
-  names <- names(setup$helpers)
-  name <- if (!missing(file) && is.character(file)) names[whole(file.path(setup$folder, names)) == whole(file)]
+  name <- if (!missing(file) && is_path(file)) {
+    path <- resolved(file)
+    intersect(c(names(originals)[originals == path], name_meant_by(file, path)), names(setup$helpers))
+  }
   if (!length(name)) return(source_as_written(file, envir, ..., chdir = chdir))
+  if (!file.exists(file)) file <- originals[[name[1]]]
   if (chdir) {
     folder <- setwd(dirname(file))
     on.exit(setwd(folder))
@@ -40,11 +43,31 @@ run_file <- function(name, path, modes, envir) {
     mode <- paste0("", modes[[places[index]]])
     if (mode == "skipped") next
     if (name == "") top_level_line <<- lines[index]
-    run <- function() eval(expressions[[index]], envir)
+    run <- function() eval(finding_files(expressions[[index]]), envir)
+    before <- if (grepl("watched", mode)) settings()
     action <- if (grepl("muted", mode)) function() while_muted(run) else run
     value <- if (grepl("optional", mode)) optionally(action, name, lines[index]) else action()
+    if (grepl("watched", mode)) stop_if_changed(before)
   }
   value
+}
+
+settings <- function() {
+  values <- mget(intersect(c(setup$settings, setup$`function`), names(globalenv())), globalenv())
+  lapply(values, function(value) if (is.function(value)) deparse(value) else value)
+}
+
+stop_if_changed <- function(before) {
+  changed <- names(before)[!mapply(identical, before, settings()[names(before)])]
+  if (length(changed)) {
+    stop(sprintf(
+      paste(
+        "%s() uses %s, which this line changes after the script's own simulations. Say which you mean: end it",
+        "with `# trialfront: skip` to leave it out, or with `# trialfront: run` to simulate with what it sets."
+      ),
+      setup$`function`, toString(changed)
+    ))
+  }
 }
 
 optionally <- function(action, name, line) {

@@ -27,7 +27,7 @@ STUDIES = {
           same <- function(x) tools::toTitleCase("x")
           if (same(p) == "") 0 else (p)
         }
-        power <- c()  # skipped
+        power <- c()
         for (i in 1:1e9)  # skipped
         {
           p <- trial(i, 0.5); power[i] <- p
@@ -66,7 +66,7 @@ STUDIES = {
         shift <- c(0, 0)
         y <- replicate(1e9, trial(1, 1))  # skipped
         summary <- mean(y)  # skipped
-        dim <- nrow(readRDS("absent.rds"))  # skipped
+        dim <- nrow(readRDS("absent.rds"))
     """,
     "model_file.R": """
         model <- tempfile()

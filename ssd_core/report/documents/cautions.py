@@ -10,7 +10,7 @@ from ssd_core.report.prose.phrases import listed
 from ssd_core.report.verdict import status_at
 from ssd_core.study.results import Results
 
-_FLAGGED_KINDS = ("same_hypotheses", "corrected", "corrected_built_in", "assurance_ceiling")
+_FLAGGED_KINDS = ("same_hypotheses", "corrected", "corrected_built_in", "assurance_ceiling", "set_again")
 
 
 def cautions(results: Results, design: Design) -> Iterator[str]:

@@ -7,6 +7,7 @@ from ssd_core.inputs.wording import counted, percent, with_interval
 from ssd_core.problem.effect import chance_of_benefit, effect_names, power_name
 from ssd_core.problem.hypotheses import level_argument, repeated_hypotheses
 from ssd_core.problem.model import Problem
+from ssd_core.scripts.question_texts import values_set_again
 from ssd_core.scripts.released import faults_of
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.type_1_error import Inflation
@@ -27,6 +28,7 @@ def design_warnings(ledger: Ledger, inflated: Sequence[Inflation]) -> Iterator[A
         yield Advice("type_1_error", f"{finding} {how_to_constrain(problem, inflated[0])}")
     yield from _assurance_out_of_reach(problem)
     yield from _faults_of_copy(ledger)
+    yield from (Advice("set_again", text) for text in values_set_again(problem.simulator))
     yield from (Advice("simulator", text) for text in ledger.simulator_advice())
 
 

@@ -7,16 +7,17 @@ from ssd_core.inputs.errors import Place, ProblemError, SimulatorError
 from ssd_core.problem.checks import impossible_rate
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Problem
+from ssd_core.scripts.question_texts import open_questions
 from ssd_core.search.advice import Advice
 from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.diagnostics.power_patterns import wrong_direction
-from ssd_core.study.diagnostics.probe import Probe
+from ssd_core.study.diagnostics.probe import Probe, is_users_code
 from ssd_core.study.ledger import Ledger
 
 # Kinds of advice.
 INVALIDATING_KINDS = (
     *("own_seed", "no_variation", "p_value", "falling_power", "rate_limit"),
-    *("misspelt", "unread_hypothesis", "idle_design"),
+    *("misspelt", "unread_hypothesis", "idle_design", "script_question"),
 )
 _FEWEST_DESIGNS = 6  # the same result at fewer may be real
 _FEWEST_SIMULATIONS = 5
@@ -30,6 +31,8 @@ def doubts(ledger: Ledger, probe: Probe | None) -> list[Advice]:
     """Reasons to mend the simulator or its values before anything else."""
     problem, estimates = ledger.problem, ledger.estimates()
     found = [each for each in probe.findings if each.kind in INVALIDATING_KINDS] if probe else []
+    if is_users_code(problem) and (asked := open_questions(problem.simulator)):
+        found.append(Advice("script_question", asked))
     if probe is None and problem.simulator.batched and not any(map(has_seed_replaced, ledger.everything)):
         line = _own_seed_line(problem, is_constant=True)  # a batch varies within itself, even if it repeats
         found += [Advice("own_seed", own_seed_text(problem, line))] if line and estimates else []

@@ -14,6 +14,7 @@ from ssd_core.inputs.errors import ProblemError, SimulatorError
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.estimates import derive_outputs
 from ssd_core.problem.model import Design, Problem
+from ssd_core.scripts.question_texts import open_questions
 from ssd_core.search.advice import Advice
 from ssd_core.search.space import Space
 from ssd_core.simulation.batches import PROBE, Batch
@@ -35,6 +36,8 @@ def probe(store: Store, problem: Problem, simulate: Simulate, planned: int, is_s
     """Save what is found, and raise an error if simulating could only mislead; if strict, on any doubt."""
     if not is_users_code(problem):
         return
+    if asked := open_questions(problem.simulator):
+        raise SimulatorError(asked)
     bounds, last = problem.spec.model_dump_json(include={"design"}), last_probe(store, problem)
     if last is None or last.bounds != bounds or (planned and last.is_brief):
         prober = _Prober(problem, simulate, planned)

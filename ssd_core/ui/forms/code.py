@@ -12,6 +12,7 @@ from ssd_core.inputs.text import check_size, decode
 from ssd_core.problem.file import dump_problem
 from ssd_core.problem.sources import MAX_SOURCE_BYTES, built_in_name
 from ssd_core.scripts.notebooks import notebook_name
+from ssd_core.scripts.question_texts import open_questions, values_set_again
 from ssd_core.scripts.simulator import Simulator
 from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form
@@ -39,12 +40,21 @@ def simulator_form(form: Form) -> None:
         )
     if editor.is_readable:
         describe(editor.simulator)
+        _script_questions(editor.simulator)
     with st.expander(f"Code of {plain(notebook_name(editor.filename))}", expanded=not _is_ours(editor)):
         if access.accepts_code():
             _source_editor(form)
         else:
             st.code(editor.source, line_numbers=True, height=400)
         st.download_button("Download the simulator", editor.source, editor.filename, on_click="ignore")
+
+
+def _script_questions(simulator: Simulator) -> None:
+    """Beside the code, which is where they are answered."""
+    if asked := open_questions(simulator):
+        st.error(message(asked), icon=":material/help:")
+    for text in values_set_again(simulator):
+        st.warning(message(text), icon=":material/warning:")
 
 
 def files_form(form: Form) -> None:

@@ -1,0 +1,296 @@
+"""Which global names each statement of a Python script may change, under any name and through any call.
+
+The statements are traced in order, taking every branch, with objects in place of values. Nothing is run.
+"""
+
+import ast
+
+from ssd_core.scripts import python_objects as known
+from ssd_core.scripts.python_objects import ANY, Object, Scope, Value, copied, holding, key_of, parts
+from ssd_core.scripts.statements import EVERYTHING
+
+_MOST_STEPS, _DEEPEST_CALL = 20_000, 12  # for one statement; past these, a call alters all that it is given
+_INDEXERS = ("loc", "iloc", "at", "iat", "flat")
+_Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
+
+
+class Tracer:
+    def __init__(self, function: str) -> None:
+        self._function = function
+        self._top = Scope(names={".environ": {Object(is_opaque=True)}})
+        self._namespace = Object()  # what globals() gives
+        self._modules: set[str] = set()
+        self._calling: list[Object] = []
+
+    def changed_by(self, node: ast.stmt) -> set[str]:
+        self._altered: Value = set()
+        self._bound: set[str] = set()
+        self._steps = 0
+        try:
+            self._trace(node, self._top)
+        except RecursionError:
+            self._calling.clear()
+            return {EVERYTHING}
+        reaching = known.names_that_reach(self._altered, self._top.names) if self._altered else set()
+        return self._bound | reaching | ({EVERYTHING} if self._namespace in self._altered else set())
+
+    def _trace(self, node: ast.AST, scope: Scope) -> None:
+        match node:
+            case ast.Assign(targets, value):
+                assigned = self._value(value, scope)
+                for target in targets:
+                    self._assign(target, assigned, scope)
+            case ast.AnnAssign(target, _, ast.expr() as value):
+                self._assign(target, self._value(value, scope), scope)
+            case ast.AugAssign(target, _, value):
+                old, added = self._value(target, scope), parts(self._value(value, scope))
+                # A part from a library is most likely a number, and its owner counts as altered anyway.
+                in_place = {each for each in old if isinstance(target, ast.Name) or not each.is_opaque}
+                self._store(in_place, ANY, {each for each in added if not each.is_opaque})
+                self._assign(target, old, scope)
+            case ast.Delete(targets):
+                for target in targets:
+                    self._assign(target, set(), scope)
+            case ast.For(target, items, body, otherwise):
+                self._assign(target, parts(self._value(items, scope)), scope)
+                self._branches([body, body, otherwise], scope)
+            case ast.While(test, body, otherwise) | ast.If(test, body, otherwise):
+                self._value(test, scope)
+                self._branches([body, otherwise], scope)
+            case ast.withitem(manager, target):
+                entered = self._value(manager, scope)
+                for method in ("__enter__", "__exit__"):
+                    entered = entered | self._call_all(parts(entered, method), entered, [], {})
+                if target:
+                    self._assign(target, entered, scope)
+            case ast.ExceptHandler(body=body) | ast.match_case(body=body):
+                self._branches([body], scope)
+            case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
+                self._bind(name, self._defined(node, scope), scope)
+            case ast.Return(ast.expr() as value):
+                scope.returned |= self._value(value, scope)
+            case ast.Global(names):
+                scope.shared |= dict.fromkeys(names, self._top)
+            case ast.Nonlocal(names) if scope.outer:
+                scope.shared |= {name: scope.outer.holder(name) for name in names}
+            case ast.Import(aliases):
+                self._modules |= {(each.asname or each.name).partition(".")[0] for each in aliases}
+            case ast.ImportFrom(names=aliases):
+                for each in aliases:
+                    if each.name in self._top.names or f".{each.name}" in self._top.names:
+                        scope.names[each.asname or each.name] = self._of_module(each.name)
+                    else:
+                        self._modules.add(each.asname or each.name)
+            case ast.expr():
+                self._value(node, scope)
+            case _:
+                for child in ast.iter_child_nodes(node):
+                    self._trace(child, scope)
+
+    def _branches(self, bodies: list[list[ast.stmt]], scope: Scope) -> None:
+        for body in bodies if self._steps < _MOST_STEPS else bodies[-2:]:
+            before = dict(scope.names)
+            for node in body:
+                self._trace(node, scope)
+            scope.names |= {name: old | scope.names[name] for name, old in before.items()}
+
+    def _bind(self, name: str, value: Value, scope: Scope) -> None:
+        holder = scope.shared.get(name, scope)
+        holder.names[name] = value if holder is scope else value | holder.names.get(name, set())
+        if holder is self._top:
+            self._bound.add(name)
+        elif holder is not scope:
+            self._store(holder.names.setdefault(ANY, {Object()}), ANY, set())  # its closures hold this
+
+    def _store(self, owners: Value, key: str, value: Value) -> None:
+        for owner in owners:
+            if owner is self._namespace and key:
+                self._bound.add(key)
+            else:
+                owner.parts.setdefault(key, set()).update(value)
+                self._altered.add(owner)
+
+    def _assign(self, target: ast.expr, value: Value, scope: Scope) -> None:
+        match target:
+            case ast.Name(name):
+                self._bind(name, value, scope)
+            case ast.Tuple(items) | ast.List(items):
+                for item in items:
+                    self._assign(item, parts(value), scope)
+            case ast.Starred(item):
+                self._assign(item, holding(value), scope)
+            case ast.Attribute(owner, name) if self._is_module(owner, scope):
+                self._bind(name if name in self._top.names else f".{name}", value, self._top)
+            case ast.Attribute(owner, name):
+                self._store(self._value(owner, scope), name, value)
+            case ast.Subscript(owner, index):
+                self._value(index, scope)
+                self._store(self._value(owner, scope), key_of(index), value)
+
+    def _of_module(self, name: str) -> Value:
+        """A helper's names are traced together with the script's own."""
+        return self._top.names.get(name) or self._top.names.get(f".{name}", set())
+
+    def _is_module(self, node: ast.expr, scope: Scope) -> bool:
+        return isinstance(node, ast.Name) and node.id in self._modules - scope.holder(node.id).names.keys()
+
+    def _value(self, node: ast.expr, scope: Scope) -> Value:
+        self._steps += 1
+        match node:
+            case ast.Name(name):
+                return scope.holder(name).names.get(name, set())
+            case ast.Attribute(owner, name) if self._is_module(owner, scope):
+                return self._of_module(name)
+            case ast.Attribute(owner, name):
+                whole = self._value(owner, scope)
+                return whole if name in _INDEXERS else parts(whole, name)
+            case ast.Subscript(owner, index):
+                return self._item(self._value(owner, scope), index, scope)
+            case ast.Call():
+                return self._call(node, scope)
+            case ast.Lambda():
+                return self._defined(node, scope)
+            case ast.NamedExpr(target, value):
+                self._assign(target, assigned := self._value(value, scope), scope)
+                return assigned
+            case ast.Dict(keys, values):
+                entries = [(key, self._value(each, scope)) for key, each in zip(keys, values, strict=True)]
+                unpacked = {each for key, held in entries if key is None for each in held}
+                named = {key_of(key): held for key, held in entries if key and key_of(key)}
+                others = {each for key, held in entries if key and not key_of(key) for each in held}
+                return copied(unpacked | holding(others), named)
+            case ast.ListComp() | ast.SetComp() | ast.GeneratorExp() | ast.DictComp():
+                scope = Scope(scope)
+                for loop in node.generators:
+                    self._assign(loop.target, parts(self._value(loop.iter, scope)), scope)
+                    for test in loop.ifs:
+                        self._value(test, scope)
+        return self._combined(node, scope)
+
+    def _item(self, whole: Value, index: ast.expr, scope: Scope) -> Value:
+        self._value(index, scope)
+        if isinstance(index, ast.Compare | ast.List | ast.BinOp) and all(each.is_opaque for each in whole):
+            return {Object(is_opaque=True)} if not isinstance(index, ast.BinOp) else whole  # rows are copied
+        if isinstance(index, ast.Slice):
+            return {each for each in whole if each.is_opaque} | copied(whole, {})
+        if self._namespace in whole:
+            return self._top.names.get(key_of(index), whole)
+        return parts(whole, key_of(index))
+
+    def _combined(self, node: ast.expr, scope: Scope) -> Value:
+        children = (each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr))
+        value = {each for child in children for each in self._value(child, scope)}
+        match node:
+            case ast.IfExp() | ast.BoolOp() | ast.Await():
+                return value
+            case ast.Starred():
+                return parts(value)
+            case ast.Yield() | ast.YieldFrom():
+                scope.returned |= holding(value) if isinstance(node, ast.Yield) else value
+                return set()
+            case ast.BinOp() | ast.UnaryOp():
+                containers = {each for each in value if not each.is_opaque}
+                return copied(containers, {}) if value else set()
+            case ast.Constant() | ast.JoinedStr() | ast.Compare():
+                return set()
+        return holding(value)
+
+    def _defined(self, node: _Function | ast.ClassDef, scope: Scope) -> Value:
+        made = Object(code=node, scope=scope)
+        if isinstance(node, ast.ClassDef):
+            made.classes = {each for base in node.bases for each in self._value(base, scope)}
+            inner = Scope(scope)
+            self._branches([node.body], inner)
+            made.parts = {name: set(value) for name, value in inner.names.items()}
+            for method in made.part(ANY):
+                method.scope = scope if method.scope is inner else method.scope
+        else:
+            arguments = node.args
+            positional = [*arguments.posonlyargs, *arguments.args][::-1]
+            defaults = zip(
+                [*arguments.kwonlyargs, *positional],
+                [*arguments.kw_defaults, *arguments.defaults[::-1]],
+                strict=False,
+            )
+            made.parts = {each.arg: set(self._value(value, scope)) for each, value in defaults if value}
+        for decorator in getattr(node, "decorator_list", ()):
+            self._call_all(self._value(decorator, scope), set(), [{made}], {})
+        return {made}
+
+    def _call(self, node: ast.Call, scope: Scope) -> Value:
+        given = [self._value(each, scope) for each in node.args]
+        named = {each.arg or ANY: self._value(each.value, scope) for each in node.keywords}
+        owner: Value = set()
+        if isinstance(node.func, ast.Attribute) and not self._is_module(node.func.value, scope):
+            owner = self._value(node.func.value, scope)
+            called = parts(owner, node.func.attr)
+        else:
+            called = self._value(node.func, scope)
+        called = called | parts(called, "__call__")
+        if any(each.code for each in called):
+            return self._call_all(called, owner, given, named)
+        # A function that is given to `map` or `apply` is called on the parts of the rest.
+        arguments = set[Object]().union(*given, *named.values())
+        rest = {each for each in owner | arguments if not each.code}
+        results = self._call_all(arguments, set(), [rest | parts(rest)] * 3, {})
+        return self._call_library(node, owner, given, named) | (holding(results) if results else set())
+
+    def _call_library(
+        self, node: ast.Call, owner: Value, given: list[Value], named: dict[str, Value]
+    ) -> Value:
+        name = node.func.attr if isinstance(node.func, ast.Attribute) else getattr(node.func, "id", "")
+        arguments = set[Object]().union(*given, *named.values())
+        in_place = [each.value for each in node.keywords if each.arg == "inplace"]
+        is_in_place = any(getattr(each, "value", True) is not False for each in in_place)
+        if self._namespace in owner and named and not given and ANY not in named:
+            self._bound |= named.keys()
+        elif is_in_place or (known.ALTERS_OWNER.fullmatch(name) and name not in ("set_index", "set_axis")):
+            self._store(owner, ANY, parts(arguments) if name in ("update", "extend") else arguments)
+        if known.ALTERS_ARGUMENT.fullmatch(name) and given:
+            self._store(given[0], ANY, set[Object]().union(*given[1:]))
+        self._store(named.get("out", set()), ANY, set())
+        if name == "exec":
+            self._bound.add(EVERYTHING)
+        if name == "globals" or (name in ("vars", "locals") and not given):
+            return {self._namespace}
+        return known.result_of(node, name, owner, given, named)
+
+    def _call_all(self, called: Value, owner: Value, given: list[Value], named: dict[str, Value]) -> Value:
+        results: Value = set()
+        for each in called:
+            if isinstance(each.code, ast.ClassDef):
+                results.add(made := Object(classes={each}))
+                if not each.part("__init__"):  # a dataclass or a named tuple
+                    made.parts = {ANY: set[Object]().union(*given)} | {k: set(v) for k, v in named.items()}
+                for method in ("__init__", "__post_init__"):
+                    self._call_all(each.part(method), {made}, given, named)
+            elif each.code:
+                results |= self._call_function(each, each.code, owner, given, named)
+        return results
+
+    def _call_function(
+        self, function: Object, code: _Function, owner: Value, given: list[Value], named: dict[str, Value]
+    ) -> Value:
+        """What the simulator itself changes does not count: no trial may depend on an earlier one."""
+        if getattr(code, "name", "") == self._function or function in self._calling:
+            return {Object(is_opaque=True)}
+        everything = owner.union(*given, *named.values())
+        if self._steps > _MOST_STEPS or len(self._calling) > _DEEPEST_CALL:
+            self._altered |= everything
+            return everything
+        is_static = "staticmethod" in map(ast.unparse, getattr(code, "decorator_list", ()))
+        is_method = not is_static and any(each.classes or each.code for each in owner)
+        given, signature = [owner, *given] if is_method else given, code.args
+        positional = [each.arg for each in (*signature.posonlyargs, *signature.args)]
+        scope = Scope(function.scope, {ANY: {Object()}})
+        for name in (*positional, *(each.arg for each in signature.kwonlyargs)):
+            scope.names[name] = function.parts.get(name, set()) | parts(named.get(ANY, ()), name)
+        scope.names |= named | dict(zip(positional, given, strict=False))
+        scope.names |= {each.arg: holding(everything) for each in (signature.vararg, signature.kwarg) if each}
+        self._calling.append(function)
+        if isinstance(code, ast.Lambda):
+            scope.returned |= self._value(code.body, scope)
+        else:
+            self._branches([code.body], scope)
+        self._calling.pop()
+        return scope.returned
