@@ -84,7 +84,9 @@ with writing:
             session.heading(viewer)
             is_checked = chosen[0] in results.confirmations
             st.markdown(
-                card.BADGES[standing_of_design(results, chosen[0])] if is_checked else card.UNCHECKED,
+                card.badge_of(results, chosen[0], standing_of_design(results, chosen[0]))
+                if is_checked
+                else card.UNCHECKED,
                 width="content",
             )
             copy_button("Copy the paragraph", paragraph)

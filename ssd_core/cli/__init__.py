@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -56,11 +57,17 @@ app.command()(external.suggest)
 app.command("import")(external.import_results)
 
 
+def _plain_warning(message: Warning | str, *_: object) -> str:
+    """Without the line of our source that raised it."""
+    return f"Warning: {message}\n"
+
+
 def main() -> None:
     for library in ("OMP", "OPENBLAS", "MKL"):  # idle threads of theirs would take cores from the workers
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    warnings.formatwarning = _plain_warning  # type: ignore[assignment]
     try:
         app(prog_name="trialfront")
     except Exception as error:

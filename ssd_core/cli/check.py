@@ -61,5 +61,5 @@ def check(
         )
         return
     checked = check_design(loaded, design, check_simulations(simulations), settings, machine)
-    say(*check_summary(checked.ledger, checked.probe, checked.warnings))
+    say(*check_summary(checked.ledger, checked.probe, checked.errors, checked.warnings))
     write_table(checked.table, out)

@@ -16,6 +16,10 @@ class InputError(TrialfrontError, ValueError):
     """A file, option or value needs correcting."""
 
 
+class InputWarning(UserWarning):
+    """A value is used as given, though it may not be what was meant."""
+
+
 class SimulatorError(TrialfrontError):
     """The simulator cannot run."""
 

@@ -1,20 +1,22 @@
 """Assumptions that the user sets in place of the problem file's."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError, InputWarning, unknown
 from ssd_core.inputs.typed_values import read_pairs, read_value
 from ssd_core.problem.checks import build_problem
 from ssd_core.problem.model import Problem
 from ssd_core.problem.narrowing import changed, with_values
+from ssd_core.problem.stated_nulls import left_behind
 
 
 def with_overrides(problem: Problem, values: Mapping[str, Any] | str | None) -> Problem:
     """From a mapping, or text such as icc=0.08. A name such as null.effect sets it under one hypothesis."""
     if not values:
         return problem
-    known = _settable(problem)
+    known, before = _settable(problem), problem.assumptions
     if isinstance(values, str):
         pairs = read_pairs(values, known, "icc=0.08,dropout=0.1")
         values = {
@@ -33,6 +35,8 @@ def with_overrides(problem: Problem, values: Mapping[str, Any] | str | None) -> 
             problem = changed(
                 problem, hypotheses=stated | {hypothesis: stated[hypothesis] | {own_name: value}}
             )
+    for text in left_behind(problem, before):
+        warnings.warn(text, InputWarning, stacklevel=3)
     return build_problem(problem.spec.as_table(), problem.simulator, problem.folder)
 
 

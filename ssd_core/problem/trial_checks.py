@@ -6,7 +6,7 @@ import numpy as np
 
 from ssd_core.inputs.errors import Place, ProblemError, unknown
 from ssd_core.inputs.formula import parse_formula
-from ssd_core.problem.hypotheses import null_hypotheses
+from ssd_core.problem.hypotheses import is_declared_null
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.narrowing import changed
 from ssd_core.problem.priors import at_quantile, priors_in
@@ -25,7 +25,7 @@ def checked_trial(problem: Problem) -> Problem:
     for hypothesis in dict.fromkeys([*problem.hypotheses, *problem.judged_hypotheses]):
         if mistakes := _mistakes_under(problem, hypothesis, designs):
             raise ProblemError(mistakes)
-    if null_hypotheses(problem) or any(values.get(UNDER_NULL) for values in problem.hypotheses.values()):
+    if any(is_declared_null(problem, name) for name in problem.hypotheses):
         return problem
     extended = _with_own_null(problem)
     return problem if _mistakes_under(extended, _NULL, designs) else extended

@@ -6,9 +6,9 @@ from typing import Literal
 from ssd_core.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.inputs.wording import amount, counted, number, with_interval
 from ssd_core.problem.effect import power_hypothesis, power_name
-from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.prose.size import headline_size
+from ssd_core.report.type_1_error import error_facts
 from ssd_core.report.verdict import NO_WORST_CASE
 from ssd_core.study.answers import Answer
 from ssd_core.study.confirmation import Confirmation
@@ -94,10 +94,7 @@ def facts(confirmation: Confirmation, held: Collection[str] = ()) -> Iterator[tu
                     f" in the worst case, with {where}," if is_known else f" with {where} ({NO_WORST_CASE}),"
                 )
             yield problem.label(name), f"{text} in {counted(simulations, 'fresh simulation')}"
-    for (_, hypothesis), measured in confirmation.unconstrained().items():
-        if measured.is_rate and hypothesis in null_hypotheses(problem):
-            under = "" if hypothesis == "null" else f" under {hypothesis}"
-            yield f"Type I error{under}", with_interval(measured[:3], True)
+    yield from error_facts(confirmation.errors)
     estimate = confirmation.estimates.get(power_hypothesis(problem))
     for output, label in _AVERAGES.items():
         tally = estimate.tally(output) if estimate else None

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ssd_core.inputs.wording import counted, limit_text, number, with_interval
-from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design
 from ssd_core.report.diagnostics import fault_summary
+from ssd_core.report.type_1_error import error_facts
 from ssd_core.report.verdict import NO_WORST_CASE
 from ssd_core.study.answers import Answer
 from ssd_core.study.columns import design_columns
@@ -31,7 +31,8 @@ def answer_summary(results: Results, answer: Answer) -> Iterator[str]:
         yield "No design was confirmed." if answer.is_finished else "No design is confirmed yet."
     else:
         design = problem.design_from(answer.design)
-        yield f"{_VERDICTS[results.status_of(answer)]}: {_size_text(results, design)}."
+        verdict = results.with_inflation(_VERDICTS[results.status_of(answer)], design)
+        yield f"{verdict}: {_size_text(results, design)}."
         if answer.effect:
             yield f"The smallest detectable effect is {answer.effect[0]} = {number(answer.effect[1])}."
         if design in results.confirmations:
@@ -75,8 +76,4 @@ def _characteristics(confirmation: Confirmation) -> Iterator[str]:
                 if constraint
                 else f"{text}."
             )
-    for (_, hypothesis), measured in confirmation.unconstrained().items():
-        if measured.is_rate and hypothesis in null_hypotheses(problem):
-            yield f"Type I error under '{hypothesis}': {with_interval(measured[:3], True)}.".replace(
-                " under 'null'", ""
-            )
+    yield from (f"{label}: {text}." for label, text in error_facts(confirmation.errors))

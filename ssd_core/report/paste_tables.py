@@ -64,10 +64,7 @@ def paste_table(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
 def status_text(results: Results, design: Design) -> str:
     if results.validity_warnings:
         return "Do not use: see the warnings"
-    is_inflated = any(each.design == design for each in results.inflations)
-    return _STATUSES[status_at(results, design)] + (
-        ", but the type I error is inflated" if is_inflated else ""
-    )
+    return results.with_inflation(_STATUSES[status_at(results, design)], design)
 
 
 def _assumed(problem: Problem) -> dict[str, str]:

@@ -7,9 +7,11 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report import diagnostics
-from ssd_core.report.verdict import scenarios_at, status_at
+from ssd_core.report.type_1_error import error_facts
+from ssd_core.report.verdict import scenarios_at, status_words
 from ssd_core.search.advice import Advice
 from ssd_core.study.diagnostics.probe import Probe, script_notes
+from ssd_core.study.diagnostics.type_1_error import TypeIErrors
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.messages import changes, ending_text, reuse_text, vectors_text
 from ssd_core.study.results import Results
@@ -40,7 +42,7 @@ def run_summary(results: Results, earlier: Problem | None) -> Iterator[str]:
         yield results.method.caveat
     yield from _health(results)
     if statuses := Counter(
-        results.confirmations[each].status for each in results.front if each in results.confirmations
+        status_words(results, each) for each in results.front if each in results.confirmations
     ):
         yield f"Confirmation: {', '.join(f'{count} {status}' for status, count in sorted(statuses.items()))}."
     elif results.front:
@@ -55,10 +57,13 @@ def run_summary(results: Results, earlier: Problem | None) -> Iterator[str]:
     yield from (f"Warning: {each.text}" for each in results.warnings)
 
 
-def check_summary(ledger: Ledger, probe: Probe | None, warnings: Sequence[Advice]) -> Iterator[str]:
+def check_summary(
+    ledger: Ledger, probe: Probe | None, errors: TypeIErrors, warnings: Sequence[Advice]
+) -> Iterator[str]:
     yield from script_notes(ledger.problem, probe)
     if ledger.problem.simulator.style == "vectors":
         yield vectors_text(ledger.problem)
+    yield from (f"{label}: {text}." for label, text in error_facts(errors))
     yield from diagnostics.fault_summary(ledger)
     yield from (f"Warning: {each.text}" for each in warnings)
 
@@ -95,7 +100,7 @@ def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -
         return
     confirmation = results.confirmations.get(chosen[0])
     status = (
-        f"its status is: {status_at(results, chosen[0])}"
+        f"its status is: {status_words(results, chosen[0])}"
         if confirmation
         else f"it is not confirmed ({_how_to_confirm(results)})"
     )

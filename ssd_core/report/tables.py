@@ -10,7 +10,7 @@ from ssd_core.inputs.wording import amount, number, with_interval
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import is_prior, prior_of
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
-from ssd_core.report.verdict import status_at
+from ssd_core.report.verdict import status_words
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION, REQUESTED
 from ssd_core.study.columns import design_columns, interval_columns
@@ -89,7 +89,7 @@ def readable_table(results: Results, designs: Sequence[Design], confirmed: bool 
             measured = [each.measured(name) if each else None for each in confirmations]
             cells = [with_interval(each[:3], each.is_rate) if each else "" for each in measured]
             columns.append((f"{problem.label(name)}: fresh simulations", cells))
-        columns.append(("Status", [status_at(results, design) or "not checked" for design in designs]))
+        columns.append(("Status", [status_words(results, design) for design in designs]))
     return pd.DataFrame(distinct_headings(columns))
 
 

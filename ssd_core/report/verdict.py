@@ -23,6 +23,11 @@ def status_at(results: Results, design: Design) -> Status | None:
     return results.status_of(answer) if answer else results.confirmations[design].status
 
 
+def status_words(results: Results, design: Design) -> str:
+    status = status_at(results, design)
+    return results.with_inflation(status, design) if status else "not checked"
+
+
 def worst_values(results: Results, design: Design) -> dict[str, float]:
     """The assumptions, of any range, at which power is quoted."""
     confirmation = results.confirmations.get(design)

@@ -8,6 +8,7 @@ import numpy as np
 
 # Streams of random numbers. Each is independent of the others.
 SEARCH, REQUESTED, CONFIRMATION, STRESS = "search", "requested", "confirmation", "stress"
+SCREENING = "screening"  # finds the null hypothesis under which the type I error is greatest
 # Followed by a digest of the row and the import's number; after CONFIRMATION if it is one.
 IMPORTED = "imported"
 PROBE = "probe"  # never stored; its seeds are the same whatever the arguments

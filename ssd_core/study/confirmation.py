@@ -3,22 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ssd_core.problem.estimates import Estimate
+from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.hypotheses import repeated_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.ranges import Case
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION
+from ssd_core.study.diagnostics.type_1_error import TypeIErrors
 from ssd_core.study.ledger import Ledger
 
 Status = Literal["confirmed", "inconclusive", "fails"]
 _DOUBT = 0.025
+_NO_AIM = Aim(1, None, DEFAULT_CONFIDENCE)
 
 
 class Measured(NamedTuple):
@@ -35,7 +38,10 @@ class Measured(NamedTuple):
 
 
 def measure(estimate: Estimate, output: str, aim: Aim) -> Measured:
-    tally = estimate.tally(output)
+    return measured_tally(estimate.tally(output), aim)
+
+
+def measured_tally(tally: Tally, aim: Aim = _NO_AIM) -> Measured:
     is_rate = aim.is_rate([tally])
     value, low, high = tally.shown_interval(is_rate, aim.direction, aim.shown_confidence)
     _, lowest, highest = tally.interval(is_rate, aim.direction, aim.confidence)
@@ -64,6 +70,11 @@ class Confirmation:
     design: Design
     estimates: Mapping[str, Estimate]  # by hypothesis
     expected_worst: Mapping[str, str] = field(default_factory=dict)  # of a range, by other simulations
+    ledger: Ledger | None = None
+
+    @cached_property
+    def errors(self) -> TypeIErrors:
+        return TypeIErrors(self.ledger or Ledger(self.problem), self.design)
 
     @property
     def simulations(self) -> int:
@@ -123,7 +134,7 @@ class Confirmation:
             problem.quantity(each) for name, each in problem.simulated.items() if not problem.range_of(name)
         ]
         return {
-            (output, hypothesis): measure(estimate, output, Aim(1, None, DEFAULT_CONFIDENCE))
+            (output, hypothesis): measure(estimate, output, _NO_AIM)
             for hypothesis, estimate in self.estimates.items()
             for output in outputs
             if (output, hypothesis) not in at_one_value and hypothesis in stated
@@ -149,7 +160,10 @@ def confirmations(ledger: Ledger) -> dict[Design, Confirmation]:
     by_design: dict[Design, dict[str, Estimate]] = {}
     for estimate in ledger.estimates_from(CONFIRMATION):
         by_design.setdefault(estimate.design, {})[estimate.hypothesis] = estimate
-    return {design: Confirmation(ledger.problem, design, each) for design, each in by_design.items()}
+    return {
+        design: Confirmation(ledger.problem, design, each, ledger=ledger)
+        for design, each in by_design.items()
+    }
 
 
 def simulations_for(problem: Problem, half_width: float) -> int:

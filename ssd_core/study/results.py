@@ -27,7 +27,7 @@ from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import with_flat_power
 from ssd_core.study.diagnostics.probe import Probe, last_probe
 from ssd_core.study.diagnostics.trial_cautions import trial_cautions
-from ssd_core.study.diagnostics.type_1_error import Inflation, inflations
+from ssd_core.study.diagnostics.type_1_error import ErrorRate, inflations
 from ssd_core.study.diagnostics.validity import (
     INVALIDATING_KINDS,
     doubts,
@@ -117,17 +117,23 @@ class Results:
         return [design for design, each in self.confirmations.items() if each.status == "fails"]
 
     @cached_property
-    def inflations(self) -> list[Inflation]:
-        return inflations(
-            self.problem, {design: each.estimates for design, each in self.confirmations.items()}
-        )
+    def inflations(self) -> list[ErrorRate]:
+        return inflations(each.errors for each in self.confirmations.values())
+
+    def is_inflated(self, design: Design) -> bool:
+        return any(each.design == design for each in self.inflations)
+
+    def with_inflation(self, status: str, design: Design) -> str:
+        return f"{status}, but the type I error is inflated" if self.is_inflated(design) else status
 
     @cached_property
     def warnings(self) -> list[Advice]:
+        errors = [each.errors for each in self.confirmations.values()]
+        earlier = [each.problem for each in self.store.revisions()]
         return [
             *self.corrected,
             *refused_parts(self.store, self.problem),
-            *design_warnings(self.ledger, self.inflations),
+            *design_warnings(self.ledger, errors, earlier),
             *trial_cautions(self.problem, self._foremost_design()),
             *lesser_findings(self.probe),
         ]
@@ -320,7 +326,9 @@ class Results:
             columns["confirmation_simulations"] = np.array(
                 [each.simulations if each else 0 for each in confirmed]
             )
-            columns["status"] = np.array([each.status if each else UNCONFIRMED for each in confirmed])
+            columns["status"] = np.array(
+                [self.with_inflation(each.status, each.design) if each else UNCONFIRMED for each in confirmed]
+            )
         return pd.DataFrame(columns)
 
     def answer_table(self, answer: Answer) -> pd.DataFrame:
@@ -339,7 +347,9 @@ class Results:
         for name in problem.simulated:
             columns |= interval_columns(f"{name}_confirmed", rows[name])
         columns["confirmation_simulations"] = np.array([each.simulations for each in confirmed], int)
-        columns["status"] = np.array([self.status_of(answer) for _ in confirmed], str)
+        columns["status"] = np.array(
+            [self.with_inflation(self.status_of(answer), each) for each in designs], str
+        )
         return pd.DataFrame(columns)
 
     def status_of(self, answer: Answer) -> Status:

@@ -193,7 +193,7 @@ def test_a_bad_question_is_refused_before_a_study_is_made(command, problem, home
     assert not list(home.glob("*.trialfront"))
 
 
-@pytest.mark.parametrize(("rate", "simulations"), [(0.05, 896), (0.06, 8960), (0.2, 896)])
+@pytest.mark.parametrize(("rate", "simulations"), [(0.05, 2000), (0.06, 8960), (0.2, 2000)])
 def test_a_type_1_error_that_may_be_inflated_is_simulated_until_that_is_clear(tmp_path, rate, simulations):
     exactly = f"    if effect == 0:\n        return np.arange(size) < {rate} * size\n    z ="
     problem = write_problem(tmp_path, source=BATCH_SIMULATOR.replace("    z =", exactly))

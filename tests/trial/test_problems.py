@@ -74,7 +74,7 @@ def test_a_study_holds_the_trial_whole_and_its_bundle_reproduces(write, command,
         }
     )
     again = ssd_core.solve(reworded, 3000, study=study.path, workers=1, progress=False)
-    assert again._store.simulations == study._store.simulations == 5000
+    assert again._store.simulations == study._store.simulations == 6000
 
     (tmp_path / "data" / "pilot.csv").unlink()
     assert command("report", study.path, "--out", tmp_path / "report").code == 0

@@ -322,7 +322,7 @@ def test_an_inflated_type_1_error_is_flagged_and_one_click_constrains_it(show, t
     )
     store = Store(study.path)
     app = show(store, "answer")
-    assert "Type I error inflated" in words(app)
+    assert "Confirmed, but the type I error is inflated" in words(app)
     assert "at_most" not in words(app).replace(
         "\\", ""
     )  # the button takes the place of a problem file's lines

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ssd_core.inputs.wording import amount, counted, limit_text, number, percent
 from ssd_core.problem.effect import power_name
+from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Table, gap
@@ -18,11 +19,12 @@ from ssd_core.report.prose.phrases import listed, lowered, plain
 from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.provenance import provenance
+from ssd_core.report.type_1_error import error_name, error_place
 from ssd_core.report.verdict import answer_at, is_searched
 from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import IMPORTED
 from ssd_core.study.answers import Answer
-from ssd_core.study.confirmation import Confirmation, Measured
+from ssd_core.study.confirmation import Confirmation, Measured, measured_tally
 from ssd_core.study.external.bundle import versions
 from ssd_core.study.messages import changes
 from ssd_core.study.results import Results
@@ -88,7 +90,9 @@ def _nulls(problem: Problem) -> str:
     sentences = []
     for name in null_hypotheses(problem):
         under = "the null hypothesis" if name == "null" else f"the hypothesis '{plain(name)}'"
-        if problem.given(name).get(UNDER_NULL):
+        if isinstance(named := problem.given(name).get(UNDER_NULL), str):
+            sentences.append(f"Under {under}, the comparisons that are null are: {plain(named)}.")
+        elif named:
             sentences.append(f"Under {under}, every tested effect is nil, or at the margin if there is one.")
         elif values := problem.spec.hypotheses[name]:
             sentences.append(f"Under {under}, trials are simulated with {values_phrase(problem, values)}.")
@@ -126,10 +130,11 @@ def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
 def _characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
     problem = confirmation.problem
 
-    def row(label: str, hypothesis: str, measured: Measured, level: str, verdict: str) -> list[str]:
+    def row(
+        label: str, made: Estimate | Tally | None, measured: Measured, level: str, verdict: str
+    ) -> list[str]:
         estimate, low, high = (amount(each, measured.is_rate) for each in measured[:3])
         error = f"{measured.standard_error:.2%}" if measured.is_rate else number(measured.standard_error, 2)
-        made = confirmation.estimates.get(hypothesis)
         counts = f"{made.simulations:,} ({made.failures:,})" if made else "0"
         return [label, estimate, f"{low} to {high} ({level})", error, counts, verdict]
 
@@ -144,14 +149,28 @@ def _characteristics_table(confirmation: Confirmation) -> pd.DataFrame:
             where = values_phrase(problem, worst.values)
             label += f", at worst ({where})" if confirmation.is_worst_known(name) else f", at {where}"
         hypothesis = worst.hypothesis if worst else problem.quantity(measure).hypothesis
-        rows.append(row(label, hypothesis, measured, confidence_level(problem, name), verdict))
+        rows.append(
+            row(
+                label,
+                confirmation.estimates.get(hypothesis),
+                measured,
+                confidence_level(problem, name),
+                verdict,
+            )
+        )
+    quoted = confirmation.errors.quoted()
+    for rate in quoted:
+        name, tally = error_name(rate, quoted), rate.tally
+        label = ", ".join(filter(None, [f"{name[0].upper()}{name[1:]}", error_place(rate)]))
+        rows.append(row(label, tally, measured_tally(tally), "95%", ""))
+    errors = {(case.output, case.hypothesis) for case in confirmation.errors.cases}
     for (output, hypothesis), measured in confirmation.unconstrained().items():
+        if (output, hypothesis) in errors and measured.is_rate:
+            continue
         label = f"{'Rate' if measured.is_rate else 'Mean'} of {plain(output)}, under {plain(hypothesis)}"
         if output == problem.simulated[power_name(problem)].output and measured.is_rate:
             label = f"Chance of success, under {plain(hypothesis)}"
-            if null_hypotheses(problem) == [hypothesis]:
-                label = "Type I error"
-        rows.append(row(label, hypothesis, measured, "95%", ""))
+        rows.append(row(label, confirmation.estimates[hypothesis], measured, "95%", ""))
     headings = ["Quantity", "Estimate", "Interval", "Monte Carlo SE", "Simulations (failed)", "Requirement"]
     return pd.DataFrame(rows, columns=headings)
 

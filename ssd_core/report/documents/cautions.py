@@ -10,21 +10,26 @@ from ssd_core.report.prose.phrases import listed
 from ssd_core.report.verdict import status_at
 from ssd_core.study.results import Results
 
-_FLAGGED_KINDS = ("same_hypotheses", "corrected", "corrected_built_in", "assurance_ceiling", "set_again")
+_FLAGGED_KINDS = (
+    "same_hypotheses",
+    "displaced_null",
+    "corrected",
+    "corrected_built_in",
+    "assurance_ceiling",
+    "set_again",
+)
 
 
 def cautions(results: Results, design: Design) -> Iterator[str]:
     yield from (flag(f"DO NOT USE these figures yet. {each}") for each in results.validity_warnings)
     if doubt := _doubt(results, design):
         yield flag(doubt)
-    for each in results.inflations:
-        if each.design == design:
-            yield flag(
-                f"the type I error is inflated: it is {with_interval(each.interval, True)}, "
-                f"against a nominal "
-                f"{percent(each.level)}, so power at that level is lower than is shown. Constrain the type I "
-                "error, or lower the level"
-            )
+    if worst := next((each for each in results.inflations if each.design == design), None):
+        rate = f"{with_interval(worst.interval, True)} {worst.case.where}".strip()
+        yield flag(
+            f"the {worst.name} is inflated: it is {rate}, against a nominal {percent(worst.level)}, "
+            "so power at that level is lower than is shown. Constrain the type I error, or lower the level"
+        )
     yield from (flag(each.text) for each in results.warnings if each.kind in _FLAGGED_KINDS)
 
 

@@ -23,7 +23,8 @@ _COLUMN_NOTES = {
     "NAME, NAME_low, NAME_high": "The search's estimate and limits, each one-sided at the stated confidence.",
     "NAME_confirmed, _low, _high": "From fresh simulations of that design alone, independent of the search.",
     "simulations, failures": "Made by the search at that very design. The surrogate also learns from others.",
-    "status": "confirmed, inconclusive or fails after fresh simulations; otherwise surrogate only.",
+    "status": "confirmed, inconclusive or fails after fresh simulations; otherwise surrogate only. "
+    "It also says if the type I error is inflated.",
 }
 
 

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from ssd_core.inputs.wording import amount, limit_text, percent
 from ssd_core.problem.effect import power_name
 from ssd_core.problem.estimates import Estimate
-from ssd_core.problem.hypotheses import nominal_level, null_hypotheses
+from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Problem
+from ssd_core.problem.stated_nulls import displaced_nulls
 from ssd_core.report.described import alternative
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import label_of, range_phrase
 from ssd_core.report.prose.phrases import bracketed, listed, plain, whole
 from ssd_core.report.prose.words import Words
+from ssd_core.report.type_1_error import error_name
 from ssd_core.search.observations import Aim
-from ssd_core.study.confirmation import Confirmation, Measured
+from ssd_core.study.confirmation import Confirmation, Measured, measured_tally
+from ssd_core.study.diagnostics.type_1_error import ErrorRate
 
 _STOPPING_OUTPUTS = ("recruited", "stopped_early", "events", "duration")
 
@@ -73,10 +76,14 @@ def _power(confirmation: Confirmation, name: str, words: Words | None) -> str:
     )
 
 
+def _sound_nulls(problem: Problem) -> list[str]:
+    return [name for name in null_hypotheses(problem) if name not in displaced_nulls(problem)]
+
+
 def _is_type_1_error(problem: Problem, name: str, power: str | None) -> bool:
     output, hypothesis = problem.quantity(problem.simulated[name])
     is_success = output == (problem.simulated[power].output if power else "reject")
-    return is_success and hypothesis in null_hypotheses(problem) and not problem.range_of(name)
+    return is_success and hypothesis in _sound_nulls(problem) and not problem.range_of(name)
 
 
 def _is_said_elsewhere(problem: Problem, name: str, power: str | None, words: Words | None) -> bool:
@@ -89,34 +96,48 @@ def _is_said_elsewhere(problem: Problem, name: str, power: str | None, words: Wo
 
 
 def _type_1_errors(confirmation: Confirmation, power: str | None, words: Words | None) -> Iterator[str]:
-    problem = confirmation.problem
-    output = (problem.simulated[power].output if power else None) or "reject"
-    found = {
-        hypothesis: (measured, "95%", "")
-        for (each, hypothesis), measured in confirmation.unconstrained().items()
-        if each == output and hypothesis in null_hypotheses(problem)
-    }
-    for name, constraint in problem.simulated_constraints.items():
-        if _is_type_1_error(problem, name, power) and confirmation.worst_case(name):
-            limit = _requirement(problem, name, is_rate=True)
-            found[problem.quantity(constraint).hypothesis] = (
-                confirmation.measured(name),
-                confidence_level(problem, name),
-                limit,
-            )
-    for hypothesis, (measured, level, limit) in found.items():
-        under = "the null hypothesis" if len(found) == 1 else f"the hypothesis '{plain(hypothesis)}'"
-        nominal = nominal_level(problem, confirmation.design, output, hypothesis)
-        if nominal and words and words.two_sided_level == 2 * nominal and not limit:
-            limit = f"nominally {percent(nominal)}, as only benefit counts"
-        yield (
-            f"In {confirmation.estimates[hypothesis].simulations:,} trials simulated under "
-            f"{under}, the type I "
-            f"error was "
-            f"{amount(measured.estimate, True)}{bracketed(f'{level} interval {_interval(measured)}', limit)}."
+    problem, quoted = confirmation.problem, confirmation.errors.quoted()
+    constrained = [
+        name
+        for name in problem.simulated_constraints
+        if _is_type_1_error(problem, name, power) and confirmation.worst_case(name)
+    ]
+    for name in constrained:
+        hypothesis, measured = (
+            problem.quantity(problem.simulated[name]).hypothesis,
+            confirmation.measured(name),
         )
-    if power and not found:
+        is_only = len(constrained) + len(quoted) == 1
+        under = "the null hypothesis" if is_only else f"the hypothesis '{plain(hypothesis)}'"
+        interval = f"{confidence_level(problem, name)} interval {_interval(measured)}"
+        yield (
+            f"In {confirmation.estimates[hypothesis].simulations:,} trials simulated under {under}, the "
+            f"type I error was {amount(measured.estimate, True)}"
+            f"{bracketed(interval, _requirement(problem, name, is_rate=True))}."
+        )
+    yield from (_unconstrained_error(rate, quoted, words) for rate in quoted)
+    if power and not constrained and not quoted:
         yield "The type I error was not estimated."
+
+
+def _unconstrained_error(rate: ErrorRate, quoted: list[ErrorRate], words: Words | None) -> str:
+    case, measured = rate.case, measured_tally(rate.tally)
+    under = "the null hypothesis"
+    if rate.is_worst_of_several:
+        under = f"the least favourable null hypothesis{bracketed(case.where)}"
+    elif case.where.startswith("under "):
+        under = f"the hypothesis {plain(case.where.removeprefix('under '))}"
+    elif case.where:
+        under += f" {case.where}"
+    elif words and words.comparisons:
+        under = "the global null hypothesis"
+    is_halved = case.level and words and words.two_sided_level == 2 * case.level
+    nominal = f"nominally {percent(case.level or 0)}, as only benefit counts" if is_halved else ""
+    return (
+        f"In {rate.tally.simulations:,} trials simulated under {under}, the {error_name(rate, quoted)} was "
+        f"{amount(measured.estimate, True)}{bracketed(f'95% interval {_interval(measured)}', nominal)}"
+        f"{f'; {rate.caveat}' if rate.caveat else ''}."
+    )
 
 
 def _other(confirmation: Confirmation, name: str) -> str:
@@ -137,7 +158,7 @@ def _course_of_trial(confirmation: Confirmation, estimate: Estimate, words: Word
     if own := [f"{means[key]:.1%} for {name}" for key, name in words.comparisons.items() if key in means]:
         yield f"Taken singly, the chance of success is {listed(own)}."
     if words.may_stop and "recruited" in means:
-        nulls = [each for each in null_hypotheses(confirmation.problem) if each in confirmation.estimates]
+        nulls = [each for each in _sound_nulls(confirmation.problem) if each in confirmation.estimates]
         yield f"If the effect is as assumed, {_stopping(means, words)}."
         if nulls and "recruited" in (under_null := _means(confirmation.estimates[nulls[0]])):
             yield f"Under the null hypothesis, {_stopping(under_null, words)}."

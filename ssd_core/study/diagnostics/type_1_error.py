@@ -1,72 +1,202 @@
-"""Whether a design rejects the null hypothesis more often than its stated level allows."""
+"""A design's type I error where it is greatest, and whether that is more than its level allows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
+from typing import Any
 
-from ssd_core.problem.estimates import Estimate, Tally
-from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses, repeated_hypotheses
-from ssd_core.problem.model import Design, Problem, Quantity
+from ssd_core.problem.estimates import Tally
+from ssd_core.problem.hypotheses import level_argument
+from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.null_cases import FAMILY_WISE, NullCase, covers_ranges, null_cases
+from ssd_core.scripts.simulator import UNDER_NULL
+from ssd_core.simulation.batches import CONFIRMATION, SCREENING
+from ssd_core.study.ledger import Ledger, pool_batches
 from ssd_core.study.storage.store import Store, problem_of
 
+FEWEST_TO_QUOTE = 2000  # the 95% interval of a rate of 5% is then within a percentage point of it
 _FALSE_ALARMS = 0.025  # the chance of calling any of a study's sound designs inflated
 _TOLERANCE = 1.1  # an excess of under a tenth is usual for an approximate test
+_BEYOND_DOUBT = 0.999
+_FAR_BELOW = 0.2  # of the level: even an exact test of a small sample seldom uses less
 
 
 @dataclass(frozen=True)
-class Inflation:
+class ErrorRate:
     design: Design
-    quantity: Quantity
-    level: float
-    interval: tuple[float, float, float]  # the estimate, with its exact 95% limits
+    case: NullCase
+    tally: Tally
+    caveat: str = ""  # why the error may be greater elsewhere
+    is_worst_of_several: bool = False
+
+    @property
+    def name(self) -> str:
+        return "family-wise type I error" if self.case.output == FAMILY_WISE else "type I error"
+
+    @property
+    def level(self) -> float:
+        """0 if none is claimed."""
+        return self.case.level or 0
+
+    @property
+    def interval(self) -> tuple[float, float, float]:
+        """The estimate, with its exact 95% limits."""
+        return self.tally.interval(True, 1, 0.975)
+
+    @property
+    def excess(self) -> float:
+        """As a multiple of its level."""
+        return self.interval[0] / self.case.level if self.case.level else 0
+
+    def exceeds(self, confidence: float) -> bool:
+        return self.excess > _TOLERANCE and self.tally.interval(True, 1, confidence)[1] > (
+            self.case.level or 1
+        )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it looks too high, though chance could explain that."""
+        low = self.tally.interval(True, 1, _BEYOND_DOUBT)[1]
+        return self.excess > _TOLERANCE and low <= _TOLERANCE * (self.level)
+
+    @property
+    def is_far_below_level(self) -> bool:
+        return self.interval[2] < _FAR_BELOW * (self.level)
 
 
-def unchecked_type_1_errors(problem: Problem) -> list[Quantity]:
-    """The rejection rates under a null hypothesis on which the problem sets no constraint."""
-    nulls = [name for name in null_hypotheses(problem) if name not in repeated_hypotheses(problem)]
-    constraints = problem.simulated_constraints.values()
-    outputs = dict.fromkeys(each.output or "" for each in constraints if each.direction > 0)
-    limited = {problem.quantity(each) for each in constraints if each.direction < 0}
-    return [Quantity(output, null) for null in nulls for output in outputs if (output, null) not in limited]
+class TypeIErrors:
+    """Of one design. Screening picks out the worst cases; only fresh simulations of those are quoted."""
+
+    def __init__(self, ledger: Ledger, design: Design) -> None:
+        self._ledger, self._problem, self.design = ledger, ledger.problem, design
+
+    @cached_property
+    def cases(self) -> list[NullCase]:
+        return null_cases(self._problem, self.design)
+
+    @property
+    def stated(self) -> list[NullCase]:
+        """Those that the problem states; failing that, the first."""
+        return [case for case in self.cases if not case.changes] or self.cases[:1]
+
+    @property
+    def rivals(self) -> list[NullCase]:
+        """Those of which it is not known beforehand whether they are the worst."""
+        groups = self._by_output().values()
+        return [
+            case
+            for cases in groups
+            if len(cases) > 1 and any(each.changes for each in cases)
+            for case in cases
+        ]
+
+    def chosen(self) -> list[NullCase]:
+        """For each output: the case with the highest rate in screening, and that with the most excess."""
+        chosen = [case for case in self.cases if case not in self.rivals]
+        for cases in self._by_output().values():
+            if screened := self._rates(cases, SCREENING):
+                furthest = max(screened, key=lambda each: each.excess)
+                chosen += [
+                    _highest(screened).case,
+                    *([furthest.case] if furthest.excess > _TOLERANCE else []),
+                ]
+        return chosen or self.stated
+
+    def rates(self) -> list[ErrorRate]:
+        """Wherever it has been simulated afresh."""
+        return self._rates(self.cases, CONFIRMATION)
+
+    def quoted(self) -> list[ErrorRate]:
+        """For each output, the worst case; or each null hypothesis, where all are stated ones."""
+        quoted = []
+        for cases in self._by_output().values():
+            rates = [
+                each for each in self._rates(cases, CONFIRMATION) if each.tally.simulations >= FEWEST_TO_QUOTE
+            ]
+            if rates and cases[0] in self.rivals:
+                quoted.append(self._worst(cases, rates))
+            else:
+                quoted += [self._with_caveat(each) for each in rates]
+        return _distinct(quoted)
+
+    def _worst(self, cases: list[NullCase], rates: list[ErrorRate]) -> ErrorRate:
+        screened = self._rates(cases, SCREENING)
+        picked = [
+            each for each in rates if len(screened) == len(cases) and each.case == _highest(screened).case
+        ]
+        worst = _highest([each for each in rates if each.exceeds(0.975)] + picked or rates)
+        caveat = (
+            "" if picked else "it may be greater under other null hypotheses or values, not yet simulated"
+        )
+        return ErrorRate(self.design, worst.case, worst.tally, caveat, bool(picked))
+
+    def _with_caveat(self, rate: ErrorRate) -> ErrorRate:
+        if covers_ranges(self._problem, rate.case.hypothesis):
+            return rate
+        caveat = "this is at the assumed values only, as the null may not hold across the range"
+        return ErrorRate(self.design, rate.case, rate.tally, caveat)
+
+    def _by_output(self) -> dict[str, list[NullCase]]:
+        outputs = dict.fromkeys(case.output for case in self.cases)
+        return {output: [case for case in self.cases if case.output == output] for output in outputs}
+
+    def _rates(self, cases: Iterable[NullCase], source: str) -> list[ErrorRate]:
+        rates = []
+        for case in cases:
+            arguments = self._problem.arguments(self.design, case.hypothesis, case.changes)
+            if batches := self._ledger.batches(arguments, source):
+                tally = pool_batches(self._problem, self.design, case.hypothesis, batches).tally(case.output)
+                rates += [ErrorRate(self.design, case, tally)] if tally.count and tally.binary else []
+        return rates
 
 
-def inflations(problem: Problem, simulated: Mapping[Design, Mapping[str, Estimate]]) -> list[Inflation]:
-    """From each design's own estimates, by hypothesis. The worst comes first."""
-    comparisons, found = len(simulated) * len(unchecked_type_1_errors(problem)), []
-    for design, estimates in simulated.items():
-        for quantity, tally, level in _with_levels(problem, design, estimates):
-            rate, low, _ = tally.interval(True, 1, 1 - _FALSE_ALARMS / comparisons)
-            if low > level and rate > _TOLERANCE * level:
-                found.append(Inflation(design, quantity, level, tally.interval(True, 1, 0.975)))
-    return sorted(found, key=lambda each: -each.interval[0] / each.level)
+def inflations(errors: Iterable[TypeIErrors]) -> list[ErrorRate]:
+    """Among these designs' fresh simulations. The worst comes first."""
+    judged = _distinct([rate for each in errors for rate in each.rates() if rate.case.level])
+    found = [each for each in judged if each.exceeds(1 - _FALSE_ALARMS / len(judged))]
+    return sorted(found, key=lambda each: -each.excess)
 
 
-def inflation_in_doubt(problem: Problem, design: Design, estimates: Mapping[str, Estimate]) -> list[str]:
-    """The hypotheses under which the error looks too high, though chance could explain that."""
-    doubtful = []
-    for quantity, tally, level in _with_levels(problem, design, estimates):
-        rate, low, _ = tally.interval(True, 1, 0.975)
-        if low <= _TOLERANCE * level < rate:
-            doubtful.append(quantity.hypothesis)
-    return doubtful
+def _highest(rates: Sequence[ErrorRate]) -> ErrorRate:
+    return max(rates, key=lambda each: each.interval[0])
 
 
-def _with_levels(
-    problem: Problem, design: Design, estimates: Mapping[str, Estimate]
-) -> Iterator[tuple[Quantity, Tally, float]]:
-    for quantity in unchecked_type_1_errors(problem):
-        if quantity.hypothesis in estimates:
-            tally = estimates[quantity.hypothesis].tally(quantity.output)
-            level = nominal_level(problem, design, *quantity)
-            if level is not None and tally.binary:
-                yield quantity, tally, level
+def _distinct(rates: Sequence[ErrorRate]) -> list[ErrorRate]:
+    """Where any rejection is success, the family-wise error is the same figure again."""
+    first: dict[tuple[object, ...], ErrorRate] = {}
+    for each in rates:
+        first.setdefault((each.design, each.case.hypothesis, repr(each.case.changes), each.tally), each)
+    return list(first.values())
 
 
-def constrain_type_1_error(store: Store, inflation: Inflation) -> None:
+def constraint_for(problem: Problem, case: NullCase) -> tuple[dict[str, Any], dict[str, Any]]:
+    """One that holds this error to its level, and the values of its hypothesis if that must be added."""
+    hypothesis, values = case.hypothesis, {}
+    if case.changes.get(UNDER_NULL) not in (None, problem.given(hypothesis).get(UNDER_NULL)):
+        values = problem.spec.hypotheses.get(hypothesis, {}) | {UNDER_NULL: case.changes[UNDER_NULL]}
+        hypothesis = next(name for at in count(2) if (name := f"null_{at}") not in problem.hypotheses)
+    constraint: dict[str, Any] = {"output": case.output, "hypothesis": hypothesis, "at_most": case.level}
+    ranges = {key: ends for name in problem.simulated for key, ends in problem.range_of(name).items()}
+    if over := {key: list(ranges[key]) for key in case.point}:
+        constraint["over"] = over
+    return constraint, values
+
+
+def constraint_name(problem: Problem) -> str:
+    names = (f"type_1_error_{at}".removesuffix("_1") for at in count(1))
+    return next(name for name in names if name not in problem.spec.constraints)
+
+
+def constrain_type_1_error(store: Store, inflation: ErrorRate) -> None:
     """Revise the problem to hold the error to its level, testing at a lower one where that is possible."""
     problem, draft = store.problem, store.draft
-    table, (output, hypothesis) = problem.spec.as_table(), inflation.quantity
-    limit = {"output": output, "hypothesis": hypothesis, "at_most": inflation.level, "label": "Type I error"}
-    table["constraints"][f"type_1_error_{hypothesis}".removesuffix("_null")[:60]] = limit
+    table, (constraint, values) = problem.spec.as_table(), constraint_for(problem, inflation.case)
+    if values:
+        table["hypotheses"] = table.get("hypotheses", problem.hypotheses) | {constraint["hypothesis"]: values}
+    table["constraints"][constraint_name(problem)] = constraint | {
+        "label": f"{inflation.name[0].upper()}{inflation.name[1:]}"
+    }
     name = level_argument(problem)
     if name in problem.assumptions and not any(name in values for values in problem.hypotheses.values()):
         level = problem.assumptions[name]

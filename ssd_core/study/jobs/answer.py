@@ -21,11 +21,12 @@ from ssd_core.search.remedies import remedies
 from ssd_core.search.simulations import Simulations
 from ssd_core.search.space import Space
 from ssd_core.study.answers import Answer, Question, answers, problem_key, save_answer
-from ssd_core.study.diagnostics.type_1_error import inflation_in_doubt
+from ssd_core.study.diagnostics.type_1_error import FEWEST_TO_QUOTE
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.sizes import measured_sizes
 from ssd_core.study.jobs.stress import grid_runs
+from ssd_core.study.jobs.type_1_error import ErrorSimulations
 from ssd_core.study.narrowed import narrowed
 from ssd_core.study.power_curve import power_curve
 from ssd_core.study.storage.lock import Ending
@@ -73,7 +74,7 @@ class Answering:
 
     def _settle(self, problem: Problem, simulations: Simulations) -> list[str]:
         question = self._question
-        budget = question.budget and max(int((question.budget - self._spent) * self._share_for_settling()), 1)
+        budget = question.budget and self._budget_for_settling(question.budget - self._spent)
         settling = Settling(problem, simulations, self.answer.seed, question.precision, budget)
         self._planned = self._spent + settling.planned
         for _ in settling.steps():
@@ -141,8 +142,10 @@ class Answering:
         simulations = self._simulations(unplaced.sought(assumed, assumed), "null")
         return effect_of(problem, name, measured_null(unplaced, simulations))
 
-    def _share_for_settling(self) -> float:
-        return 0.95 if self._unsearched() else 1.0
+    def _budget_for_settling(self, left: int) -> int:
+        """Enough to quote a type I error is kept back, unless that is over a quarter."""
+        kept = max(left // 20, FEWEST_TO_QUOTE if left >= 4 * FEWEST_TO_QUOTE else 0)
+        return max(left - kept if self._unsearched() else left, 1)
 
     def _unsearched(self) -> list[str]:
         problem = self._problem
@@ -224,9 +227,9 @@ class Answering:
         }
         scale = min(left / max(sum(sizes.values()), 1), 1)
         wanted = {name: int(scale * size) for name, size in sizes.items() if scale * size >= 1}
-        doubtful = inflation_in_doubt(problem, design, simulations.test(design, wanted))
-        if doubtful and largest * len(doubtful) <= left - simulations.spent:
-            simulations.test(design, dict.fromkeys(doubtful, largest))
+        simulations.test(design, wanted)
+        errors = ErrorSimulations(self._runner, design, left - simulations.spent, wanted)
+        errors.run(max(int(largest * _OTHER_HYPOTHESES), FEWEST_TO_QUOTE), largest)
 
     def _show_progress(self, spent: int) -> None:
         runner = self._runner

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.inputs.wording import number
-from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice, advise, p_value_warnings
 from ssd_core.search.methods.fixed import Fixed
@@ -24,11 +23,12 @@ from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import flat_power
 from ssd_core.study.diagnostics.probe import Probe, is_users_code, last_probe
 from ssd_core.study.diagnostics.trial_cautions import trial_cautions
-from ssd_core.study.diagnostics.type_1_error import inflations, unchecked_type_1_errors
+from ssd_core.study.diagnostics.type_1_error import TypeIErrors
 from ssd_core.study.diagnostics.validity import doubts, impossible_limits, lesser_findings
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.probe import probe, surveyed_designs
 from ssd_core.study.jobs.runner import Runner
+from ssd_core.study.jobs.type_1_error import ErrorSimulations, enough_to_quote
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage.lock import Ending
@@ -46,6 +46,7 @@ class Check:
     ledger: Ledger
     probe: Probe | None
     warnings: list[Advice]
+    errors: TypeIErrors
 
 
 def simulate_once(problem: Problem, runs: Sequence[Run], machine: Machine, progress: bool) -> Ledger:
@@ -72,17 +73,12 @@ def check_design(
     problem: Problem, design: Design, simulations: int, settings: Settings, machine: Machine
 ) -> Check:
     runs = [Run(design, hypothesis, REQUESTED, 0, simulations) for hypothesis in problem.judged_hypotheses]
-    nulls = {
-        each.hypothesis: None
-        for each in unchecked_type_1_errors(problem)
-        if each.hypothesis not in problem.searched_hypotheses and nominal_level(problem, design, *each)
-    }
-    runs += [Run(design, null, REQUESTED, 0, min(simulations, _MOST_UNDER_THE_NULL)) for null in nulls]
     survey = Ledger(problem)
 
     def work(runner: Runner) -> Ending:
         probe(runner.store, problem, runner.simulate_aside, simulations)
         batches = runner.simulate(runs)
+        ErrorSimulations(runner, design).run(enough_to_quote(problem, min(simulations, _MOST_UNDER_THE_NULL)))
         if is_users_code(problem):
             survey.add(runner.simulate_aside(_survey(problem, batches)))
         return Ending(reason="done")
@@ -101,7 +97,8 @@ def check_design(
         columns |= worst_case_columns(problem, name, [direct.worst_case(name)])
     table = pd.DataFrame(columns | count_columns(list(estimates.values()), [design]))
     survey.add(ledger.everything)
-    return Check(table, ledger, probed, _warnings(ledger, survey, probed, design))
+    errors = TypeIErrors(ledger, design)
+    return Check(table, ledger, probed, _warnings(ledger, survey, probed, errors), errors)
 
 
 def _survey(problem: Problem, checked: Sequence[Batch]) -> list[Task]:
@@ -117,19 +114,18 @@ def _survey(problem: Problem, checked: Sequence[Batch]) -> list[Task]:
     ]
 
 
-def _warnings(ledger: Ledger, survey: Ledger, probed: Probe | None, design: Design) -> list[Advice]:
+def _warnings(ledger: Ledger, survey: Ledger, probed: Probe | None, errors: TypeIErrors) -> list[Advice]:
     """The doubts that a search would raise, and then what this design's simulations show to be wrong."""
     problem, estimates = ledger.problem, survey.estimates()
     model = Fixed().fit(problem, estimates)
     found = doubts(survey, probed) or list(p_value_warnings(model) if model.ready else [])
     if not found and model.ready and len({each.design for each in estimates}) > 1:
-        advice = advise(model, np.zeros((0, len(design))), estimates)
+        advice = advise(model, np.zeros((0, len(errors.design))), estimates)
         found = [each for each in advice if each.kind == "falling_power"]
-    inflated = inflations(problem, {design: {each.hypothesis: each for each in ledger.estimates()}})
     return [
         *(found or flat_power(problem, estimates)),
-        *design_warnings(ledger, inflated),
-        *trial_cautions(problem, design),
+        *design_warnings(ledger, [errors]),
+        *trial_cautions(problem, errors.design),
         *lesser_findings(probed),
     ]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from ssd_core.problem.model import Design
 from ssd_core.simulation.batches import CONFIRMATION, REQUESTED
 from ssd_core.study.jobs.runner import Runner
+from ssd_core.study.jobs.type_1_error import ErrorSimulations, enough_to_quote
 from ssd_core.study.results import Results
 from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.records import Run
@@ -25,7 +26,9 @@ def confirm(
             runs[repr(sorted(arguments.items()))] = Run(
                 design, hypothesis, CONFIRMATION, 0, simulations, done
             )
-    runner.simulate(list(runs.values()))
+    runner.ledger.add(runner.simulate(list(runs.values())))
+    for design in [] if hypotheses else designs:
+        ErrorSimulations(runner, design).run(enough_to_quote(problem, simulations))
     return Ending(reason="done")
 
 

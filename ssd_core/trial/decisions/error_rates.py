@@ -32,7 +32,7 @@ def least_favourable(family: Family) -> list[Null]:
         needed = [everything]  # the other comparisons do not bear on success
     wanted = [(held, SUCCESS) for held in needed]
     if claims_family_wise(family):
-        singles = _distinct(family) if family.multiplicity in _PASSES_LEVEL_ON else []
+        singles = list(_distinct(family)) if family.multiplicity in _PASSES_LEVEL_ON else []
         wanted = [(everything, ANY_REJECTED), *wanted, *((held, ANY_REJECTED) for held in singles)]
     outputs: dict[bool | str, dict[str, None]] = {}
     for held, output in _by_turns(family, wanted):

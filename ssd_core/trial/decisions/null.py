@@ -64,7 +64,7 @@ def _of_tests(reader: Reader, tests: list[Criterion], model: OutcomeModel, side:
 
 def _multiples(reader: Reader, weights: np.ndarray) -> np.ndarray:
     """Of the margin, for each arm: so that every comparison is at it, or else at it or within its null."""
-    treated = 1.0 * ((weights > 0).any(axis=0) & (weights >= 0).all(axis=0))
+    treated = np.where((weights > 0).any(axis=0) & (weights >= 0).all(axis=0), 1.0, 0.0)
     if np.allclose(weights @ treated, 1):
         return treated
     ones = np.ones(len(weights))

@@ -21,16 +21,23 @@ BADGES: dict[answer_card.Standing, str] = {
     "fails": ":red-badge[:material/close: Misses the target]",
     "doubtful": ":red-badge[:material/warning: Not to be relied on]",
 }
-INFLATED = ":red-badge[:material/warning: Type I error inflated]"
+_INFLATED = ":red-badge[:material/warning: Type I error inflated]"
+_CONFIRMED_BUT_INFLATED = ":red-badge[:material/warning: Confirmed, but the type I error is inflated]"
 UNCHECKED = ":orange-badge[:material/help: Not yet checked by fresh simulations]"
 _PROVISIONAL = ":blue-badge[:material/hourglass_top: Provisional]"
 
 
+def badge_of(results: Results, design: Design, standing: answer_card.Standing) -> str:
+    if not results.is_inflated(design):
+        return BADGES[standing]
+    return _CONFIRMED_BUT_INFLATED if standing == "confirmed" else f"{BADGES[standing]} {_INFLATED}"
+
+
 def headline(viewer: Viewer, results: Results, answer: Answer, design: Design) -> None:
     is_running = activity.is_answering()
-    badge = _PROVISIONAL if is_running else BADGES[answer_card.standing_of(results, answer)]
-    if any(each.design == design for each in results.inflations):
-        badge += f" {INFLATED}"
+    badge = (
+        _PROVISIONAL if is_running else badge_of(results, design, answer_card.standing_of(results, answer))
+    )
     is_point = goal_of(viewer.store).find == "trade_off"
     size = answer_card.size_text(results.problem, design)
     text = size if is_point else answer_card.headline(results, answer, design)

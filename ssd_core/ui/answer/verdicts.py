@@ -9,7 +9,7 @@ from ssd_core.study.confirmation import simulations_for
 from ssd_core.study.jobs.background import Request
 from ssd_core.study.results import Results
 from ssd_core.ui import activity, events
-from ssd_core.ui.answer.card import BADGES, INFLATED
+from ssd_core.ui.answer.card import badge_of
 from ssd_core.ui.answer.other_results import import_form
 from ssd_core.ui.forms.fields import row
 from ssd_core.ui.text import plain
@@ -51,9 +51,7 @@ def checking_form(viewer: Viewer, results: Results) -> None:
 def _verdict(viewer: Viewer, results: Results, design: Design) -> None:
     problem, confirmation = results.problem, results.confirmations[design]
     standing = answer_card.standing_of_design(results, design)
-    badge = BADGES[standing] if not activity.job() else ""
-    if any(each.design == design for each in results.inflations):
-        badge += f" {INFLATED}"
+    badge = badge_of(results, design, standing) if not activity.job() else ""
     st.markdown(
         f"**{plain(problem.describe(design))}** {badge} {'' if activity.job() else _ADVICE.get(standing, '')}"
     )
