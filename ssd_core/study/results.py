@@ -1,6 +1,7 @@
 """Everything that is derived from a study's estimates at one moment."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress, pairwise
 
@@ -38,6 +39,7 @@ from ssd_core.study.diagnostics.validity import (
 )
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.next_larger import next_larger
+from ssd_core.study.out_of_reach import with_out_of_reach
 from ssd_core.study.reuse import reuse
 from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
 from ssd_core.study.sensitivity import StressResult, stress_results
@@ -114,7 +116,7 @@ class Results:
 
     @cached_property
     def failed(self) -> list[Design]:
-        return [design for design, each in self.confirmations.items() if each.status == "fails"]
+        return [design for design, each in self._fresh.items() if each.status == "fails"]
 
     @cached_property
     def inflations(self) -> list[ErrorRate]:
@@ -165,7 +167,10 @@ class Results:
             return [Advice("rate_limit", str(mistake))]
         faults = doubts(self.ledger, self.probe)
         faults += [] if self.front else failure_advice(self.problem, self.estimates)
-        return faults or with_flat_power(self.ledger, advise(self._model, self._front, self.estimates))
+        if faults:
+            return faults
+        advice = with_flat_power(self.ledger, advise(self._model, self._front, self.estimates))
+        return with_out_of_reach(self.store, self.problem, advice)
 
     @cached_property
     def probe(self) -> Probe | None:
@@ -178,7 +183,28 @@ class Results:
 
     @cached_property
     def confirmations(self) -> dict[Design, Confirmation]:
+        if not self.problem.has_ranges:
+            return self._fresh
+        return {
+            design: replace(each, expected_worst=self._expected_worst(design))
+            for design, each in self._fresh.items()
+        }
+
+    @cached_property
+    def _fresh(self) -> dict[Design, Confirmation]:
         return confirmations(self.ledger)
+
+    def _expected_worst(self, design: Design) -> dict[str, str]:
+        """By simulations other than the design's confirmation: its answer's, or else the search's."""
+        for each in reversed(self.answers):
+            if (
+                each.expected_worst
+                and not each.question.scenario
+                and each.design == self.problem.named(design)
+            ):
+                return each.expected_worst
+        ranged = [name for name in self.modelled if self.problem.range_of(name)]
+        return {name: self.worst_case(name, design).hypothesis for name in ranged}
 
     @cached_property
     def answers(self) -> list[Answer]:
@@ -253,7 +279,7 @@ class Results:
         return fresh
 
     def _inputs_of_model(self) -> tuple[object, ...]:
-        return self.problem, self.method, self.estimates, [self.confirmations[each] for each in self.failed]
+        return self.problem, self.method, self.estimates, [self._fresh[each] for each in self.failed]
 
     def is_rate(self, name: str) -> bool:
         if name not in self.problem.simulated:
