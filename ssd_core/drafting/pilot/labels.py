@@ -42,7 +42,7 @@ def unified(cells: list[str], column: str, reading: Reading, account: Account) -
             f"{give('keep', others[0])}.",
         )
     shared = Counter(label_of(group[0]) for group in variants.values())
-    names = {}
+    names: dict[str, str] = {}
     for group in variants.values():
         label = label_of(group[0])
         names |= dict.fromkeys(group, label if shared[label] == 1 else f"{label} ({group[0]})")

@@ -93,7 +93,7 @@ class Table:
             sheet, rows={number: row for number, row in sheet.rows.items() if number not in unwanted}
         )
         reasons = sheet.skipped | dict.fromkeys(sorted(unwanted), "as you asked")
-        doubts = {}
+        doubts: dict[int, str] = {}
         for at in outcomes:
             cells = [row[at] for row in sheet.rows.values()]
             sure, possible = summary_rows(sheet, at, decimal_mark(cells, sheet, choices.reading, Account()))
@@ -161,7 +161,7 @@ class Table:
             if each != role and all(self.cells.get(each, [""]))
         ]
         keys, cells = list(zip(self.cells["person"], *others, strict=True)), list(self.cells[role])
-        known = defaultdict(set)
+        known: dict[tuple[str, ...], set[str]] = defaultdict(set)
         for key, cell in zip(keys, cells, strict=True):
             known[key] |= {cell} - {""}
         for at, key in enumerate(keys):

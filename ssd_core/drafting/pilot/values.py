@@ -64,6 +64,10 @@ def leave_out_missing(table: Table) -> None:
             _leave_out(table, role, _third_values(table, role))
         else:
             _read_numbers(table, role)
+    _leave_out_unlabelled(table)
+
+
+def _leave_out_unlabelled(table: Table) -> None:
     for role in (role for role in LABELS if role in table.cells):
         before = len(table.rows)
         _leave_out(table, role, {""})

@@ -20,7 +20,8 @@ def visits_in(table: Table, people: np.ndarray) -> tuple[list[str], str]:
     if "visit" not in table.cells:
         return [""], ""
     order = _order(table)
-    if len(order) > 3 * np.bincount(people).max() and not table.choices.visit_order:
+    are_times = None not in map(rough_number, order) or bool(date_orders(order))
+    if are_times and len(order) > 3 * np.bincount(people).max() and not table.choices.visit_order:
         order = _number_within_people(table, order, people)
     return order, among(table.choices.at, order, "visit") if table.choices.at else _last(table, order)
 
@@ -34,8 +35,8 @@ def _order(table: Table) -> list[str]:
                 f"The order of visits lacks {quoted(absent)}. List them all, the earliest first."
             )
         return order
-    if order := in_time_order(labels):
-        return order
+    if shown := in_time_order(labels):
+        return shown
     if choices.is_wide:
         return _order_of_columns([name for name in table.outcome_names if name in labels])
     if len(labels) > 12 and len(date_orders(labels)) > 1:
