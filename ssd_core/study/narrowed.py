@@ -35,7 +35,9 @@ def _for_scenario(problem: Problem, question: Question) -> Problem:
     """The least size is sought, even outside its bounds. A scenario's value takes the place of a range."""
     size = next(iter(question.sizes or [name for name in problem.parameters if name not in question.fixed]))
     parameter = problem.parameters[size]
-    if parameter.low > 0:
+    # Other counts that are chosen afresh, such as a test's thresholds, suit only the stated bounds.
+    others = [name for name in problem.parameters if name != size and name not in question.fixed]
+    if parameter.low > 0 and not any(map(problem.is_count, others)):
         parameter = parameter.model_copy(update={"find": ["low", "high"] if parameter.is_whole else ["high"]})
     constraints = {
         name: each.model_copy(

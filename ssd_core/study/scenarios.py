@@ -88,6 +88,8 @@ def plan_scenarios(
     if not (sizes := named or sizes_of(problem, design, among)) or not problem.simulated_constraints:
         return Scenarios(test=test, size=None, precision=precision)
     searched = thresholds(problem, [name for name in among if name in problem.free_parameters], sizes)
+    if not named and any(map(problem.is_count, searched)):  # sizes and such thresholds are found together
+        sizes, searched = sizes[:1], [name for name in among if name != sizes[0]]
     return Scenarios(
         test=test,
         size=sizes[0],

@@ -25,7 +25,7 @@ def simulate_batch(rng, size, n, k, effect=0.4, icc=0.05):
         ("survival_sequential", (300, 540), ["n", "events"], []),
         ("size_reestimation", (40, 117), ["n_max"], []),
         ("two_stage", (60, 80, 0), ["n1", "n2"], []),
-        ("simon_two_stage", (13, 30, 3, 12), ["n1", "n2"], ["r1", "r"]),
+        ("simon_two_stage", (13, 30, 3, 12), ["n1"], ["n2", "r1", "r"]),
         ("stepped_wedge", (4, 6, 20), ["k"], []),
         ("time_to_event", (300, 12), ["n"], []),
     ],
