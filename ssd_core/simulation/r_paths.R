@@ -75,6 +75,7 @@ watch_connections <- function() {
   for (name in c("file", "gzfile", "bzfile", "xzfile")) local({
     as_written <- baseenv()[[name]]
     replace_in_base(name, function(description = "", open = "", ...) {
+      if (identical(description, setup$replies)) return(as_written(description, open, ...))  # at every trial
       if (grepl("^[wa]|\\+", open)) {
         description <- to_write(description)
       } else if (nzchar(open) || !(is_path(description) && file.exists(description))) {
