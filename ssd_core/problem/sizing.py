@@ -36,11 +36,19 @@ class Proportional(Problem):
             for rows, rounding in ((nearest, np.round), (down, np.floor), (up, np.ceil)):
                 rows[:, column] = (parameter.low + step * np.maximum(rounding(steps), least)).round(10)
         for other in (down, up):
-            nearest = np.where((~plain.allows(nearest) & plain.allows(other))[:, None], other, nearest)
+            nearest = np.where(
+                (~plain.meets_formulas(nearest) & plain.meets_formulas(other))[:, None], other, nearest
+            )
         return nearest
 
     def named(self, design: Design) -> dict[str, Any]:
         return super().named(tuple(self.whole(np.array([design]))[0].tolist()))
+
+    def allows(self, designs: np.ndarray) -> np.ndarray:
+        return super().allows(self.whole(designs))
+
+    def obstacle(self, design: Design) -> str:
+        return super().obstacle(tuple(self.whole(np.array([design]))[0].tolist()))
 
     def evaluate(self, measure: Measure, designs: np.ndarray) -> np.ndarray:
         return super().evaluate(measure, self.whole(designs))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ssd_core.inputs.wording import number, percent, with_interval
-from ssd_core.problem.model import Problem
+from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.sizing import Proportional
 from ssd_core.search.ceiling import Ceiling, Reading, scaled
 from ssd_core.search.remedies import Remedy, broken_constraints
@@ -53,15 +53,19 @@ def _last_resort(ceiling: Ceiling) -> str:
 def _why_largest(ceiling: Ceiling) -> str:
     if limiting := _limiting(ceiling):
         return f"the largest size within {_constraints(limiting)}"
+    if ceiling.power.problem.obstacle(_next_larger(ceiling)):
+        return "the largest size at which the trial's calendar can be kept"
     return "the largest size that can be tried"
 
 
 def _limiting(ceiling: Ceiling) -> tuple[str, ...]:
-    if ceiling.smaller:
-        return ()
+    return () if ceiling.smaller else broken_constraints(ceiling.power.problem, _next_larger(ceiling))
+
+
+def _next_larger(ceiling: Ceiling) -> Design:
     problem, design = ceiling.power.problem, ceiling.largest.design
     larger = (scaled(problem, design, ceiling.sizes, factor) for factor in (1.02, 1.1, 1.5, 2))
-    return broken_constraints(problem, next((each for each in larger if each != design), design))
+    return next((each for each in larger if each != design), design)
 
 
 def _at(ceiling: Ceiling, reading: Reading) -> str:

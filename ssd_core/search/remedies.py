@@ -58,7 +58,8 @@ def broken_constraints(problem: Problem, design: Design) -> tuple[str, ...]:
     return tuple(
         name
         for name, each in problem.spec.constraints.items()
-        if each.formula and not changed(problem, constraints={name: each}).allows(np.array([design]))[0]
+        if each.formula
+        and not changed(problem, constraints={name: each}).meets_formulas(np.array([design]))[0]
     )
 
 

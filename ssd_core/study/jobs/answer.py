@@ -66,7 +66,9 @@ class Answering:
         if ceiling:
             remarks = [self._explained(ceiling)]
         elif self._question.scenario and not _allows_any(problem):
-            remarks = ["No size meets the formula constraints. Relax a limit, or change what is held."]
+            remarks = [
+                "No size meets the formula constraints and any calendar. Relax a limit, or change what is held."
+            ]
         else:
             remarks = self._settle(problem, simulations)
         self._save(is_finished=True, remarks=remarks)
