@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from ssd_core.inputs.formula import parse_formula
 from ssd_core.inputs.wording import number, percent, with_interval
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.sizing import Proportional
@@ -43,8 +44,16 @@ def _need(ceiling: Ceiling, remedy: Remedy, opening: str) -> str:
 
 
 def _last_resort(ceiling: Ceiling) -> str:
-    if _limiting(ceiling):
-        return "Relax that limit, or lower the target."
+    if limiting := _limiting(ceiling):
+        problem = ceiling.power.problem
+        used = {
+            name
+            for each in limiting
+            for name in parse_formula(problem.spec.constraints[each].formula or "").names
+        }
+        others = [name for name in problem.parameters if name in used and name not in ceiling.sizes]
+        change = f"Change {_listed(others)} or that limit" if others else "Relax that limit"
+        return f"{change} to allow a larger size, or lower the target."
     if ceiling.smaller and ceiling.power.problem.is_averaged(ceiling.power.name):
         return "No size makes up for the worst of the prior. Lower the target, or reconsider the prior."
     return "Lower the target, or reconsider the assumptions and what is held."

@@ -67,7 +67,7 @@ class Answering:
             remarks = [self._explained(ceiling)]
         elif self._question.scenario and not _allows_any(problem):
             remarks = [
-                "No size meets the formula constraints and any calendar. Relax a limit, or change what is held."
+                "No size meets the formula constraints and any calendar. Change them, or what is held."
             ]
         else:
             remarks = self._settle(problem, simulations)
