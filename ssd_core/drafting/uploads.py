@@ -57,18 +57,25 @@ def draft_from(uploads: Mapping[str, bytes], current: Draft | None = None, scrip
     """
     files = unpacked(uploads)
     problems = [name for name in files if name.lower().endswith(".toml")]
-    code = [name for name in files if name.lower().endswith(CODE_SUFFIXES)]
     if len(problems) > 1:
         raise InputError(f"There are several problem files: {', '.join(problems)}. Give one.")
     table = dict(current.table) if current else {}
     for name in problems:
         typed = parse_problem(check_size(files.pop(name), name, MAX_PROBLEM_BYTES), name)
-        if not code and (composed := composed_table(typed, partial(_uploaded, files))):
+        if not _scripts_in(files) and (composed := composed_table(typed, partial(_uploaded, files))):
             filename = composed_simulator(composed["trial"]).filename
             return Draft(filename=filename, table=read_spec(composed).as_table())
         checked = read_spec(typed).as_table()
         table = {key: checked[key] for key in (each.strip().lower() for each in typed) if key in checked}
     wanted = table.get("simulator", "") if problems else ""
+    return _with_simulator(files, current, script, wanted, table)
+
+
+def _with_simulator(
+    files: dict[str, bytes], current: Draft | None, script: str, wanted: str, table: dict[str, Any]
+) -> Draft:
+    """`wanted` is the simulator that an uploaded problem file names."""
+    code = _scripts_in(files)
     if not code and wanted.lower() == EXTERNAL:
         return Draft(filename=EXTERNAL, table=table)
     if not code and (ours := library().get(wanted.lower())):
@@ -83,13 +90,17 @@ def draft_from(uploads: Mapping[str, bytes], current: Draft | None = None, scrip
     raise InputError("Give a simulator (.py, .R, .Rmd, .qmd or .ipynb), a problem file (.toml), or both.")
 
 
+def _scripts_in(files: Mapping[str, bytes]) -> list[str]:
+    return [name for name in files if name.lower().endswith(CODE_SUFFIXES)]
+
+
 def _with_code(
     files: Mapping[str, bytes], current: Draft | None, wanted: str, table: dict[str, Any]
 ) -> Draft:
     kept = {name: source.encode() for name, source in current.helpers} if current else {}
     kept |= {each.name: each.content() for each in (current.data if current else ()) if each.is_stored}
     files = {_in_place_of(name, kept): content for name, content in files.items()}
-    scripts = [name for name in files if name.lower().endswith(CODE_SUFFIXES) and name not in kept]
+    scripts = [name for name in _scripts_in(files) if name not in kept]
     if not scripts and current:
         kept[current.filename], scripts = current.source.encode(), [current.filename]
     files = kept | files

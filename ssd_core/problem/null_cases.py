@@ -76,10 +76,7 @@ def _nulls(problem: Problem, design: Design) -> list[_Null]:
     outputs = list(dict.fromkeys(each.output for each in successes))
     plan = plan_at(problem, design, successes[0].hypothesis) if successes else None
     if plan is None:
-        known = [
-            output for output in outputs[1:] if stated and nominal_level(problem, design, output, stated[0])
-        ]
-        return [] if problem.simulator.trial else [_Null(name, {}, outputs[:1] + known) for name in stated]
+        return [] if problem.simulator.trial else _nulls_of_code(problem, design, stated, outputs)
     errors = plan.false_positives
     outputs = list(dict.fromkeys(outputs + [FAMILY_WISE] * errors.claims_family_wise))
     nulls = [_Null(name, {}, outputs) for name in stated]
@@ -94,6 +91,12 @@ def _nulls(problem: Problem, design: Design) -> list[_Null]:
     if not _is_covered(problem, design, nulls[: len(stated)]):
         nulls.append(_Null(base, {UNDER_NULL: True}, outputs))
     return nulls
+
+
+def _nulls_of_code(problem: Problem, design: Design, stated: list[str], outputs: list[str]) -> list[_Null]:
+    """Outputs after the first are judged only where their nominal level is known."""
+    known = [output for output in outputs[1:] if stated and nominal_level(problem, design, output, stated[0])]
+    return [_Null(name, {}, outputs[:1] + known) for name in stated]
 
 
 def _is_covered(problem: Problem, design: Design, stated: list[_Null]) -> bool:

@@ -12,6 +12,7 @@ from ssd_core.problem.model import Design
 from ssd_core.report.described import described
 from ssd_core.report.tables import csv_bytes, estimates_table
 from ssd_core.scripts.local_modules import is_safe_path
+from ssd_core.scripts.simulator import Simulator
 from ssd_core.simulation.batches import CONFIRMATION
 from ssd_core.study.external.bundle import (
     BUNDLE_FORMAT,
@@ -55,15 +56,8 @@ manifest.json   versions, seeds, and the sums from each confirmation
 
 def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
     simulator = results.problem.simulator
-    name, table = PROBLEM, results.problem.spec.as_table()
-    files: dict[str, bytes] = {}
-    if not simulator.trial:
-        name = simulator.filename
-        if simulator.source and not (is_safe_path(name) and name not in dict(simulator.helpers)):
-            name = "simulator" + PurePath(name).suffix
-        table["simulator"] = name
-        files = {name: simulator.source.encode()} if simulator.source else {}
-    files |= {helper: source.encode() for helper, source in simulator.helpers}
+    name, files = _code_files(simulator)
+    table = results.problem.spec.as_table() | ({} if simulator.trial else {"simulator": name})
     files |= {
         PROBLEM: dump_table(table).encode(),
         "designs.csv": csv_bytes(results.table(chosen)),
@@ -90,16 +84,32 @@ def bundle_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         draws=DRAWS,
         corrections=[each.name for each in results.problem.corrections],
     )
-    opening, closing = _OF_COMPOSED if simulator.trial else _OF_CODE
-    read_me = _READ_ME.format(opening, _OF_EXAMPLE if example else closing)
-    if absent := [each.name for each in simulator.data if not each.is_stored]:
-        read_me += f"Nor are these, which are too large or lie outside its folder: {', '.join(absent)}\n"
+    read_me = _read_me(simulator, bool(example))
     files |= {MANIFEST: manifest.model_dump_json(indent=1).encode(), "README.txt": read_me.encode()}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for member, data in files.items():
             archive.writestr(zipfile.ZipInfo(member), data, zipfile.ZIP_DEFLATED)
     return content.getvalue()
+
+
+def _code_files(simulator: Simulator) -> tuple[str, dict[str, bytes]]:
+    """The name of the file that defines the trial, and the scripts by their names."""
+    name, files = PROBLEM, {}
+    if not simulator.trial:
+        name = simulator.filename
+        if simulator.source and not (is_safe_path(name) and name not in dict(simulator.helpers)):
+            name = "simulator" + PurePath(name).suffix
+        files = {name: simulator.source.encode()} if simulator.source else {}
+    return name, files | {helper: source.encode() for helper, source in simulator.helpers}
+
+
+def _read_me(simulator: Simulator, has_example: bool) -> str:
+    opening, closing = _OF_COMPOSED if simulator.trial else _OF_CODE
+    text = _READ_ME.format(opening, _OF_EXAMPLE if has_example else closing)
+    if absent := [each.name for each in simulator.data if not each.is_stored]:
+        text += f"Nor are these, which are too large or lie outside its folder: {', '.join(absent)}\n"
+    return text
 
 
 def _example(results: Results, design: Design) -> dict[str, bytes]:

@@ -71,6 +71,13 @@ class Chooser:
             self._lacking.pop((statement.file, name), None)
         if statement in dependence.needed:
             return "muted" if muted else None, muted
+        return self._choose_unneeded(statement, traits, muted, lacking)
+
+    def _choose_unneeded(
+        self, statement: Statement, traits: set[Trait], muted: str, lacking: str
+    ) -> tuple[Mode | None, str]:
+        """For a statement that the function is not known to depend on."""
+        dependence = self._dependence
         if statement.packages and statement.changes and statement.packages <= _FOR_DISPLAY:
             return self._skip(statement, _REASONS["plots"])
         if "defines" in traits and not dependence.simulates(statement) and not lacking:
@@ -84,8 +91,11 @@ class Chooser:
             return "optional muted" if muted else "optional", muted
         if not statement.is_definition and (reason := self._reason_to_skip(statement, traits) or lacking):
             return self._skip(statement, reason)
+        return None if self._is_imported_for_effect(statement) else "optional", ""
+
+    def _is_imported_for_effect(self, statement: Statement) -> bool:
         is_bare_import = statement.packages and statement.changes and not statement.changes & self._mentioned
-        return None if is_bare_import and not statement.packages <= _INERT else "optional", ""
+        return bool(is_bare_import) and not statement.packages <= _INERT
 
     def _reason_to_skip(self, statement: Statement, traits: set[Trait]) -> str:
         if self._dependence.simulates(statement):

@@ -6,12 +6,21 @@ The statements are traced in order, taking every branch, with objects in place o
 import ast
 
 from ssd_core.scripts import python_objects as known
-from ssd_core.scripts.python_objects import ANY, Object, Scope, Value, copied, holding, key_of, parts
+from ssd_core.scripts.python_objects import (
+    ANY,
+    FunctionNode,
+    Object,
+    Scope,
+    Value,
+    copied,
+    holding,
+    key_of,
+    parts,
+)
 from ssd_core.scripts.statements import EVERYTHING
 
 _MOST_STEPS, _DEEPEST_CALL = 20_000, 12  # for one statement; past these, a call alters all that it is given
 _INDEXERS = ("loc", "iloc", "at", "iat", "flat")
-_Function = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 
 class Tracer:
@@ -43,11 +52,7 @@ class Tracer:
             case ast.AnnAssign(target, _, ast.expr() as value):
                 self._assign(target, self._value(value, scope), scope)
             case ast.AugAssign(target, _, value):
-                old, added = self._value(target, scope), parts(self._value(value, scope))
-                # A part from a library is most likely a number, and its owner counts as altered anyway.
-                in_place = {each for each in old if isinstance(target, ast.Name) or not each.is_opaque}
-                self._store(in_place, ANY, {each for each in added if not each.is_opaque})
-                self._assign(target, old, scope)
+                self._augment(target, value, scope)
             case ast.Delete(targets):
                 for target in targets:
                     self._assign(target, set(), scope)
@@ -65,6 +70,12 @@ class Tracer:
                     self._assign(target, entered, scope)
             case ast.ExceptHandler(body=body) | ast.match_case(body=body):
                 self._branches([body], scope)
+            case _:
+                self._trace_names(node, scope)
+
+    def _trace_names(self, node: ast.AST, scope: Scope) -> None:
+        """Statements that define or declare names. Any other is traced through its children."""
+        match node:
             case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
                 self._bind(name, self._defined(node, scope), scope)
             case ast.Return(ast.expr() as value):
@@ -86,6 +97,13 @@ class Tracer:
             case _:
                 for child in ast.iter_child_nodes(node):
                     self._trace(child, scope)
+
+    def _augment(self, target: ast.expr, value: ast.expr, scope: Scope) -> None:
+        old, added = self._value(target, scope), parts(self._value(value, scope))
+        # A part from a library is most likely a number, and its owner counts as altered anyway.
+        in_place = {each for each in old if isinstance(target, ast.Name) or not each.is_opaque}
+        self._store(in_place, ANY, {each for each in added if not each.is_opaque})
+        self._assign(target, old, scope)
 
     def _branches(self, bodies: list[list[ast.stmt]], scope: Scope) -> None:
         for body in bodies if self._steps < _MOST_STEPS else bodies[-2:]:
@@ -154,11 +172,9 @@ class Tracer:
                 self._assign(target, assigned := self._value(value, scope), scope)
                 return assigned
             case ast.Dict(keys, values):
-                entries = [(key, self._value(each, scope)) for key, each in zip(keys, values, strict=True)]
-                unpacked = {each for key, held in entries if key is None for each in held}
-                named = {key_of(key): held for key, held in entries if key and key_of(key)}
-                others = {each for key, held in entries if key and not key_of(key) for each in held}
-                return copied(unpacked | holding(others), named)
+                return known.dict_of(
+                    [(key, self._value(each, scope)) for key, each in zip(keys, values, strict=True)]
+                )
             case ast.ListComp() | ast.SetComp() | ast.GeneratorExp() | ast.DictComp():
                 scope = Scope(scope)
                 for loop in node.generators:
@@ -195,7 +211,7 @@ class Tracer:
                 return set()
         return holding(value)
 
-    def _defined(self, node: _Function | ast.ClassDef, scope: Scope) -> Value:
+    def _defined(self, node: FunctionNode | ast.ClassDef, scope: Scope) -> Value:
         made = Object(code=node, scope=scope)
         if isinstance(node, ast.ClassDef):
             made.classes = {each for base in node.bases for each in self._value(base, scope)}
@@ -269,24 +285,16 @@ class Tracer:
         return results
 
     def _call_function(
-        self, function: Object, code: _Function, owner: Value, given: list[Value], named: dict[str, Value]
+        self, function: Object, code: FunctionNode, owner: Value, given: list[Value], named: dict[str, Value]
     ) -> Value:
         """What the simulator itself changes does not count: no trial may depend on an earlier one."""
         if getattr(code, "name", "") == self._function or function in self._calling:
             return {Object(is_opaque=True)}
-        everything = owner.union(*given, *named.values())
         if self._steps > _MOST_STEPS or len(self._calling) > _DEEPEST_CALL:
+            everything = owner.union(*given, *named.values())
             self._altered |= everything
             return everything
-        is_static = "staticmethod" in map(ast.unparse, getattr(code, "decorator_list", ()))
-        is_method = not is_static and any(each.classes or each.code for each in owner)
-        given, signature = [owner, *given] if is_method else given, code.args
-        positional = [each.arg for each in (*signature.posonlyargs, *signature.args)]
-        scope = Scope(function.scope, {ANY: {Object()}})
-        for name in (*positional, *(each.arg for each in signature.kwonlyargs)):
-            scope.names[name] = function.parts.get(name, set()) | parts(named.get(ANY, ()), name)
-        scope.names |= named | dict(zip(positional, given, strict=False))
-        scope.names |= {each.arg: holding(everything) for each in (signature.vararg, signature.kwarg) if each}
+        scope = known.scope_of_call(function, code, owner, given, named)
         self._calling.append(function)
         if isinstance(code, ast.Lambda):
             scope.returned |= self._value(code.body, scope)

@@ -24,6 +24,7 @@ _GIVES_SAME_PARTS = re.compile(
 _GIVES_ROWS = re.compile(r"zip(_longest)?|enumerate|items|product|combinations|permutations|pairwise")
 _GIVES_NUMBER = re.compile(r"int|float|str|bool|len|round|range")
 _HOLDS_ARGUMENTS = re.compile(r"SimpleNamespace|Namespace|partial")
+FunctionNode = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
 
 
 @dataclass(eq=False)
@@ -32,7 +33,7 @@ class Object:
 
     parts: dict[str, set["Object"]] = field(default_factory=dict)
     is_opaque: bool = False  # made by a library, so any part of it counts as the whole
-    code: ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda | ast.ClassDef | None = None
+    code: FunctionNode | ast.ClassDef | None = None
     scope: "Scope | None" = None  # in which that code was defined
     classes: set["Object"] = field(default_factory=set)  # that it takes attributes from
 
@@ -82,6 +83,31 @@ def copied(value: Value, more: dict[str, Value]) -> Value:
             copy.parts.setdefault(ANY, set()).add(each)
     copy.parts |= {key: set(held) for key, held in more.items()}
     return {copy}
+
+
+def dict_of(entries: list[tuple[ast.expr | None, Value]]) -> Value:
+    """An entry with no key is unpacked with **."""
+    unpacked = {each for key, held in entries if key is None for each in held}
+    named = {key_of(key): held for key, held in entries if key and key_of(key)}
+    others = {each for key, held in entries if key and not key_of(key) for each in held}
+    return copied(unpacked | holding(others), named)
+
+
+def scope_of_call(
+    function: Object, code: FunctionNode, owner: Value, given: list[Value], named: dict[str, Value]
+) -> Scope:
+    """The names that a call of one of the script's own functions starts with."""
+    everything = owner.union(*given, *named.values())
+    is_static = "staticmethod" in map(ast.unparse, getattr(code, "decorator_list", ()))
+    is_method = not is_static and any(each.classes or each.code for each in owner)
+    given, signature = [owner, *given] if is_method else given, code.args
+    positional = [each.arg for each in (*signature.posonlyargs, *signature.args)]
+    scope = Scope(function.scope, {ANY: {Object()}})
+    for name in (*positional, *(each.arg for each in signature.kwonlyargs)):
+        scope.names[name] = function.parts.get(name, set()) | parts(named.get(ANY, ()), name)
+    scope.names |= named | dict(zip(positional, given, strict=False))
+    scope.names |= {each.arg: holding(everything) for each in (signature.vararg, signature.kwarg) if each}
+    return scope
 
 
 def names_that_reach(altered: Value, names: dict[str, Value]) -> set[str]:

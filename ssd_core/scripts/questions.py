@@ -48,6 +48,17 @@ def _in_file(file: str, dependence: Dependence, settings: set[str]) -> Iterator[
     elsewhere = [each for each in dependence.statements if each.file != file]
     had_value = {name for each in (*planned, *elsewhere) for name in each.alters}
     had_value |= {name for name in settings if name.startswith("option ")}
+    yield from _from_study_on(statements, planned, dependence, settings, had_value)
+
+
+def _from_study_on(
+    statements: list[Statement],
+    planned: list[Statement],
+    dependence: Dependence,
+    settings: set[str],
+    had_value: set[str],
+) -> Iterator[Question]:
+    """About the statements after `planned`, which are those before the first that runs trials."""
     sure = dependence.sure_uses()
     for at, statement in enumerate(statements[len(planned) :], start=len(planned)):
         is_study = dependence.runs_trials(statement)

@@ -136,22 +136,29 @@ class _Reader:
         elif name in ("getOption", "Sys.getenv") and plain:
             self._use(f"option {text_of(plain[0][0])}", is_inner)
         elif name in ("assign", "list2env", "delayedAssign") and plain:
-            by_position = plain[1 if name == "list2env" else 2 :]
-            place = named.get("envir") or named.get("pos") or next(iter(by_position), [])
-            if place and place[0].name not in (*_GLOBAL, ""):
-                statement.alters_parts.add(place[0].name)
-            elif place or (not is_inner and name != "list2env"):
-                statement.sets.add(EVERYTHING if name == "list2env" else _name_pattern(plain[0]))
-        elif name in ("with", "local", "evalq", "eval") and "<-" in (
-            code := "".join(map(code_of, arguments))
-        ):
+            self._note_assigned(name, plain, named, is_inner)
+        elif name in ("with", "local", "evalq", "eval"):
+            self._note_evaluated(arguments, is_inner)
+
+    def _note_assigned(
+        self, name: str, plain: list[Tokens], named: dict[str, Tokens], is_inner: bool
+    ) -> None:
+        by_position = plain[1 if name == "list2env" else 2 :]
+        place = named.get("envir") or named.get("pos") or next(iter(by_position), [])
+        if place and place[0].name not in (*_GLOBAL, ""):
+            self._statement.alters_parts.add(place[0].name)
+        elif place or (not is_inner and name != "list2env"):
+            self._statement.sets.add(EVERYTHING if name == "list2env" else _name_pattern(plain[0]))
+
+    def _note_evaluated(self, arguments: list[Tokens], is_inner: bool) -> None:
+        statement, code = self._statement, "".join(map(code_of, arguments))
+        if "<-" in code:
             statement.alters_parts |= {each[-1].name for each in arguments if len(each) in (1, 3)} - {""}
             statement.sets |= {EVERYTHING} if "parse " in code and not is_inner else set()
 
     def _read(self, tokens: Tokens, local: set[str], is_inner: bool) -> None:
         statement = self._statement
         for at, token in enumerate(tokens):
-            before = tokens[at - 1].text if at else ""
             after = tokens[at + 1] if at + 1 < len(tokens) else Token("", 0, False)
             if token.text in ("function", "\\"):
                 local, is_inner = local | formals(after), True
@@ -170,16 +177,22 @@ class _Reader:
                 self._read_arguments(tokens, at, local, is_inner)
             elif token.text in ("<<-", "->>") or (token.text in (*LEFTWARDS, "->") and not is_inner):
                 statement.changes.add(after.name if token.text in RIGHTWARDS else assigned_before(tokens, at))
-            elif token.text[0] in "\"'":
-                statement.note_text(text_of(token))
-            elif token.name and before not in ("$", "@", *RIGHTWARDS) and after.text not in LEFTWARDS:
-                self._read_name(token.name, after, token.name in local, is_inner)
-                if after.text == "(" and before != "::" and token.name not in {*local, "else", "in"}:
-                    statement.calls_outside.add(token.name)
-            elif before == "$" and after.text in LEFTWARDS:
-                statement.columns.add(token.name)
-            elif token.text.startswith("%"):
-                self._use(token.text, is_inner)
+            else:
+                self._read_word(token, tokens[at - 1].text if at else "", after, local, is_inner)
+
+    def _read_word(self, token: Token, before: str, after: Token, local: set[str], is_inner: bool) -> None:
+        """A text, a name or an operator such as %in%."""
+        statement = self._statement
+        if token.text[0] in "\"'":
+            statement.note_text(text_of(token))
+        elif token.name and before not in ("$", "@", *RIGHTWARDS) and after.text not in LEFTWARDS:
+            self._read_name(token.name, after, token.name in local, is_inner)
+            if after.text == "(" and before != "::" and token.name not in {*local, "else", "in"}:
+                statement.calls_outside.add(token.name)
+        elif before == "$" and after.text in LEFTWARDS:
+            statement.columns.add(token.name)
+        elif token.text.startswith("%"):
+            self._use(token.text, is_inner)
 
     def _read_arguments(self, tokens: Tokens, at: int, local: set[str], is_inner: bool) -> None:
         for argument in split_arguments(tokens[at].inside):
@@ -217,9 +230,7 @@ class _Reader:
             statement.traits.setdefault(name, trait)
         named = {argument[0].text for argument in arguments if len(argument) > 1 and argument[1].text == "="}
         plain = [argument[0].text.strip("\"'") for argument in arguments if len(argument) == 1]
-        has_write_mode = any(_WRITE_MODE.fullmatch(argument[-1].text) for argument in arguments)
-        is_sent_to_file = name in ("cat", "capture.output", "dput", "print") and named & {"file", "target"}
-        if is_sent_to_file or (name == "file" and has_write_mode):
+        if _writes_file(name, arguments, named):
             trait = statement.traits[name] = "writes"
         elif name in ("library", "require") and "character.only" not in named:
             statement.packages.update(plain[:1])
@@ -236,3 +247,10 @@ class _Reader:
             self._statement.uses_later.add(name)
         if not self._statement.is_definition:
             self._statement.uses.add(name)
+
+
+def _writes_file(name: str, arguments: list[Tokens], named: set[str]) -> bool:
+    """For the functions that do so only with certain arguments."""
+    if name == "file":
+        return any(_WRITE_MODE.fullmatch(argument[-1].text) for argument in arguments)
+    return name in ("cat", "capture.output", "dput", "print") and bool(named & {"file", "target"})

@@ -30,17 +30,18 @@ def _given(source: str) -> Iterator[Any]:
     imported = [node for node in nodes if isinstance(node, ast.alias) and node.name == "Trial"]
     names = {"Trial", *(node.asname for node in imported if node.asname)}
     calls = {node.func: node for node in nodes if isinstance(node, ast.Call)}
-    uses = [
-        node
-        for node in nodes
-        if (isinstance(node, ast.Name) and node.id in names)
-        or (isinstance(node, ast.Attribute) and node.attr == "Trial")
-    ]
+    uses = [node for node in nodes if _is_trial(node, names)]
     if any(node.asname for node in imported) and not uses:  # another file may call it by that name
         yield None
     for use in uses:
         given = [*calls[use].args, *(each.value for each in calls[use].keywords)] if use in calls else []
         yield _literal(given[0], nodes) if len(given) == 1 else None
+
+
+def _is_trial(node: ast.AST, names: set[str]) -> bool:
+    if isinstance(node, ast.Name):
+        return node.id in names
+    return isinstance(node, ast.Attribute) and node.attr == "Trial"
 
 
 def _literal(value: ast.expr, nodes: list[ast.AST]) -> Any:

@@ -38,7 +38,19 @@ def find_bounds(problem: Problem, simulations: Simulations, most: int) -> Found:
     names = [name for name, each in problem.parameters.items() if "high" in each.find]
     if not names:
         return Found(problem)
-    sizes, history, best, since_enough = _doublings(problem, names), [], [], 0
+    sizes = _doublings(problem, names)
+    history, ceiling = _simulate_doublings(problem, simulations, names, sizes, most)
+    # Three designs speak for the other parameters only if those lie along one line.
+    others = [problem.parameters[name] for name in problem.free_parameters if name not in names]
+    is_final = ceiling and ceiling.is_clear and len(others) <= 1 and not any(each.values for each in others)
+    return Found(with_bounds(problem, _bounds(problem, names, sizes, history)), ceiling if is_final else None)
+
+
+def _simulate_doublings(
+    problem: Problem, simulations: Simulations, names: list[str], sizes: Sequence[Sequence[float]], most: int
+) -> tuple[list[float], Ceiling | None]:
+    """The best share of the limit at each size that was tried, and the ceiling if one was found."""
+    history, best, since_enough = [], [], 0
     ceiling, may_look = None, most > 0
     for values in sizes:
         designs = _with_sizes(problem, names, values, _DIAGONAL)
@@ -55,6 +67,12 @@ def find_bounds(problem: Problem, simulations: Simulations, most: int) -> Found:
             break
         if _has_levelled_off(history):
             break
+    return history, ceiling
+
+
+def _bounds(
+    problem: Problem, names: list[str], sizes: Sequence[Sequence[float]], history: list[float]
+) -> dict[str, tuple[float, float]]:
     highs = sizes[min(len(history), len(sizes) - 1)]  # one doubling more, as the simulations were few
     hopeless = next((index for index, share in enumerate(history) if share > _HOPELESS), len(history)) - 1
     bounds = {}
@@ -62,10 +80,7 @@ def find_bounds(problem: Problem, simulations: Simulations, most: int) -> Found:
         parameter = problem.parameters[name]
         may_rise = "low" in parameter.find and len(names) == 1 and low < high
         bounds[name] = (_plain(low if may_rise else sizes[0][names.index(name)]), _plain(high))
-    # Three designs speak for the other parameters only if those lie along one line.
-    others = [problem.parameters[name] for name in problem.free_parameters if name not in names]
-    is_final = ceiling and ceiling.is_clear and len(others) <= 1 and not any(each.values for each in others)
-    return Found(with_bounds(problem, bounds), ceiling if is_final else None)
+    return bounds
 
 
 def keeping_real_limits(problem: Problem, simulations: Simulations) -> Problem:

@@ -28,14 +28,11 @@ def gather(
         replies = [_failed_if_missing(reply, used) for reply in replies]
     columns = _columns(replies, batch_size or 1)
     faults = _faults(replies, seeds, batch_size, passed_over)
-    if batch_size and columns:
-        deciding = [
-            values for name, values in columns.items() if name in used and not task.problem.simulator.trial
-        ]
-        if (unusable := np.isnan(deciding or list(columns.values())).any(axis=0)).any():
-            columns = {name: np.where(unusable, np.nan, values) for name, values in columns.items()}
-            message = "simulate_batch returned NaN, None or infinity."
-            faults.append(Fault("failure", int(unusable.sum()), message, seeds[0], None, batch_size))
+    deciding = () if task.problem.simulator.trial else used
+    if batch_size and columns and (unusable := _unusable(columns, deciding)).any():
+        columns = {name: np.where(unusable, np.nan, values) for name, values in columns.items()}
+        message = "simulate_batch returned NaN, None or infinity."
+        faults.append(Fault("failure", int(unusable.sum()), message, seeds[0], None, batch_size))
     remarks = [Remark("passed over", each["line"], each["file"], each["message"]) for each in passed_over]
     own_seeds = [reply["own_seed"] for reply in replies if "own_seed" in reply]
     remarks += [Remark("own seed", each["line"]) for each in own_seeds if not each["is_replaced"]][:1]
@@ -49,6 +46,12 @@ def gather(
     return Batch(
         *place, size, task.study_seed, task.round, *packed, tuple(faults), seconds, 0, tuple(remarks)
     )
+
+
+def _unusable(columns: dict[str, np.ndarray], used: Collection[str]) -> np.ndarray:
+    """The simulations that lack an output in `used` or, if none of those was returned, any output."""
+    deciding = [values for name, values in columns.items() if name in used]
+    return np.isnan(deciding or list(columns.values())).any(axis=0)
 
 
 def has_seed_replaced(batch: Batch) -> bool:

@@ -31,8 +31,7 @@ class Reuse:
 
 def reuse(store: Store, problem: Problem) -> Reuse:
     revisions, limits = store.revisions(), store.settings.limits
-    undone = {number for number, each in store.imports.items() if each.undone}
-    stored = [batch for batch in store.batches() if batch.import_number not in undone]
+    stored = _not_undone(store)
     keys, tables = keys_of_same_call(revisions, problem), store.tables()
     corrected = _corrected(stored, revisions, problem)
     ours = [batch for batch in stored if batch.code_key in keys and batch.id not in corrected]
@@ -53,6 +52,11 @@ def reuse(store: Store, problem: Problem) -> Reuse:
         [batch for number, batch in distinct.items() if number in cut_short],
         list(dict.fromkeys(each for since in corrected.values() for each in since)),
     )
+
+
+def _not_undone(store: Store) -> list[Batch]:
+    undone = {number for number, each in store.imports.items() if each.undone}
+    return [batch for batch in store.batches() if batch.import_number not in undone]
 
 
 def _corrected(

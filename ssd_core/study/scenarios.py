@@ -157,20 +157,10 @@ def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
         for name, value in assumed.items()
         if value and value != control and name not in (*effect_names(problem), level_argument(problem))
     }
-    ranges = problem.range_of(power_name(problem))
-    nuisance = [
-        name
-        for word in _LIKELY_NUISANCE
-        for name in others
-        if word in _role(problem, name)
-        and name not in ranges
-        and not _NO_NUISANCE.search(_role(problem, name))
-    ]
-    for name in nuisance[:1]:
+    for name in _likely_nuisances(problem, others)[:1]:
         low, high = usual_range(problem, name, others[name])
-        share = (
-            1 if "icc" in _role(problem, name) else 0.4
-        )  # an ICC is known far less well than a rate or an SD
+        # An ICC is known far less well than a rate or an SD.
+        share = 1 if "icc" in _role(problem, name) else 0.4
         ends = (_rounded(others[name] + share * (end - others[name])) for end in (low, high))
         axes[name] = [others[name], *ends]
     return {
@@ -179,6 +169,18 @@ def usual_axes(problem: Problem, design: Design) -> dict[str, list[float]]:
         ]
         for name, values in axes.items()
     }
+
+
+def _likely_nuisances(problem: Problem, names: Collection[str]) -> list[str]:
+    """The likeliest first."""
+    ranges = problem.range_of(power_name(problem))
+    roles = {name: _role(problem, name) for name in names if name not in ranges}
+    return [
+        name
+        for word in _LIKELY_NUISANCE
+        for name, role in roles.items()
+        if word in role and not _NO_NUISANCE.search(role)
+    ]
 
 
 def _role(problem: Problem, name: str) -> str:

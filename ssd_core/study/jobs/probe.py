@@ -158,15 +158,10 @@ class _Prober:
 
     def _unread_values(self) -> Iterator[Advice]:
         problem, simulator = self._problem, self._problem.simulator
-        formulas = [
-            each.formula for each in (*problem.objectives.values(), *problem.spec.constraints.values())
-        ]
-        formulas += problem.spec.outputs.values()
-        in_formulas = {name for text in formulas if text for name in parse_formula(text).names}
         stated = {name: each for each in problem.searched_hypotheses[::-1] for name in problem.given(each)}
         of_hypotheses = [name for values in problem.hypotheses.values() for name in values]
-        given = [name for name in stated if name in (*problem.spec.assumptions, *of_hypotheses)]
-        given = [name for name in given if name not in in_formulas]
+        askable = {*problem.spec.assumptions, *of_hypotheses} - _names_in_formulas(problem)
+        given = [name for name in stated if name in askable]
         # A declared argument may rightly lie idle under the other values, so it is not asked about alone.
         suspects = [
             name
@@ -261,3 +256,9 @@ def _clearly_differ(first: np.ndarray, second: np.ndarray) -> bool:
     error = np.sqrt(first.var() / len(first) + second.var() / len(second))
     is_frozen = first.var() < second.var() / 10 and _has_variety(second[None])
     return bool(is_frozen or abs(first.mean() - second.mean()) > _CLEAR_SCORE * error + 1e-12)
+
+
+def _names_in_formulas(problem: Problem) -> set[str]:
+    formulas = [each.formula for each in (*problem.objectives.values(), *problem.spec.constraints.values())]
+    formulas += problem.spec.outputs.values()
+    return {name for text in formulas if text for name in parse_formula(text).names}

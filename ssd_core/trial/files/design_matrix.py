@@ -31,6 +31,10 @@ def read_design_matrix(content: bytes, filename: str, arms: list[str]) -> list[l
         raise InputError(f"{filename}: the column '{heading}' is no period. Remove it, and give allocation.")
     if _has_labels([row[0] for row in rows.values()], header, arms):
         rows = {number: row[1:] for number, row in rows.items()}
+    return _as_arms(rows, filename, arms)
+
+
+def _as_arms(rows: Rows, filename: str, arms: list[str]) -> list[list[int | str]]:
     if len(rows) > MAX_SEQUENCES or len(rows[min(rows)]) > MAX_OCCASIONS:
         raise InputError(
             f"'{filename}' has over {MAX_SEQUENCES} sequences or {MAX_OCCASIONS} periods. Shrink it."

@@ -93,19 +93,7 @@ def decimal_mark(cells: list[str], sheet: Sheet, reading: Reading, account: Acco
     shown = _shown_marks(cells)
     if shown == {own}:
         return own
-    if shown == {_OTHER[own]} or (not shown and _continue_the_hundreds(unclear, cells)):
-        mark = _OTHER[own]
-    elif len(elsewhere := _shown_marks(cell for row in sheet.rows.values() for cell in row)) == 1 and (
-        elsewhere == {own} or sheet.separator != ","
-    ):
-        mark = elsewhere.pop()
-    elif own == "," or shown:
-        raise InputError(
-            f"'{example}' could mean {example.replace(own, '')} or {example.replace(own, '.')}. To say "
-            f"which mark is the decimal one, {give('decimal', 'point')} or {give('decimal', 'comma')}."
-        )
-    else:
-        mark = own
+    mark = _likeliest_mark(own, shown, unclear, cells, sheet)
     is_usual = sheet.separator == "," and not all(cell.endswith("0") for cell in unclear)
     if mark != own or not (is_usual or own in _shown_marks(c for row in sheet.rows.values() for c in row)):
         names = {each: name for name, each in MARKS.items()}
@@ -116,6 +104,22 @@ def decimal_mark(cells: list[str], sheet: Sheet, reading: Reading, account: Acco
             f"{give('decimal', names[_OTHER[own]])}.",
         )
     return mark
+
+
+def _likeliest_mark(own: str, shown: set[str], unclear: list[str], cells: list[str], sheet: Sheet) -> str:
+    """`own` is the mark in the unclear values, and `shown` those that the column's other values show."""
+    if shown == {_OTHER[own]} or (not shown and _continue_the_hundreds(unclear, cells)):
+        return _OTHER[own]
+    elsewhere = _shown_marks(cell for row in sheet.rows.values() for cell in row)
+    if len(elsewhere) == 1 and (elsewhere == {own} or sheet.separator != ","):
+        return elsewhere.pop()
+    if own == "," or shown:
+        example = unclear[0]
+        raise InputError(
+            f"'{example}' could mean {example.replace(own, '')} or {example.replace(own, '.')}. To say "
+            f"which mark is the decimal one, {give('decimal', 'point')} or {give('decimal', 'comma')}."
+        )
+    return own
 
 
 def _continue_the_hundreds(unclear: list[str], cells: list[str]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ssd_core.inputs.cells import UNSAVED
+from ssd_core.inputs.cells import UNSAVED, Rows
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.spreadsheet import Sheet, is_text, readings_of, unsaved_formula
 from ssd_core.inputs.wording import counted
@@ -69,16 +69,18 @@ def _only_column(content: bytes, filename: str) -> Sheet:
         raise unsaved_formula(filename, number)
     first = next((number for number, cell in cells.items() if rough_number(cell) is not None), 0)
     header = max((number for number in cells if number < first), default=0)
-    if is_text(content):  # 1,5 is one number only under a header of one name
-        is_clear = bool(first) and (single is readings[0] or _has_one_cell(readings[0].get(header, [])))
-    else:
-        is_clear = len(readings) == 1
-    if not (first and is_clear):
+    if not (first and _is_one_column(content, readings, single, header)):
         raise InputError(f"Say which column of '{filename}' holds the values, with column = \"NAME\".")
     while cells.get(first - 1, "").lower() == "none":  # a value in doubt, and no heading
         first -= 1
     rows = {number: [cell] for number, cell in cells.items() if number >= first}
     return Sheet([cells.get(header, "the column")], rows, ",")
+
+
+def _is_one_column(content: bytes, readings: list[Rows], single: Rows, header: int) -> bool:
+    if is_text(content):  # 1,5 is one number only under a header of one name
+        return single is readings[0] or _has_one_cell(readings[0].get(header, []))
+    return len(readings) == 1
 
 
 def _has_one_cell(row: list[str]) -> bool:

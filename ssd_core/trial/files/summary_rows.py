@@ -25,27 +25,15 @@ def summary_rows(sheet: Sheet, column: int, mark: str) -> tuple[dict[int, str], 
     sure: dict[int, str] = {}
     possible: dict[int, str] = {}
     for number in sheet.rows:
-        value, label = table.values.get(number), table.labels.get(number)
-        is_marked = bool(label) or number in table.nameless or number in table.apart
-        statistic = None
-        if value is not None and (is_marked or number in table.foot or number in table.like_labels):
-            statistic = above.statistic_equal_to(value, is_marked, number in table.foot)
-        if label and (statistic or number in table.foot or number in table.out_of_place):
-            sure[number] = f"a summary, labelled '{label}'"
-        elif statistic and (
-            is_marked or (statistic == "sum" and above.are_dwarfed(number in table.like_labels))
-        ):
-            sure[number] = f"a summary, the {statistic} of the rows above it"
-        elif label:
-            possible[number] = f"is labelled '{label}'"
-        elif (statistic == "sum" and above.nonzero > 3) or (statistic and table.is_finest(number)):
-            possible[number] = f"holds the {statistic} of the rows above it"
-        elif value is not None and number in table.apart and number in table.nameless:
-            possible[number] = "stands apart at the foot of the table"
-        if number in sure:
+        statistic = table.statistic_in(number, above)
+        if evidence := _sure_evidence(table, above, number, statistic):
+            sure[number] = evidence
             above.start_block()
-        elif value is not None:
-            above.add(value)
+            continue
+        if evidence := _possible_evidence(table, above, number, statistic):
+            possible[number] = evidence
+        if number in table.values:
+            above.add(table.values[number])
     first, values = next(iter(table.values), 0), above.values
     if first in table.nameless and first not in sure and len(values) > 4:
         for name in (name for name, each in _statistics(values[1:]).items() if _rounds_to(each, values[0])):
@@ -96,17 +84,7 @@ class _Table:
         are_numbered = len(numbered) >= 0.6 * len(rows)
         self.nameless = {number for number, name in names.items() if not name}
         self.out_of_place = set(rows) - numbered if are_numbered or not names else self.nameless
-        firsts = {number: next(filter(None, row)) for number, row in rows.items() if row[column]}
-        counts = Counter(firsts.values())
-        words = set(filter(_LABEL.fullmatch, counts))
-        usual = np.median([count for first, count in counts.items() if first not in words] or [0])
-        groups = {word for word in words if counts[word] >= max(2, usual / 2) and usual > 2}
-        self.like_labels = {number for number, first in firsts.items() if first in words}
-        self.labels = {  # an arm may be called Total, and a site SD
-            number: firsts[number]
-            for number in self.like_labels
-            if are_numbered or firsts[number] not in groups
-        }
+        self.like_labels, self.labels = _labels(sheet, column, are_numbered)
         last = list(rows)[::-1][:_FOOT]
         unlike_data = self.labels.keys() | self.nameless | (rows.keys() - self.values.keys())
         self.foot = {*last[:1], *takewhile(unlike_data.__contains__, last)}
@@ -116,9 +94,53 @@ class _Table:
         self.apart = set() if is_usual else self.out_of_place.intersection(below_gap)
         self.foot |= self.apart
 
+    def is_marked(self, number: int) -> bool:
+        return number in self.labels or number in self.nameless or number in self.apart
+
+    def statistic_in(self, number: int, above: _Above) -> str | None:
+        """The statistic of the rows above that this row holds, if anything else makes it suspect."""
+        is_marked, is_in_foot = self.is_marked(number), number in self.foot
+        if number in self.values and (is_marked or is_in_foot or number in self.like_labels):
+            return above.statistic_equal_to(self.values[number], is_marked, is_in_foot)
+        return None
+
     def is_finest(self, number: int) -> bool:
         decimals = _decimals(self.values[number])
         return decimals == max(self._most_decimals) and self._most_decimals[decimals] == 1
+
+
+def _sure_evidence(table: _Table, above: _Above, number: int, statistic: str | None) -> str:
+    label = table.labels.get(number)
+    if label and (statistic or number in table.foot or number in table.out_of_place):
+        return f"a summary, labelled '{label}'"
+    is_outsized = statistic == "sum" and above.are_dwarfed(number in table.like_labels)
+    if statistic and (table.is_marked(number) or is_outsized):
+        return f"a summary, the {statistic} of the rows above it"
+    return ""
+
+
+def _possible_evidence(table: _Table, above: _Above, number: int, statistic: str | None) -> str:
+    if label := table.labels.get(number):
+        return f"is labelled '{label}'"
+    if (statistic == "sum" and above.nonzero > 3) or (statistic and table.is_finest(number)):
+        return f"holds the {statistic} of the rows above it"
+    if number in table.values and number in table.apart and number in table.nameless:
+        return "stands apart at the foot of the table"
+    return ""
+
+
+def _labels(sheet: Sheet, column: int, are_numbered: bool) -> tuple[set[int], dict[int, str]]:
+    """The rows that start with a word such as Total, and that word wherever it names no group."""
+    firsts = {number: next(filter(None, row)) for number, row in sheet.rows.items() if row[column]}
+    counts = Counter(firsts.values())
+    words = set(filter(_LABEL.fullmatch, counts))
+    usual = np.median([count for first, count in counts.items() if first not in words] or [0])
+    # An arm may be called Total, and a site SD.
+    groups = {word for word in words if counts[word] >= max(2, usual / 2) and usual > 2}
+    like_labels = {number for number, first in firsts.items() if first in words}
+    return like_labels, {
+        number: firsts[number] for number in like_labels if are_numbered or firsts[number] not in groups
+    }
 
 
 def _names(sheet: Sheet, outcome: int) -> dict[int, str]:
