@@ -5,6 +5,11 @@ information holds the whole fit: its last pivot is the root of the penalised res
 and its last row leads to the coefficients. No step after `prepare` looks at a patient or a cell.
 
 freedom   the divisor of the residual sum of squares: patients for ML, patients - rank for REML
+
+deviance = log |H diag(variance)| + freedom (1 + log(2 pi squares / freedom))
+
+`squares` is that penalised sum. REML adds the log-determinant of the coefficients' information. These are
+the profiled criteria of Bates, Maechler, Bolker and Walker (2015).
 """
 
 import math

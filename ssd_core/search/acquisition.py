@@ -1,4 +1,12 @@
-"""The designs that might improve the front, and how much hypervolume hangs on each."""
+"""The designs that might improve the front, and how much hypervolume hangs on each.
+
+With z_c a design's prospect under constraint c, and its gain the hypervolume that it would add:
+
+    chance    = prod_c Phi(z_c)
+    weight_c  = chance gain h_c / sum h, where h_c = phi(z_c) / Phi(z_c) is the slope of log(chance) in z_c
+
+A constraint has no weight at a design that already meets its limits with confidence.
+"""
 
 from dataclasses import dataclass
 

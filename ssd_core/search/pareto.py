@@ -1,4 +1,8 @@
-"""Dominance and hypervolume. Points are rows of objective values, all to be minimised."""
+"""Dominance and hypervolume. Points are rows of objective values, all to be minimised.
+
+A point dominates another if it is no worse in every objective and better in one. The hypervolume of a set
+(Zitzler and Thiele, 1999) is the volume of the union of the boxes from each point to the reference.
+"""
 
 import moocore
 import numpy as np

@@ -1,4 +1,12 @@
-"""The published method's surrogate: a Matern process on the output's own scale."""
+"""The published method's surrogate: a Matern process on the output's own scale.
+
+With r the distance between designs, each coordinate over its own length, the kernel is
+
+    variance (1 + sqrt(5) r + 5 r^2 / 3) exp(-sqrt(5) r)
+
+(Rasmussen and Williams, 2006, section 4.2), and its parameters maximise the marginal likelihood. A rate from
+n simulations has noise p (1 - p) / n, where p is the prediction of a first fit.
+"""
 
 import warnings
 from typing import Any

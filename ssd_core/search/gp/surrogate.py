@@ -1,4 +1,13 @@
-"""What every model of a simulated objective or constraint offers."""
+"""What every model of a simulated objective or constraint offers.
+
+At a design, let s be the latent standard deviation, e the variance of an estimate from further simulations,
+and z the score that is required. Those simulations would move the mean with deviation s^2 / sqrt(s^2 + e),
+and leave a deviation of sqrt(s^2 e / (s^2 + e)), as in Picheny and colleagues' (2013) expected quantile
+improvement. So
+
+    prospect           = (margin - z sqrt(s^2 e / (s^2 + e))) / (s^2 / sqrt(s^2 + e))
+    chance of passing  = Phi((margin - z sqrt(e)) / sqrt(s^2 + e)), with e taken at the limit
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

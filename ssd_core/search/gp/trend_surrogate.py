@@ -1,4 +1,17 @@
-"""The adaptive method's surrogates: rates on the probit scale, and means of numeric outputs."""
+"""The adaptive method's surrogates: rates on the probit scale, and means of numeric outputs.
+
+A rate r from n simulations enters the process as a normal observation. With f the fitted probit,
+up = phi(f) / Phi(f) and down = phi(f) / Phi(-f):
+
+    score        = r up - (1 - r) down
+    information  = up down, or half the observed information if that is more
+    value        = f + score / information
+    noise        = 1 / (n information)
+
+f is then smoothed from these values, until it settles. This is Laplace's approximation (Rasmussen and
+Williams, 2006, section 3.4), but for the choice of information. A mean's noise is its variance over n, by
+the delta method if it is logged.
+"""
 
 import copy
 from abc import abstractmethod

@@ -2,6 +2,14 @@
 
 The margin that confidence demands is proportional to the surrogate's standard deviation, so simulations
 anywhere earn each target's weight in proportion to the share of that deviation which they remove.
+
+With K the posterior covariance, and v the variance of one simulation on the latent scale, n simulations at
+site s turn K into
+
+    K - K[:, s] K[s, :] / (K[s, s] + v / n)
+
+whatever their results are. The gain is sum_t weight_t (1 - sqrt(new K[t, t] / K[t, t])) over the targets t,
+for the first proposal of a round. Later ones earn what they remove besides, as a share of the same deviation.
 """
 
 from collections.abc import Iterator, Sequence

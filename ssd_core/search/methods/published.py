@@ -1,4 +1,12 @@
-"""The method of Wilson, Walwyn, Hooper, Brown and Farrin."""
+"""The method of Wilson, Walwyn, Hooper, Brown and Farrin.
+
+After a Sobol opening, each step simulates the design with the greatest
+
+    hypervolume gained x the product over constraints of Phi(prospect)
+
+where `Surrogate.prospect` gives the last term. A large space is searched by a particle swarm (Kennedy and
+Eberhart, 1995).
+"""
 
 from collections.abc import Callable, Collection, Sequence
 

@@ -1,4 +1,12 @@
-"""Covariance structures over occasions, each written as F F' for a factor F of its parameters."""
+"""Covariance structures over occasions, each written as F F' for a factor F of its parameters.
+
+    Correlated   F = design L, for a lower triangular L
+    Independent  F = sd design
+    Decaying     F = the Cholesky factor, up to signs, of sd^2 cos(angle)^|s - t| for occasions s and t
+    Structure    F = its terms' factors side by side, so that their covariances add
+
+Any values of the parameters give a valid covariance, so the optimiser needs no bounds.
+"""
 
 from abc import ABC, abstractmethod
 from itertools import accumulate
@@ -83,7 +91,7 @@ class Decaying(Term):
         return sd * powers * np.where(np.arange(self.width) > 0, np.sin(angle), 1)
 
     def gradient(self, parameters: np.ndarray, by_factor: np.ndarray) -> np.ndarray:
-        # A complex step gives the derivative to full precision.
+        # A complex step gives the derivative to full precision (Squire and Trapp, 1998).
         derivatives = self.factor(parameters[..., None, :] + 1e-20j * np.eye(2)).imag * 1e20
         return (derivatives * by_factor[..., None, :, :]).sum(axis=(-2, -1))
 

@@ -1,4 +1,18 @@
-"""Cox regression. Simulated event times are never tied."""
+"""Cox (1972) regression, with Lin and Wei's (1989) sandwich. Simulated event times are never tied.
+
+For person i, with event indicator d_i and risk r_i = exp(x_i'b), over those followed at least as long:
+
+    S_i          = sum_j r_j
+    m_i          = sum_j r_j x_j / S_i
+    score        = sum_i d_i (x_i - m_i)
+    information  = sum_i d_i (sum_j r_j x_j x_j' / S_i - m_i m_i')
+
+Over the events k no later than i's own time, i's score residual is
+
+    d_i (x_i - m_i) - r_i sum_k (x_i - m_k) / S_k
+
+A cluster's influence is the inverse information times the sum of its people's residuals.
+"""
 
 from dataclasses import dataclass
 

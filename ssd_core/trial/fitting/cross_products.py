@@ -4,6 +4,11 @@ D is the design with the outcome as a last column, W the inverse covariance of o
 measurements, and Z the design of the clusters' effects. Each class gives log|covariance| and D'WD over
 everyone, and Z'WZ and Z'WD for each group; then the derivative by the person's covariance, given the
 derivatives by those. Arrays have a second axis for the points at which a deviance is wanted.
+
+People with the same pattern p of occasions share one W_p. If the deviance has derivative B_p by W_p through
+the three products, its derivative by the person's covariance is
+
+    sum_p (count_p W_p - W_p B_p W_p)
 """
 
 from collections.abc import Callable

@@ -2,6 +2,13 @@
 
 Each gives, for one measurement, the log-likelihood, its derivative by the linear predictor, the weight
 (minus the second derivative) and the weight's derivative. `extra` holds any other parameters.
+
+With e the linear predictor, the log-likelihoods are, but for terms in y alone:
+
+    binomial           y e - log(1 + exp(e))
+    Poisson            y e - exp(e)
+    negative binomial  y e - (y + size) log(1 + exp(e) / size) + sum_(j < y) log(1 + j / size)
+    ordinal            log(expit(upper cut - e) - expit(lower cut - e))
 """
 
 from collections.abc import Callable

@@ -19,7 +19,7 @@ def constant_df(df: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def sandwich(influence: np.ndarray, model_based: np.ndarray) -> np.ndarray:
-    """From each cluster's influence on the coefficients.
+    """The sum over clusters of the outer product of each one's influence on the coefficients.
 
     An arm with no events has an infinite estimate, and yet a small sandwich. It keeps its huge variance.
     """

@@ -1,4 +1,19 @@
-"""Generalised estimating equations, with a sandwich variance and its small-sample corrections."""
+"""Generalised estimating equations (Liang and Zeger, 1986), with small-sample corrections to the sandwich.
+
+Cluster i has n_i measurements. Their residuals r_i, and the derivatives D_i of their means by the
+coefficients, are both divided by the root of the variance function.
+
+    dispersion   = sum r^2 / sum n_i
+    correlation  = sum_i sum_(j != k) r_ij r_ik / (dispersion sum n_i (n_i - 1)), kept within [0, 0.999]
+    W_i          = the inverse of dispersion ((1 - correlation) I + correlation 11')
+    score_i      = D_i' W_i r_i
+    A_i          = D_i' W_i D_i
+    bread        = (sum A_i)^-1
+    influence_i  = bread (I - A_i bread)^-c score_i
+
+The correlation is zero unless it is exchangeable. c is 0 for no correction, 1/2 for Kauermann and Carroll's
+(2001), and 1 for Mancl and DeRouen's (2001).
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,14 @@
-"""Least squares, and binomial, Poisson and negative binomial regression."""
+"""Least squares, and binomial, Poisson and negative binomial regression.
+
+Fisher scoring (Nelder and Wedderburn, 1972), where `slope` is the mean's derivative by the linear predictor:
+
+    score        = X' (count slope (y - mean) / variance)
+    information  = X' diag(count slope^2 / variance) X
+
+The dispersion is 1, except in least squares, where it is the residual sum of squares over its degrees of
+freedom. The negative binomial has variance mean + mean^2 / size, and its size is fitted by maximum
+likelihood together with the coefficients (Lawless, 1987).
+"""
 
 from dataclasses import dataclass
 

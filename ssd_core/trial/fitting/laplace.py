@@ -2,6 +2,17 @@
 
 Each cluster has standard normal effects u, which a factor F turns into a value for each occasion. Each
 member of a cluster (a person or a subcluster) may have an effect v too, with standard deviation `sd`.
+
+    predictor  = X coefficients + offset + F u + sd v, whose random part is written Z (u, v)
+    H          = I + Z'WZ, where W holds the weights of `families`
+    deviance   = -2 log-likelihood + u'u + v'v + log|H|, at the modes of u and v
+
+The modes minimise the first three terms, and Newton's method finds them. H is diagonal in v, with entries
+`pivot`, so log|H| = sum log(pivot) + log|schur|, where `schur` is what is left for u once v is eliminated.
+
+Only log|H| feels the modes move. Its derivative by the predictor is the weight's derivative times
+`leverage`, the diagonal of Z H^-1 Z', and one more solve with H carries that to every parameter, as in
+Kristensen and colleagues (2016). The estimates' covariance is twice the inverse Hessian of the deviance.
 """
 
 from dataclasses import dataclass, replace

@@ -3,6 +3,20 @@
 People have any covariance over occasions. Above them are up to two nested levels of random effects,
 each absorbed in turn by Woodbury's identity. The gradient is carried back through the same steps.
 The names follow `cross_products`; `by_x` is the derivative of the deviance by x.
+
+With V the covariance of all measurements, and r the residuals of generalised least squares, the restricted
+deviance (Patterson and Thompson, 1971) is, but for a constant,
+
+    log|V| + log|X' V^-1 X| + r' V^-1 r
+
+Absorbing a group's effects, whose covariance is G, with inflation = I + Z'WZ G:
+
+    log|V|     gains log|inflation|
+    D'WD       loses D'WZ G inflation^-1 Z'WD
+    Z'WZ, Z'WD are multiplied by inflation^-1, for the level above
+
+A contrast whose variance is s, with gradient g by the covariance parameters, has 2 s^2 / (g' C g) degrees of
+freedom (Satterthwaite, 1946; Giesbrecht and Burns, 1985). C is twice the inverse Hessian of the deviance.
 """
 
 from dataclasses import dataclass

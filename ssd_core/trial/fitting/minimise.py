@@ -1,6 +1,13 @@
 """Minimise many deviances at once, by Newton's method with BFGS updates between fresh Hessians.
 
 Variances are parameterised by factors whose sign is free, so zero is an ordinary stationary point.
+
+A fresh Hessian comes from forward differences of the gradient. Its eigenvalues are replaced by their sizes,
+so that a step goes downhill. After a step s that changes the gradient by y, the inverse Hessian M becomes
+
+    (I - s y' / s'y) M (I - y s' / s'y) + s s' / s'y
+
+unless s'y is not positive (Nocedal and Wright, 2006, chapter 6).
 """
 
 from dataclasses import dataclass

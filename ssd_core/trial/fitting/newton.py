@@ -1,4 +1,9 @@
-"""Solve many sets of estimating equations at once."""
+"""Solve many sets of estimating equations at once, by Newton's method.
+
+    step = information^-1 score
+
+A root is reached when step' score is negligible. A step that leaves the parameters' range is halved.
+"""
 
 from typing import Protocol, Self
 

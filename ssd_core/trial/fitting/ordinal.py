@@ -1,4 +1,10 @@
-"""Proportional-odds regression. The lowest cut is held at zero, and the intercept takes its place."""
+"""Proportional-odds regression (McCullagh, 1980), by Newton's method with the observed information.
+
+    P(y <= c) = expit(cut_c - x'b)
+
+So a positive coefficient favours the higher categories. The lowest cut is held at zero, and the intercept
+takes its place.
+"""
 
 from dataclasses import dataclass, replace
 
