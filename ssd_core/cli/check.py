@@ -41,8 +41,8 @@ def check(
     from ssd_core.problem.overrides import with_overrides
     from ssd_core.report.summary import check_summary
     from ssd_core.study.jobs.check import check_design, replay_seed
+    from ssd_core.study.launch import machine_for, settings_changes
     from ssd_core.study.settings import Settings, check_simulations
-    from ssd_core.study.study import machine_for, settings_changes
 
     check_destination(out)
     loaded, machine = (

@@ -42,9 +42,9 @@ def joined(repeated: list[str] | None) -> str:
 def study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | None"]:
     """The study's file, and the problem that it was simulated for until now."""
     from ssd_core.problem.file import load_problem
+    from ssd_core.study.launch import path_beside
     from ssd_core.study.storage import home
     from ssd_core.study.storage.store import Store
-    from ssd_core.study.study import path_beside
 
     loaded = load_problem(problem)
     if study is None and loaded.simulator.language == "external":
@@ -56,9 +56,9 @@ def study_for(problem: str, study: Path | None) -> tuple[Path, "LoadedProblem | 
 
 
 def open_results(study: Path, may_start: bool = False) -> "Results":
+    from ssd_core.study.launch import study_beside
     from ssd_core.study.results import Results
     from ssd_core.study.storage.store import Store
-    from ssd_core.study.study import study_beside
 
     if may_start and study.suffix.lower() == ".toml":
         store = study_beside(study)

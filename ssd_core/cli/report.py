@@ -41,8 +41,8 @@ def report(
     from ssd_core.study.answers import check_precision
     from ssd_core.study.jobs.foreground import run_here
     from ssd_core.study.jobs.supplement import supplement
+    from ssd_core.study.launch import confirm_here, machine_for
     from ssd_core.study.storage import home
-    from ssd_core.study.study import confirm_here, machine_for
 
     if out.is_file():
         raise InputError(f"'{out}' is a file. Give --out a folder for the report's files.")
@@ -95,7 +95,7 @@ def reproduce(
     from ssd_core.inputs.text import read_bytes
     from ssd_core.study.external.bundle import MAX_BUNDLE_BYTES, read_bundle
     from ssd_core.study.jobs.reproduce import reproduce as rerun
-    from ssd_core.study.study import machine_for
+    from ssd_core.study.launch import machine_for
 
     opened = read_bundle(read_bytes(bundle, MAX_BUNDLE_BYTES), bundle.name)
     if not opened.problem.simulator.trial:

@@ -2,12 +2,14 @@
 
 import codecs
 import math
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
 from ssd_core.inputs.errors import InputError
 
+PathLike = str | os.PathLike[str]
 MEGABYTE = 1_000_000
 _ACCENTS_IN_A_ROW = 3
 _MARKS = (

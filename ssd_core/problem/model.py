@@ -9,19 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssd_core.inputs.errors import InputError, unknown
+from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.formula import parse_formula
-from ssd_core.inputs.text import parse_number
-from ssd_core.inputs.typed_values import read_pairs
 from ssd_core.problem.corrections import Corrected, corrections_to, earlier_states
+from ssd_core.problem.parameters import Design, Parameterised
 from ssd_core.problem.priors import at_quantile, is_prior
 from ssd_core.problem.ranges import Case, cases_over
-from ssd_core.problem.schema import Constraint, Measure, Objective, Parameter, Spec
+from ssd_core.problem.schema import Constraint, Measure, Objective
 from ssd_core.scripts.comments import same_code
-from ssd_core.scripts.simulator import ALL_NULL, UNDER_NULL, Simulator
+from ssd_core.scripts.simulator import ALL_NULL, UNDER_NULL
 from ssd_core.trial.feasibility import Feasibility, feasibility
 
-Design = tuple[float, ...]  # values in the order of `Problem.parameters`
 DEFAULT_HYPOTHESIS = "alternative"
 DEFAULT_BUDGET, COMPOSED_BUDGET, BATCH_BUDGET = 10_000, 50_000, 200_000
 
@@ -34,9 +32,7 @@ class Quantity(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    spec: Spec
-    simulator: Simulator
+class Problem(Parameterised):
     folder: Path | None = None  # where the simulator's own files are
 
     def __eq__(self, other: object) -> bool:
@@ -50,10 +46,6 @@ class Problem:
     @property
     def title(self) -> str:
         return self.spec.title or self.simulator.description.title or self.simulator.filename
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return self.spec.design
 
     @property
     def objectives(self) -> dict[str, Objective]:
@@ -73,10 +65,6 @@ class Problem:
         if self.spec.search.budget or not self.simulator.batched or self.has_priors:
             return self.spec.search.budget or DEFAULT_BUDGET
         return COMPOSED_BUDGET if self.simulator.trial else BATCH_BUDGET
-
-    @cached_property
-    def free_parameters(self) -> list[str]:
-        return [name for name, bounds in self.parameters.items() if bounds.low < bounds.high]
 
     @cached_property
     def simulated_constraints(self) -> dict[str, Constraint]:
@@ -183,33 +171,6 @@ class Problem:
         values = self.given(self.quantity(measure).hypothesis) if measure else {}
         return any(map(is_prior, values.values()))
 
-    def named(self, design: Design) -> dict[str, Any]:
-        pairs = zip(self.parameters.items(), design, strict=True)
-        return {name: parameter.value_of(coded) for (name, parameter), coded in pairs}
-
-    def describe(self, design: Design) -> str:
-        return ", ".join(f"{name} = {_as_typed(value)}" for name, value in self.named(design).items())
-
-    def coded(self, values: Mapping[str, Any]) -> dict[str, float]:
-        """Parameters' values as a design holds them. They may lie outside the bounds, but not the model."""
-        return {name: self._coded(name, value) for name, value in values.items()}
-
-    def _coded(self, name: str, value: Any) -> float:
-        if name not in self.parameters:
-            raise InputError(unknown("design parameter", name, self.parameters))
-        parameter = self.parameters[name]
-        if parameter.type == "choice":
-            spellings = [_as_typed(each).lower() for each in parameter.values]
-            if (typed := _as_typed(value).strip("\"'").lower()) not in spellings:
-                raise InputError(unknown(f"value of {name}", typed, list(map(_as_typed, parameter.values))))
-            return float(spellings.index(typed))
-        number = parse_number(value) if isinstance(value, str) else float(value)
-        if parameter.type == "integer" and number % 1:
-            raise InputError(f"{name} is an integer parameter. Give a whole number, not {number:g}.")
-        if objection := self.simulator.argument(name).objection(number):
-            raise InputError(f"{name}: {objection}")
-        return float(number)
-
     def design_from(self, values: Mapping[str, Any]) -> Design:
         coded = self.coded(values)
         for name in self.free_parameters:
@@ -221,12 +182,6 @@ class Problem:
             for hypothesis in self.hypotheses:
                 trial.plan(at_quantile(self.arguments(design, hypothesis)))  # names any mistake
         return design
-
-    def read_values(self, text: str) -> dict[str, Any]:
-        """Some or all of the parameters, typed as n=282,k=10."""
-        example = self.describe(tuple(each.low for each in self.parameters.values())).replace(" ", "")
-        coded = self.coded(read_pairs(text, self.parameters, example))
-        return {name: self.parameters[name].value_of(value) for name, value in coded.items()}
 
     def read_design(self, text: str) -> Design:
         return self.design_from(self.read_values(text))
@@ -286,10 +241,6 @@ class Problem:
         trial = self.simulator.trial
         return not (trial and trial.mistakes(at_quantile(self.arguments(design, hypothesis, changes))))
 
-    def is_count(self, name: str) -> bool:
-        is_integer = name in self.parameters and self.parameters[name].type == "integer"
-        return is_integer or self.simulator.argument(name).declared_type == "int"
-
     def evaluate(self, measure: Measure, designs: np.ndarray) -> np.ndarray:
         """A formula at each row of `designs`."""
         formula, values = parse_formula(measure.formula or ""), self.given(measure.hypothesis or None)
@@ -331,9 +282,3 @@ class Problem:
             if objective.formula:
                 allowed &= np.isfinite(self.evaluate(objective, designs))
         return allowed
-
-
-def _as_typed(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return str(value).lower()
-    return value if isinstance(value, str) else f"{value:.10g}"

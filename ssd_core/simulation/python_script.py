@@ -14,7 +14,6 @@ from typing import Any
 from ssd_core.scripts.python_statements import call_trait, placed
 from ssd_core.simulation.python_paths import Paths
 
-Modes = Mapping[str, str]  # by each statement's place
 _OPTIONAL = """try:
     pass
 except (Exception, SystemExit) as __error__:
@@ -94,11 +93,13 @@ def _parsed(code: str, at: ast.AST) -> Any:
     return node
 
 
-class _FindingFiles(ast.NodeTransformer):
-    """Some libraries look for a file, or read it, without Python's `open`. They are given its path here."""
-
+class _CallRewriter(ast.NodeTransformer):
     def __init__(self, tree: ast.Module) -> None:
         self._defined = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+
+
+class _FindingFiles(_CallRewriter):
+    """Some libraries look for a file, or read it, without Python's `open`. They are given its path here."""
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name, trait = call_trait(node)
@@ -125,11 +126,8 @@ def _through(method: str, path: ast.expr) -> ast.expr:
     return call
 
 
-class _Muting(ast.NodeTransformer):
+class _Muting(_CallRewriter):
     """A call that writes or installs does nothing while a muted statement runs, wherever the call is."""
-
-    def __init__(self, tree: ast.Module) -> None:
-        self._defined = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         name, trait = call_trait(node)

@@ -7,22 +7,16 @@ from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
-from ssd_core.problem.estimates import Estimate
-from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.model import Design
 from ssd_core.problem.narrowing import changed
-from ssd_core.problem.ranges import Case
 from ssd_core.search.advice import Advice, advise
-from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.methods import front_of
-from ssd_core.search.model import Model
-from ssd_core.search.observations import Aim, Observations
+from ssd_core.search.observations import Aim
 from ssd_core.search.pareto import beaten, non_dominated, spread
-from ssd_core.simulation.batches import IMPORTED, SEARCH
+from ssd_core.simulation.batches import SEARCH
 from ssd_core.study.answers import Answer, answers_to
-from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
-from ssd_core.study.confirmation import Confirmation, Status, confirmations
+from ssd_core.study.confirmation import Confirmation, Status
+from ssd_core.study.design_tables import answer_table, designs_table
 from ssd_core.study.diagnostics.corrected import correction_advice, refused_parts
 from ssd_core.study.diagnostics.design_warnings import design_warnings
 from ssd_core.study.diagnostics.power_patterns import with_flat_power
@@ -37,86 +31,19 @@ from ssd_core.study.diagnostics.validity import (
     lesser_findings,
     repeats_one_trial,
 )
-from ssd_core.study.ledger import Ledger
+from ssd_core.study.modelled import Modelled
 from ssd_core.study.next_larger import next_larger
 from ssd_core.study.out_of_reach import with_out_of_reach
-from ssd_core.study.reuse import reuse
 from ssd_core.study.scenarios import NOTE, ScenarioResults, Scenarios
 from ssd_core.study.sensitivity import StressResult, stress_results
 from ssd_core.study.storage.records import Round
-from ssd_core.study.storage.store import Store
 
 SHOWN_BY_DEFAULT = 25
-UNCONFIRMED = "surrogate only"
 
 
-class Results:
-    def __init__(self, store: Store, thorough: bool = True, problem: Problem | None = None) -> None:
-        self.store, self.thorough = store, thorough
-        self.problem = problem or store.problem
-        self.settings = store.settings
-        self.method = self.settings.method_for(self.problem)
-        reused = reuse(store, self.problem)
-        self.batches, self._corrections = reused.batches, reused.corrections
-        self.ledger = Ledger(self.problem, self.batches)
-
-    @property
-    def budget(self) -> int:
-        return self.settings.budget_for(self.problem)
-
-    @cached_property
-    def estimates(self) -> list[Estimate]:
-        return self.ledger.estimates()
-
-    @cached_property
-    def _model(self) -> Model[Surrogate]:
-        """A failed confirmation rules its design out. If that is news, the surrogates learn from it too."""
-        with threadpool_limits(1):
-            searched = self.method.fit(self.problem, self.estimates)
-            misjudged = [design for design in self.failed if searched.is_adequate(np.array(design))]
-            if not misjudged:
-                return searched
-            return self.method.fit(
-                self.problem, self.ledger.estimates_with_confirmation(misjudged), self.failed
-            )
-
-    @cached_property
-    def _front(self) -> np.ndarray:
-        with threadpool_limits(1):
-            return front_of(self.method, self._model, self.thorough)
-
-    @property
-    def has_estimates(self) -> bool:
-        """Of every simulated objective and constraint."""
-        return self._model.ready
-
-    @property
-    def modelled(self) -> list[str]:
-        return list(self._model.surrogates)
-
-    def observations(self, name: str) -> Observations:
-        return self._model.surrogates[name].observed
-
-    def predictions(self, name: str, designs: np.ndarray) -> np.ndarray:
-        """As `intervals`, but from the surrogate even where the method reports without one."""
-        return Model.intervals(self._model, name, designs)
-
-    def left_out(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each observation's prediction from all the others, and its standardised residual."""
-        surrogate = self._model.surrogates[name]
-        latent, scores = surrogate.left_out()
-        return surrogate.from_latent(latent), scores
-
-    @property
-    def always_failing(self) -> np.ndarray:
-        return self._model.broken
-
+class Results(Modelled):
     def next_larger(self, design: Design) -> Design | None:
         return next_larger(self._model, self._front, self.confirmations, design)
-
-    @cached_property
-    def failed(self) -> list[Design]:
-        return [design for design, each in self._fresh.items() if each.status == "fails"]
 
     @cached_property
     def inflations(self) -> list[ErrorRate]:
@@ -189,10 +116,6 @@ class Results:
             design: replace(each, expected_worst=self._expected_worst(design))
             for design, each in self._fresh.items()
         }
-
-    @cached_property
-    def _fresh(self) -> dict[Design, Confirmation]:
-        return confirmations(self.ledger)
 
     def _expected_worst(self, design: Design) -> dict[str, str]:
         """By simulations other than the design's confirmation: its answer's, or else the search's."""
@@ -289,37 +212,10 @@ class Results:
         tallies = [each.tally(output) for each in (*self.estimates, *fresh) if each.hypothesis in cases]
         return Aim.of(self.problem, name).is_rate(tallies)
 
-    def matrix(self, designs: Sequence[Design]) -> np.ndarray:
-        return np.array(designs, float).reshape(-1, len(self.problem.parameters))
-
-    def objectives(self, designs: Sequence[Design]) -> np.ndarray:
-        """Signed so that less is better."""
-        if not designs:
-            return np.zeros((0, len(self.problem.objectives)))
-        return self._model.shown_objectives(self.matrix(designs))
-
-    def objective_values(self, designs: Sequence[Design]) -> np.ndarray:
-        return self.objectives(designs) * self._model.signs
-
-    def intervals(self, name: str, designs: Sequence[Design]) -> np.ndarray:
-        return self._model.intervals(name, self.matrix(designs)) if designs else np.zeros((0, 3))
-
-    def worst_case(self, name: str, design: Design) -> Case:
-        """Where in its range the surrogate expects a constraint to be tightest, by its own name."""
-        (hypothesis,) = self._model.surrogates[name].worst_cases(self.matrix([design]), score=0)
-        return self.problem.cases[name][hypothesis]._replace(hypothesis=hypothesis)
-
-    def is_adequate(self, design: Design) -> bool:
-        """Whether the search shows it to meet every constraint with the stated confidence."""
-        return self._model.is_adequate(np.array(design, float))
-
     def is_shown_adequate(self, design: Design) -> bool:
         """By its confirmation, or by the search where that is missing or inconclusive."""
         status = self.confirmations[design].status if design in self.confirmations else "inconclusive"
         return self.is_adequate(design) if status == "inconclusive" else status == "confirmed"
-
-    def is_covered(self, design: Design) -> bool:
-        return self.has_estimates and bool(self._model.covers(self.matrix([design]))[0])
 
     def trajectory(self) -> tuple[list[int], list[float]]:
         """The share of the objectives' box that the front dominated, against simulations made."""
@@ -332,51 +228,10 @@ class Results:
         return [made for made, _ in points], [share for _, share in points]
 
     def table(self, designs: Sequence[Design]) -> pd.DataFrame:
-        """The designs table, as docs/reference.md defines it."""
-        problem = self.problem
-        columns = design_columns(problem, designs)
-        for name in problem.simulated:
-            columns |= interval_columns(name, self.intervals(name, designs))
-            if problem.range_of(name) and name in self.modelled:
-                columns |= worst_case_columns(
-                    problem, name, [self.worst_case(name, each) for each in designs]
-                )
-        columns |= count_columns(self.estimates, designs)
-        if imported := self.ledger.estimates_from(IMPORTED):
-            columns["simulations_imported"] = count_columns(imported, designs)["simulations"]
-        confirmed = [self.confirmations.get(design) for design in designs]
-        if self.confirmations:
-            for name in problem.simulated:
-                rows = [each.measured(name)[:3] if each else [np.nan] * 3 for each in confirmed]
-                columns |= interval_columns(f"{name}_confirmed", np.array(rows))
-            columns["confirmation_simulations"] = np.array(
-                [each.simulations if each else 0 for each in confirmed]
-            )
-            columns["status"] = np.array(
-                [self.with_inflation(each.status, each.design) if each else UNCONFIRMED for each in confirmed]
-            )
-        return pd.DataFrame(columns)
+        return designs_table(self, designs)
 
     def answer_table(self, answer: Answer) -> pd.DataFrame:
-        """One row, or none. The fresh simulations stand in every column, as nothing is surer."""
-        problem = self.problem
-        designs = [] if answer.design is None else [problem.design_from(answer.design)]
-        confirmed = [self.confirmations.get(each) or Confirmation(problem, each, {}) for each in designs]
-        columns = design_columns(problem, designs)
-        if answer.effect:
-            columns[answer.effect[0]] = np.array([answer.effect[1]])
-        rows = {name: np.array([each.measured(name)[:3] for each in confirmed]) for name in problem.simulated}
-        for name in problem.simulated:
-            columns |= interval_columns(name, rows[name])
-            columns |= worst_case_columns(problem, name, [each.worst_case(name) for each in confirmed])
-        columns |= count_columns(self.estimates, designs)
-        for name in problem.simulated:
-            columns |= interval_columns(f"{name}_confirmed", rows[name])
-        columns["confirmation_simulations"] = np.array([each.simulations for each in confirmed], int)
-        columns["status"] = np.array(
-            [self.with_inflation(self.status_of(answer), each) for each in designs], str
-        )
-        return pd.DataFrame(columns)
+        return answer_table(self, answer)
 
     def status_of(self, answer: Answer) -> Status:
         """An answer is confirmed only by its sequence of tests, which is stricter than one interval."""

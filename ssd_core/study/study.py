@@ -1,8 +1,7 @@
 """Trialfront from Python. The command is built on this too."""
 
-import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.text import PathLike
 from ssd_core.problem.file import load_problem
-from ssd_core.problem.model import Design, Problem
+from ssd_core.problem.model import Design
 from ssd_core.problem.overrides import with_overrides
 from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.simulation.batches import SEARCH
@@ -19,25 +19,22 @@ from ssd_core.simulation.workers import Machine
 from ssd_core.study.answers import check_precision, question_for, searched_for
 from ssd_core.study.grid_tables import scenarios_table, stress_table
 from ssd_core.study.jobs.answer import Answering
-from ssd_core.study.jobs.confirm import confirm
 from ssd_core.study.jobs.foreground import run_here
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.scenarios import run_scenarios
 from ssd_core.study.jobs.search import search
 from ssd_core.study.jobs.stress import stress
+from ssd_core.study.launch import confirm_here, machine_for, open_for, run_revised, settings_changes
 from ssd_core.study.narrowed import narrowed
 from ssd_core.study.refused import holdings
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import SCENARIO_PRECISION, checked_test, plan_scenarios
-from ssd_core.study.settings import Settings, check_simulations
-from ssd_core.study.storage import home
-from ssd_core.study.storage.database import SUFFIX
-from ssd_core.study.storage.lock import Ending, Job, Kind
+from ssd_core.study.settings import check_simulations
+from ssd_core.study.storage.lock import Ending
 from ssd_core.study.storage.store import HOW_TO_CORRECT, Store
 
 STRESS_SIMULATIONS = 2000
 _ROUNDS_OF_CONFIRMATION = 3
-PathLike = str | os.PathLike[str]
 Assumptions = Mapping[str, Any] | str | None
 
 
@@ -213,7 +210,7 @@ def solve(
     loaded = with_overrides(load_problem(problem), assumptions)
     changes = settings_changes(kept, time_limit, stop_when_settled)
     store = open_for(loaded, study)
-    _run_revised(store, "search", loaded, changes, _search, machine, progress)
+    run_revised(store, "search", loaded, changes, _search, machine, progress)
     result = Study(store.path)
     if confirm:
         result._confirm_front(confirm, machine, progress)
@@ -249,77 +246,16 @@ def answer(
     changes = settings_changes(kept)
     narrowed(loaded, question)  # refuse a bad question before a file is made
     store = open_for(loaded, study)
-    _run_revised(
+    run_revised(
         store, "answer", loaded, changes, lambda runner: Answering(runner, question).run(), machine, progress
     )
     return Study(store.path)
-
-
-def settings_changes(
-    kept: Mapping[str, Any], time_limit: float | None = None, stop_when_settled: bool = False
-) -> dict[str, Any]:
-    """Settings that are not given stay as the study has them. Stopping early is asked for each time."""
-    changes = {name: value for name, value in kept.items() if value is not None}
-    changes |= {"time_limit": time_limit, "stop_when_settled": stop_when_settled}
-    Settings().changed(**changes)  # refuse bad ones before a file is made
-    return changes
-
-
-def machine_for(workers: int | None, scheduler: str | None) -> Machine:
-    """The app's choice of cluster is the app's alone: a script says where it runs."""
-    return home.Preferences(
-        workers=workers, scheduler=scheduler or "", rscript=home.preferences().rscript
-    ).machine()
-
-
-def open_for(problem: Problem, study: PathLike | None) -> Store:
-    path = Path(study) if study else home.new_study_path(problem.title)
-    store = Store(path, create=True)
-    if store.stored is None:
-        store.rename(problem.title)
-    return store
 
 
 def _search(runner: Runner) -> Ending:
     return Ending(reason="done") if runner.problem.simulator.language == "external" else search(runner)
 
 
-def _run_revised(
-    store: Store,
-    kind: Kind,
-    problem: Problem,
-    changes: Mapping[str, Any],
-    work: Callable[[Runner], Ending],
-    machine: Machine,
-    progress: bool,
-) -> None:
-    def prepare(job: Job) -> None:
-        store.revise(problem, job)
-        store.change_settings(**changes)
-
-    home.remember_folder(problem)
-    run_here(store, kind, work, machine, progress, prepare, problem)
-
-
-def confirm_here(
-    store: Store, designs: Sequence[Design], simulations: int, machine: Machine, progress: bool
-) -> None:
-    work = partial(confirm, designs=designs, simulations=check_simulations(simulations))
-    run_here(store, "confirmation", work, machine, progress)
-
-
 def results_of(study: Study) -> Results:
     """For the command, which says more of a study than the public interface does."""
     return study._results()
-
-
-def path_beside(problem_file: Path) -> Path:
-    return problem_file.with_suffix(SUFFIX)
-
-
-def study_beside(problem_file: Path) -> Store:
-    """The study that has the problem file's name, brought up to date with it."""
-    problem = load_problem(problem_file)
-    store = open_for(problem, path_beside(problem_file))
-    store.revise(problem)
-    return store

@@ -1,6 +1,5 @@
 """A composed trial from Python: draw its data for an analysis of one's own, or export them for R."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.inputs.errors import InputError, unknown
-from ssd_core.inputs.text import read_bytes
+from ssd_core.inputs.text import PathLike, read_bytes
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, composed_table, parse_problem, problem_path
 from ssd_core.problem.sources import LIBRARY_FOLDER, files_in
 from ssd_core.trial.composed import composed_simulator
@@ -17,7 +16,6 @@ from ssd_core.trial.export.table import as_table
 from ssd_core.trial.files.embed import with_files_read
 from ssd_core.trial.plan import Plan
 
-PathLike = str | os.PathLike[str]
 NOT_COMPOSED = "Give a problem file with a [trial] table, or a composed built-in such as repeated_mmrm."
 
 

@@ -18,8 +18,8 @@ from ssd_core.report.exports import exports
 from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.report.paste_tables import paste_table
 from ssd_core.study.answers import save_answer
+from ssd_core.study.launch import open_for
 from ssd_core.study.results import Results
-from ssd_core.study.study import open_for
 
 FALL = "effect=-0.1"
 

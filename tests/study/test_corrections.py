@@ -11,9 +11,9 @@ from ssd_core.report.bundle import bundle_bytes
 from ssd_core.scripts import corrections as of_scripts
 from ssd_core.study.external.bundle import read_bundle
 from ssd_core.study.jobs.reproduce import reproduce
+from ssd_core.study.launch import machine_for
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
-from ssd_core.study.study import machine_for
 from ssd_core.trial import corrections as of_trials
 from tests.support import write_problem
 from tests.trial.checking import COUNT, NORMAL

@@ -8,8 +8,8 @@ import pytest
 import ssd_core
 from ssd_core.problem.file import load_problem
 from ssd_core.study.external.importer import import_results
+from ssd_core.study.launch import open_for
 from ssd_core.study.results import Results
-from ssd_core.study.study import open_for
 from tests.support import exact_power, write_problem
 
 EXTERNAL = {'"trial.py"': '"external"'}

@@ -20,10 +20,10 @@ from ssd_core.report.exports import exports
 from ssd_core.scripts.released import DIGESTS, faults_of
 from ssd_core.study.external.bundle import read_bundle
 from ssd_core.study.jobs.reproduce import reproduce
+from ssd_core.study.launch import machine_for
 from ssd_core.study.results import Results
 from ssd_core.study.storage import problems
 from ssd_core.study.storage.store import Store
-from ssd_core.study.study import machine_for
 from tests.support import write_problem
 
 RELEASED = Path(__file__).with_name("released")
