@@ -13,7 +13,7 @@ from ssd_core.scripts import corrections as of_scripts
 from ssd_core.scripts.simulator import Simulator
 from ssd_core.scripts.trial_calls import trials_called
 from ssd_core.trial import corrections as of_trials
-from ssd_core.trial.spec.trial import TrialSpec, read_trial
+from ssd_core.trial.spec import TrialSpec, read_trial
 
 
 class Corrected(NamedTuple):

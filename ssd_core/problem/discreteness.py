@@ -7,9 +7,10 @@ import re
 from typing import Literal
 
 from ssd_core.scripts.simulator import Simulator
+from ssd_core.trial.keys.outcomes import DataType
 
 DataKind = Literal["continuous", "counts", "unknown"]
-_COUNT_OUTCOMES = ("binary", "count", "ordinal")
+_COUNT_OUTCOMES = (DataType.BINARY, DataType.COUNT, DataType.ORDINAL)
 _COUNTS = re.compile(
     r"(?:\.(?:binomial|multinomial|poisson|hypergeometric)|\b(?:binom|bernoulli|poisson)\.rvs"
     r"|\br(?:binom|multinom|pois|hyper))\s*\("
@@ -22,7 +23,7 @@ _CONTINUOUS = re.compile(
 def data_kind(simulator: Simulator) -> DataKind:
     if simulator.trial:
         spec = simulator.trial.spec
-        if spec.clusters or not any(each.type in _COUNT_OUTCOMES for each in spec.outcomes.values()):
+        if spec.clusters or not any(each.part.data in _COUNT_OUTCOMES for each in spec.outcomes.values()):
             return "continuous"
         return "counts" if len(spec.arm_names) == 1 else "unknown"
     if _CONTINUOUS.search(simulator.source):

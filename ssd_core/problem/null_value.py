@@ -42,7 +42,7 @@ def trial_arguments(problem: Problem, hypothesis: str) -> dict[str, Any] | None:
 
 def _implied(trial: "ComposedTrial", arguments: Mapping[str, Any], name: str) -> float | None:
     """Where the first comparison that it moves is at its null; for equivalence, the nearer margin."""
-    from ssd_core.trial.approximation.distances import distances_from_null  # SciPy is slow to import
+    from ssd_core.trial.distances import distances_from_null  # SciPy is slow to import
 
     under_null = {UNDER_NULL: True}
     has_null = not trial.mistakes({**arguments, **under_null})

@@ -9,7 +9,7 @@ import numpy as np
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.schema import Measure, Parameter
-from ssd_core.trial.spec.fields import formulas
+from ssd_core.trial.keys.fields import formulas
 
 _FEWEST_SIZES = 10
 _FASTER_THAN_PROPORTION = 2.3  # times the cost, for twice the value

@@ -17,12 +17,14 @@ from ssd_core.problem.sources import library
 from ssd_core.report.equivalents import EQUIVALENTS
 from ssd_core.report.equivalents.table import Equivalent
 from ssd_core.report.prose.composed import composed_words
-from ssd_core.report.prose.words import Nouns, Words
+from ssd_core.report.prose.words import Words
 from ssd_core.scripts.released import released_name
 from ssd_core.scripts.simulator import Simulator
+from ssd_core.trial.keys.fields import formulas
+from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.plan import Plan, quietly
-from ssd_core.trial.spec.fields import formulas
-from ssd_core.trial.spec.trial import TrialSpec, read_trial
+from ssd_core.trial.spec import TrialSpec, read_trial
+from ssd_core.trial.words.nouns import Nouns
 
 _COUNTED = re.compile(
     r"(?!most |max)((?:\w+ )?(?:\w+s|children|people|women)) (?:per|in each) ", re.IGNORECASE
@@ -143,7 +145,9 @@ def _time_unit(problem: Problem, spec: TrialSpec) -> str:
         return spec.time_unit
     units = set()
     for place, text in formulas(spec):
-        is_of_values = place[0] == "outcomes" and spec.outcomes[str(place[1])].type == "log_normal"
+        is_of_values = (
+            place[0] == "outcomes" and spec.outcomes[str(place[1])].part.data is DataType.CONTINUOUS
+        )
         if place[-1] in _TIME_KEYS and not is_of_values:
             for name in parse_formula(text).names:
                 units |= {unit.lower() for unit in _TIME_UNIT.findall(problem.label(name))}

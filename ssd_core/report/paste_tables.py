@@ -12,7 +12,6 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.report.described import alternative, coded_built_in
 from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.labels import label_of, value_text
-from ssd_core.report.prose.phrases import capitalised, figure, plain
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.scenario_notes import solved_text
 from ssd_core.report.tables import distinct_headings, repeats_a_parameter
@@ -22,6 +21,7 @@ from ssd_core.study.columns import design_columns
 from ssd_core.study.grid_tables import scenarios_table
 from ssd_core.study.results import Results
 from ssd_core.study.scenarios import ScenarioResults
+from ssd_core.trial.words.phrases import capitalised, figure, plain
 
 _SWITCHED_OFF = (0, 1, "unstated")  # a built-in's defaults that add nothing to the trial
 _STATUSES = {

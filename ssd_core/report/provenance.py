@@ -1,8 +1,8 @@
 """Which versions of Trialfront made a study's figures."""
 
-from ssd_core.report.prose.phrases import listed
 from ssd_core.study.answers import Answer
 from ssd_core.study.results import Results
+from ssd_core.trial.words.phrases import listed
 
 
 def provenance(results: Results, answer: Answer | None) -> str:

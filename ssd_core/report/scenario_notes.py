@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ssd_core.report.prose.labels import label_of, value_text
-from ssd_core.report.prose.phrases import listed
 from ssd_core.study.scenarios import ScenarioResults
+from ssd_core.trial.words.phrases import listed
 
 
 def solved_text(results: ScenarioResults, by_name: bool = False) -> str:

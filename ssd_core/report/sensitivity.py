@@ -7,8 +7,8 @@ from ssd_core.inputs.wording import limit_text, number, percent, with_interval
 from ssd_core.report.figures import style
 from ssd_core.report.figures.surrogate import add_boundary, add_surface
 from ssd_core.report.prose.labels import label_of
-from ssd_core.report.prose.phrases import listed
 from ssd_core.study.sensitivity import StressResult
+from ssd_core.trial.words.phrases import listed
 
 
 def stress_figure(result: StressResult) -> go.Figure:

@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from ssd_core.inputs.errors import Place
-from ssd_core.trial.analyses.run import analyse
-from ssd_core.trial.data import Data
-from ssd_core.trial.decisions.allocation import has_fixed_exposure
-from ssd_core.trial.decisions.calendar import WHOLE
+from ssd_core.trial.engine.analyses.design import analyse
+from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.decisions.calendar import WHOLE
+from ssd_core.trial.parts.allocation.fixed import has_fixed_exposure
 from ssd_core.trial.plan import Plan, quietly
 
 Caution = tuple[Place, str]
@@ -21,7 +21,7 @@ _CLOSE_SHARES = 0.05
 
 @lru_cache(maxsize=32)
 def cautions_of(plan: Plan) -> dict[Place, str]:
-    found = dict(plan.reader.cautions)
+    found = dict(plan.cautions)
     if reason := plan.calendar.impossibility:
         return found | {("trial", "end"): f"{reason} Such a trial counts as no success."}
     with quietly():

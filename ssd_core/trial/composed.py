@@ -13,11 +13,11 @@ from pydantic import BaseModel
 from ssd_core.inputs.errors import Place, ProblemError
 from ssd_core.scripts.simulator import Simulator
 from ssd_core.trial.description import arguments_of, describe
-from ssd_core.trial.spec.fields import FormulaText
-from ssd_core.trial.spec.trial import read_trial
+from ssd_core.trial.keys.fields import FormulaText
+from ssd_core.trial.spec import read_trial
 
 if TYPE_CHECKING:
-    from ssd_core.trial.approximation.power import Approximation
+    from ssd_core.trial.formula import Approximation
     from ssd_core.trial.plan import Plan
 
 FILENAME = "trial.toml"
@@ -44,7 +44,7 @@ class ComposedTrial:
 
     def approximate_power(self, arguments: Mapping[str, Any]) -> "Approximation | None":
         """By a large-sample formula, if there is one. It raises a ProblemError as `plan` does."""
-        from ssd_core.trial.approximation.power import approximate_power
+        from ssd_core.trial.formula import approximate_power
 
         return approximate_power(self.plan(arguments))
 

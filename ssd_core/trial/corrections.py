@@ -7,9 +7,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ssd_core.trial.spec.decisions import FUTILITY_KEYS
-from ssd_core.trial.spec.outcomes import Outcome
-from ssd_core.trial.spec.trial import TrialSpec
+from ssd_core.trial.keys.outcomes import Outcome
+from ssd_core.trial.parts.rules.futility import WAYS as FUTILITY_KEYS
+from ssd_core.trial.spec import TrialSpec
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ def _has_linked_margins(spec: TrialSpec) -> bool:
 def _tests_other_centre(spec: TrialSpec) -> bool:
     """Whether a log-normal with unequal spreads gives the mean and tests the median, or the reverse."""
     for name, outcome in spec.outcomes.items():
-        spreads = (outcome.cv, outcome.residual_cv, outcome.log_sd)
+        spreads = (outcome.get("cv"), outcome.get("residual_cv"), outcome.get("log_sd"))
         if outcome.type == "log_normal" and any(isinstance(each, list) for each in spreads):
             for test in (test for test in spec.tests.values() if test.outcome in (None, name)):
                 scale = test.margin.scale if test.margin else test.scale
-                is_logged = scale != "difference" and outcome.zeros is None
-                if (is_logged or test.analysis == "mann_whitney") == (outcome.median is None):
+                is_logged = scale != "difference" and outcome.get("zeros") is None
+                if (is_logged or test.analysis == "mann_whitney") == (outcome.get("median") is None):
                     return True
     return False
 
@@ -53,7 +53,7 @@ def _of_any_outcome(test: Callable[[Outcome], object]) -> Callable[[TrialSpec], 
 
 
 def _has_residual_beside_correlation(outcome: Outcome) -> bool:
-    over_time = outcome.person_correlation if outcome.person_sd is None else None
+    over_time = outcome.person_correlation if outcome.get("person_sd") is None else None
     is_lasting = over_time and over_time.given("constant", "floor", "matrix")
     return bool(
         outcome.given("residual_sd", "residual_cv") and (is_lasting or outcome.given("icc", "subcluster_icc"))
@@ -71,16 +71,20 @@ def _correlates_added_effects(spec: TrialSpec) -> bool:
 
 
 def _breaks_ties(spec: TrialSpec) -> bool:
-    resampled = [name for name, each in spec.outcomes.items() if each.values and each.recorded_to is None]
+    resampled = [
+        name for name, each in spec.outcomes.items() if each.get("values") and each.get("recorded_to") is None
+    ]
     if not resampled:
         return False
-    from ssd_core.trial.outcomes.continuous import has_ties_to_keep  # SciPy is slow to import
+    from ssd_core.trial.parts.outcomes.resampled import has_ties_to_keep
 
     return any(has_ties_to_keep(spec, name) for name in resampled)
 
 
 def _counts_to_the_end(spec: TrialSpec) -> bool:
-    is_open = any(each.partial_follow_up and each.follow_up is None for each in spec.outcomes.values())
+    is_open = any(
+        each.get("partial_follow_up") and each.get("follow_up") is None for each in spec.outcomes.values()
+    )
     return bool(is_open and spec.end and spec.end.given("time", "after_accrual"))
 
 
@@ -99,7 +103,7 @@ def _has_ties_for_best(spec: TrialSpec) -> bool:
         each.type in ("binary", "count", "ordinal", "resampled") for each in spec.outcomes.values()
     )
     is_ranked = any(each.analysis == "mann_whitney" for each in spec.tests.values())
-    return bool(spec.looks and spec.looks.keep_best is not None and (is_discrete or is_ranked))
+    return bool(spec.looks and spec.looks.get("keep_best") is not None and (is_discrete or is_ranked))
 
 
 def _mixes_arms(spec: TrialSpec) -> bool:
@@ -112,7 +116,7 @@ def _mixes_arms(spec: TrialSpec) -> bool:
 def _has_unequal_information(spec: TrialSpec) -> bool:
     if spec.decision.multiplicity != "dunnett":
         return False
-    from ssd_core.trial.decisions.dunnett import arms_differ_in_precision  # SciPy is slow to import
+    from ssd_core.trial.engine.decisions.dunnett import arms_differ_in_precision
 
     return any(arms_differ_in_precision(spec, test) for test in spec.tests.values())
 
@@ -167,7 +171,7 @@ CORRECTIONS: list[Correction] = [
     Correction(
         "mean beside zeros",
         "A rate or mean was applied only to those who are not extra zeros.",
-        _of_any_outcome(lambda each: each.zeros is not None and each.given("rate", "mean")),
+        _of_any_outcome(lambda each: each.get("zeros") is not None and each.given("rate", "mean")),
     ),
     Correction(
         "correlation beside person effects",

@@ -1,30 +1,20 @@
 """What a [trial] table says of itself: its arguments and its kind."""
 
 from ssd_core.scripts.simulator import UNDER_NULL, Argument, Description, Interval
-from ssd_core.trial.reader import CORRELATION, NOT_NEGATIVE, OPEN_UNIT, POSITIVE, SHARE
-from ssd_core.trial.spec.fields import formulas
-from ssd_core.trial.spec.tests import ANALYSES
-from ssd_core.trial.spec.trial import TrialSpec
-
-_OUTCOMES = {"binary": "Binary", "count": "Count", "ordinal": "Ordinal", "time_to_event": "Time to event"}
-# What an argument may be, if it is by itself the value of one of these keys.
-_RANGES = {
-    POSITIVE: (
-        *("size", "total", "events", "allocation", "sd", "residual_sd", "cv", "residual_cv", "log_sd"),
-        *("median", "rate", "hazard", "ratio", "odds_ratio", "hazard_ratio", "follow_up", "duration"),
-    ),
-    NOT_NEGATIVE: ("dispersion", "size_cv", "delay", "cluster_sd", "subcluster_sd", "person_sd", "slope_sd"),
-    SHARE: ("icc", "subcluster_icc", "share", "dropout", "cure", "zeros"),
-    OPEN_UNIT: ("probability", "survival", "level", "posterior", "power"),
-    CORRELATION: ("correlations", "constant", "decay", "slope_correlation"),
-}
+from ssd_core.trial.keys.fields import formulas
+from ssd_core.trial.reader import ANY
+from ssd_core.trial.spec import TrialSpec
+from ssd_core.trial.table import TrialTable
 
 
 def arguments_of(spec: TrialSpec) -> dict[str, Argument]:
-    ranges: dict[str, Interval] = {}
-    for place, text in formulas(spec):
-        key = place[-2] if place[-2:-1] in (("correlations",), ("coefficients",)) else place[-1]
-        ranges |= {text.strip(): allowed for allowed, keys in _RANGES.items() if key in keys}
+    table = TrialTable(spec.stated)
+    # What an argument may be, if it is by itself the value of a key.
+    ranges = {
+        text.strip(): allowed
+        for place, text in formulas(spec)
+        if (allowed := table.key(place).allowed) != ANY
+    }
     arguments = {
         name: Argument(
             name,
@@ -45,8 +35,8 @@ def arguments_of(spec: TrialSpec) -> dict[str, Argument]:
 
 
 def describe(spec: TrialSpec) -> Description:
-    kinds = {_OUTCOMES.get(outcome.type, "Continuous") for outcome in spec.outcomes.values()}
-    analyses = dict.fromkeys(ANALYSES[test.analysis] for test in spec.tests.values())
+    kinds = {outcome.part.data.value for outcome in spec.outcomes.values()}
+    analyses = dict.fromkeys(test.part.title for test in spec.tests.values())
     analysis = (", or " if spec.choices else "; ").join(analyses)
     return Description(
         title="Composed trial",

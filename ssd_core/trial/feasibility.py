@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ssd_core.inputs.formula import parse_formula
-from ssd_core.trial.spec.trial import TrialSpec
+
+if TYPE_CHECKING:
+    from ssd_core.trial.spec import TrialSpec
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Feasibility:
         return ""
 
 
-def feasibility(spec: TrialSpec, values: Mapping[str, Any]) -> Feasibility:
+def feasibility(spec: "TrialSpec", values: Mapping[str, Any]) -> Feasibility:
     if spec.end is None or spec.schedule:
         return Feasibility()
 

@@ -8,26 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from ssd_core.scripts.simulator import UNDER_NULL, Interval
-from ssd_core.trial.analyses.analysis import read_analysis
-from ssd_core.trial.data import Data
-from ssd_core.trial.decisions.calendar import WHOLE, check_timing, read_calendar, read_end_time
-from ssd_core.trial.decisions.criterion import Criterion, read_criterion
-from ssd_core.trial.decisions.false_positives import FalsePositives
-from ssd_core.trial.decisions.family import read_family
-from ssd_core.trial.decisions.looks import read_looks
-from ssd_core.trial.decisions.monitoring import Look, Monitor, Rules
-from ssd_core.trial.decisions.null import null_effects
-from ssd_core.trial.decisions.outputs import outputs_at
-from ssd_core.trial.decisions.partial_null import read_null
-from ssd_core.trial.decisions.reestimation import read_largest, read_reestimation
-from ssd_core.trial.decisions.true_effects import true_effects
-from ssd_core.trial.layout.layout import MAX_PEOPLE, read_layout
-from ssd_core.trial.outcomes.generator import Generator
+from ssd_core.inputs.errors import Place
+from ssd_core.scripts.simulator import UNDER_NULL
+from ssd_core.trial.combinations import read_analysis
+from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.decisions.calendar import WHOLE, check_timing, read_calendar, read_end_time
+from ssd_core.trial.engine.decisions.criterion import Criterion, read_criterion
+from ssd_core.trial.engine.decisions.false_positives import FalsePositives
+from ssd_core.trial.engine.decisions.family import read_family
+from ssd_core.trial.engine.decisions.looks import read_looks
+from ssd_core.trial.engine.decisions.monitoring import Look, Monitor
+from ssd_core.trial.engine.decisions.null import null_effects
+from ssd_core.trial.engine.decisions.outputs import outputs_at
+from ssd_core.trial.engine.decisions.partial_null import read_null
+from ssd_core.trial.engine.decisions.rule import Rules
+from ssd_core.trial.engine.decisions.true_effects import true_effects
+from ssd_core.trial.engine.layout.layout import Layout, read_layout
+from ssd_core.trial.engine.outcomes.generator import Generator
+from ssd_core.trial.engine.workload import trials_at_once
+from ssd_core.trial.parts import RULES
+from ssd_core.trial.parts.allocation.fixed import Fixed
 from ssd_core.trial.reader import Reader
-from ssd_core.trial.spec.trial import TrialSpec
-from ssd_core.trial.unused import note_unused_keys
-from ssd_core.trial.workload import trials_at_once
+from ssd_core.trial.spec import TrialSpec
+from ssd_core.trial.table import TrialTable
 
 _FEWEST_TO_JUDGE = 50
 _MANY_FAILURES = 0.2
@@ -44,38 +47,54 @@ class Plan:
 
     def _read(self, trial: Reader) -> None:
         spec: TrialSpec = trial.table
-        self.spec, self.reader, self.layout = spec, trial, read_layout(trial)
-        events = trial["end"].number("events", Interval(1, MAX_PEOPLE), default=0) if spec.end else 0
-        planned = events or int(self.layout.planned[0])
-        if spec.reestimation and not events:
-            self.layout = read_layout(trial, read_largest(trial["reestimation"], planned))
+        self.spec, self.reader, self.layout = spec, trial, _layout(trial)
         end_time = read_end_time(trial, self.layout)
         self.generator = Generator(trial, self.layout, {}, end_time)
         outcomes = self.generator.outcomes
         self.criteria: list[Criterion] = []
         for name, test in spec.tests.items():
             if all(trial.arguments.get(argument) == word for argument, word in test.when.items()):
-                analysis = read_analysis(trial["tests"][name], self.layout, outcomes)
+                analysis = read_analysis(trial["tests"][name], outcomes, _table_of(spec))
                 self.criteria.append(read_criterion(trial["tests"][name], name, analysis))
         null = trial.arguments.get(UNDER_NULL, False)
         self.criteria, self._is_upper = read_null(null, self.criteria)
         if null:
             effects = null_effects(trial, self.criteria, outcomes, self._is_upper, not isinstance(null, str))
             self.generator = Generator(trial, self.layout, effects, end_time)
-        self._rules, self._at_once = None, trials_at_once(trial, self.layout, self.criteria)
+        self._at_once = trials_at_once(trial, self.layout, self.criteria)
         self.calendar = read_calendar(
             trial, self.generator, [each.analysis.outcome for each in self.criteria]
         )
-        if self.criteria:
-            check_timing(trial, self.layout, self.calendar)
-            family = read_family(trial["decision"], self.criteria, self.generator)
-            looks, reestimation = read_looks(trial["looks"], family, self.information_at), None
-            if spec.reestimation:
-                reestimation, looks = read_reestimation(
-                    trial["reestimation"], planned, self.criteria[0], looks
-                )
-            self._rules = Rules(family, looks, self.calendar, reestimation)
-        note_unused_keys(trial, self.layout, self.criteria)
+        self._rules = self._read_rules(trial) if self.criteria else None
+
+    def _read_rules(self, trial: Reader) -> Rules:
+        check_timing(trial, self.layout, self.calendar)
+        family = read_family(trial["decision"], self.criteria, self.generator)
+        rules = Rules(family, read_looks(trial["looks"], family, self.information_at), self.calendar)
+        for rule in RULES:
+            rules = rule.read(trial[rule.table], rules) if trial.has(rule.table) else rules
+        return rules
+
+    @cached_property
+    def cautions(self) -> dict[Place, str]:
+        """Of the keys: those that have no effect, and values that could be read in two ways."""
+        unused = _table_of(self.spec).unused_keys()
+        return self.reader.cautions | {("trial", *place): text for place, text in unused}
+
+    @cached_property
+    def defaults(self) -> dict[Place, str]:
+        """What took effect for each key that applies, changes the result and was not stated."""
+        worked_out = {
+            place: ", ".join(value) or "none" if isinstance(value, list) else str(value)
+            for place, value in self.reader.defaults.items()
+        }
+        made = {criterion.name for criterion in self.criteria}
+        declared = {
+            ("trial", *place): text
+            for place, text in _table_of(self.spec).defaults()
+            if place[0] != "tests" or place[1] in made
+        }
+        return declared | worked_out
 
     def information_at(self, dates: np.ndarray) -> np.ndarray:
         """The first test's, as shares of that at the end."""
@@ -135,3 +154,19 @@ def quietly() -> Iterator[None]:
     """A fit that fails is marked by NaN, so NumPy's warnings of it tell nothing."""
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         yield
+
+
+def _layout(trial: Reader) -> Layout:
+    """With queues that are long enough for any rule that raises the size."""
+    layout = read_layout(trial, Fixed())
+    if trial["end"].has("events"):
+        return layout
+    growth = max(
+        (rule.growth(trial[rule.table], int(layout.planned[0])) for rule in RULES if trial.has(rule.table)),
+        default=1,
+    )
+    return read_layout(trial, Fixed(), growth) if growth > 1 else layout
+
+
+def _table_of(spec: TrialSpec) -> TrialTable:
+    return TrialTable(spec.stated)

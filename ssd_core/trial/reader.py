@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ssd_core.inputs.errors import Place, ProblemError, unknown
 from ssd_core.inputs.formula import parse_formula
 from ssd_core.scripts.simulator import Interval
 
+Value = TypeVar("Value")
 ANY = Interval()
 POSITIVE = Interval(0, includes_low=False)
 NOT_NEGATIVE = Interval(0)
@@ -25,12 +26,13 @@ class Reader:
     arguments: Mapping[str, Any]
     place: Place = ("trial",)
     cautions: dict[Place, str] = field(default_factory=dict)  # shared by the readers of all its tables
+    defaults: dict[Place, Any] = field(default_factory=dict)  # likewise
 
     def __getitem__(self, key: str) -> "Reader":
-        return Reader(self.raw(key), self.arguments, (*self.place, key), self.cautions)
+        return Reader(self.raw(key), self.arguments, (*self.place, key), self.cautions, self.defaults)
 
     def raw(self, key: str) -> Any:
-        return self.table[key] if isinstance(self.table, dict) else getattr(self.table, key)
+        return None if self.table is None else self.table.get(key)
 
     def has(self, key: str) -> bool:
         return self.raw(key) is not None
@@ -42,28 +44,34 @@ class Reader:
         """Of something that can be simulated, but may not be what was meant."""
         self.cautions[*self.place, key] = text
 
-    def number(self, key: str, allowed: Interval = ANY, default: float = np.nan) -> float:
+    def settled(self, key: str, default: Value) -> Value:
+        """The stated value, or else this one, which is noted for the user to see."""
+        if not self.has(key):
+            self.defaults[*self.place, key] = default
+        return self.raw(key) if self.has(key) else default
+
+    def number(self, key: str, allowed: Interval | None = None, default: float = np.nan) -> float:
         return float(self.evaluate(key, self.raw(key), allowed)) if self.has(key) else default
 
-    def whole(self, key: str, low: int, high: int, default: int = 0) -> int:
-        value = self.number(key, Interval(low, high), default)
+    def whole(self, key: str, default: int = 0) -> int:
+        value = self.number(key, default=default)
         if abs(value - round(value)) > 1e-9:
             raise self.mistake(key, f"It must be a whole number, not {value:g}.")
         return round(value)
 
-    def numbers(self, key: str, allowed: Interval = ANY) -> np.ndarray:
+    def numbers(self, key: str, allowed: Interval | None = None) -> np.ndarray:
         """A list of any length."""
         entries = self.raw(key) if isinstance(self.raw(key), list) else [self.raw(key)]
         return np.array([self.evaluate(key, entry, allowed) for entry in entries if entry is not None], float)
 
-    def increasing(self, key: str, allowed: Interval) -> np.ndarray:
+    def increasing(self, key: str, allowed: Interval | None = None) -> np.ndarray:
         values = self.numbers(key, allowed)
         if (np.diff(values) <= 0).any():
-            raise self.mistake(key, f"These must increase, but are {listed(values)}.")
+            raise self.mistake(key, f"These must increase, but are {typed(values)}.")
         return values
 
     def each(
-        self, key: str, count: int, what: str, allowed: Interval = ANY, default: float = 0
+        self, key: str, count: int, what: str, allowed: Interval | None = None, default: float = 0
     ) -> np.ndarray:
         """One value for each of `count` things, from a list of that length or from one value for all."""
         if not self.has(key):
@@ -71,7 +79,7 @@ class Reader:
         entries = self.spread(key, self.raw(key), count, what)
         return np.array([self.evaluate(key, entry, allowed) for entry in entries], float)
 
-    def rows(self, key: str, width: int, what: str, allowed: Interval = ANY) -> np.ndarray:
+    def rows(self, key: str, width: int, what: str, allowed: Interval | None = None) -> np.ndarray:
         """A list of lists of `width` values. A plain list is one row."""
         given = self.raw(key)
         rows = given if isinstance(given, list) and isinstance(given[0], list) else [given]
@@ -86,8 +94,9 @@ class Reader:
         return given
 
     def evaluate(
-        self, key: str, entry: Any, allowed: Interval = ANY, variables: Mapping[str, Any] = {}
+        self, key: str, entry: Any, allowed: Interval | None = None, variables: Mapping[str, Any] = {}
     ) -> np.ndarray:
+        allowed = allowed or self.allowed(key)
         if isinstance(entry, list):
             raise self.mistake(key, "Give a number or a formula here, not a list.")
         if not isinstance(entry, str):
@@ -100,6 +109,9 @@ class Reader:
                 raise self.mistake(key, f"{name} must be one number, to be used in a formula.")
         return self.checked(key, formula.evaluate(known), allowed, f"'{entry[:80]}'")
 
+    def allowed(self, key: str) -> Interval:
+        return ANY if isinstance(self.table, dict) else self.table.known()[key].allowed
+
     def checked(self, key: str, values: np.ndarray, allowed: Interval, what: str = "It") -> np.ndarray:
         for extreme in (values.min(), values.max()):
             if not np.isfinite(extreme):
@@ -111,5 +123,5 @@ class Reader:
         return values
 
 
-def listed(values: Any) -> str:
+def typed(values: Any) -> str:
     return ", ".join(f"{value:.4g}" for value in values)

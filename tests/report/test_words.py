@@ -11,11 +11,11 @@ from ssd_core.report.equivalents import EQUIVALENTS
 from ssd_core.report.figures.trial import trial_pictures
 from ssd_core.report.prose.composed import composed_words
 from ssd_core.report.prose.echo import echo
-from ssd_core.report.prose.phrases import figure
 from ssd_core.report.prose.size import headline_size
-from ssd_core.report.prose.words import Nouns
 from ssd_core.scripts import released
-from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.parts import ANALYSES
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import figure
 from tests.report.combinations import SIZES, write_combination
 from tests.support import write_problem
 from tests.trial.checking import plan_of
@@ -54,7 +54,7 @@ def test_a_coded_built_in_counts_participants_as_its_objective_does(name):
     )
 
 
-@pytest.mark.parametrize("analysis", KINDS)
+@pytest.mark.parametrize("analysis", ANALYSES)
 def test_any_combination_of_parts_is_prose(analysis):
     for seed in range(4):
         plan = plan_of(random_trial(analysis, seed, adaptive=seed % 2))

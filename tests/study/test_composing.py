@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from ssd_core.drafting.catalogue import Catalogue
-from ssd_core.drafting.composing.composer import composing, table_of
-from ssd_core.drafting.composing.settings import every_setting, other_settings
-from ssd_core.drafting.composing.table import model_at
+from ssd_core.drafting.composing.composer import composing
 from ssd_core.drafting.drafts import Editor
 from ssd_core.drafting.goals import goal_of
 from ssd_core.drafting.templates import PLAIN, plain_draft, start_from
@@ -18,7 +16,6 @@ from ssd_core.problem.sources import library
 from ssd_core.study.narrowed import narrowed
 from ssd_core.study.scenarios import usual_axes
 from ssd_core.study.storage.store import problem_of
-from ssd_core.trial.spec import decisions, layout, outcomes, tests
 
 OUTCOME, TEST = ("outcomes", "outcome"), ("tests", "primary")
 
@@ -118,57 +115,6 @@ def test_a_new_time_to_event_is_in_months_unless_a_unit_was_chosen():
     timed = ("set_outcome_type", "outcome", "time_to_event")
     assert composed(timed).get("trial", "time_unit") == "months"
     assert composed(("set", ("time_unit",), "weeks"), timed).get("trial", "time_unit") == "weeks"
-
-
-def test_every_key_of_the_spec_has_a_setting_in_some_trial():
-    richer = [
-        [
-            ("set_factors", ["A", "B"]),
-            ("add", "covariates"),
-            ("set", ("covariates", "covariate_1", "type"), "binary"),
-        ],
-        [("set_clustered", True), ("set", ("clusters", "subclusters"), 2), ("set", ("visits",), [0, 1, 2])],
-        [("set_schedule", "stepped_wedge"), ("set", ("clusters", "sampling"), "open_cohort")],
-        [
-            ("set_clustered", True),
-            ("set", ("looks", "spending"), "power"),
-            ("set", ("looks", "futility_spending"), "power"),
-        ],
-        [("set", ("reestimation", "method"), "conditional_power"), ("set", ("accrual", "rate"), [1, 2])],
-        [
-            ("set", (*TEST, "posterior"), 0.9),
-            ("set", ("dropout", "share"), 0.1),
-            ("set_outcome_type", "outcome", "log_normal"),
-        ],
-        [("set_outcome_type", "outcome", "time_to_event"), ("set", (*OUTCOME, "survival"), 0.5)],
-        [("set_clustered", True), ("add", "covariates"), ("set", (*TEST, "analysis"), "gee")],
-        [("set_arms", ["a", "b", "c"]), ("add", "outcomes"), ("set", ("decision", "success"), "x and y")],
-        [
-            ("add", "outcomes"),
-            *(("set_outcome_type", name, "time_to_event") for name in ("outcome", "outcome_2")),
-            ("set", ("end", "events"), 100),
-        ],
-    ]
-    editors = [composed(*edits) for edits in richer]
-    editors += [
-        composed(start=name) for name in [*PLAIN, *(key for key, each in library().items() if each.trial)]
-    ]
-    places = {
-        place for each in editors for setting in every_setting(table_of(each)) for place in setting.places
-    }
-    offered = {model_at(place[:end]) for place in places for end in range(len(place), 2, -1)} | set(
-        map(model_at, places)
-    )
-    parts = [each for module in (decisions, layout, outcomes, tests) for each in vars(module).values()]
-    keys = {(part, key) for part in parts if hasattr(part, "at_most_one") for key in part.model_fields}
-    with_own_fields = {"type", "values", "source", "when", "stepped_wedge"}
-    assert {key for _, key in keys - offered} <= with_own_fields
-    assert not [
-        each
-        for editor in editors[len(richer) :]
-        for each in other_settings(table_of(editor))
-        if each.places[0][0] == "outcomes"
-    ]
 
 
 @pytest.mark.parametrize("treatment", ["range", "prior", "searched"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ssd_core.trial.plan import Plan
-from ssd_core.trial.spec.trial import read_trial
+from ssd_core.trial.spec import read_trial
 
 # For each composed built-in: a design, assumptions, and values with tolerances that were worked out in R.
 REFERENCES = json.loads(Path(__file__).with_name("references.json").read_text(encoding="utf-8"))

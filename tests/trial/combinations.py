@@ -3,7 +3,8 @@
 import numpy as np
 
 from ssd_core.inputs.errors import ProblemError
-from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.parts import ANALYSES
+from ssd_core.trial.parts import OUTCOMES as PARTS
 from tests.trial.checking import plan_of
 
 PILOT = [round(1 + (at % 17) ** 1.5 / 4, 1) for at in range(60)]
@@ -46,8 +47,9 @@ def random_trial(analysis, seed, scale=1, adaptive=False):
 
 class _Drawer:
     def __init__(self, rng, analysis, scale):
-        self.rng, self.kind = rng, KINDS[analysis]
-        self.type = self.pick(*self.kind.outcomes)
+        self.rng, self.kind = rng, ANALYSES[analysis].supports
+        options = [key for key in ANALYSES.tables[analysis].known() if key in (*OPTIONS, "at")]
+        self.type = self.pick(*(name for name in OUTCOMES if PARTS[name].data in self.kind.data))
         self.outcome, self.test = {"type": self.type, **OUTCOMES[self.type]}, {"analysis": analysis}
         self.table = {"outcomes": {"result": self.outcome}, "tests": {"main": self.test}}
         self.arms()
@@ -56,10 +58,10 @@ class _Drawer:
         self.dependence()
         self.covariates()
         self.hypothesis()
-        for key in self.kind.options:
+        for key in options:
             if key in OPTIONS and self.chance(0.15 if key == "family" else 0.5):
                 self.test[key] = self.pick(*OPTIONS[key])
-        if "at" in self.kind.options:
+        if "at" in options:
             self.test["at"] = 6
         if self.chance(0.5):
             self.table["dropout"] = 0.15

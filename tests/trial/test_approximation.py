@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ssd_core.problem.sources import library
-from ssd_core.trial.approximation.power import approximate_power
+from ssd_core.trial.formula import approximate_power
 from tests.trial.checking import NORMAL, REFERENCES, TIME, assert_mean, plan_of, simulate, trial
 from tests.trial.combinations import random_trial
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from ssd_core.inputs.errors import ProblemError
-from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.parts import ANALYSES
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, plan_of, simulate, trial
 from tests.trial.combinations import random_trial
 
@@ -57,7 +57,7 @@ def test_is_named(table, words):
         plan_of(table)
 
 
-@pytest.mark.parametrize("analysis", KINDS)
+@pytest.mark.parametrize("analysis", ANALYSES)
 def test_the_analysis_that_a_refusal_suggests_is_not_refused_in_turn(analysis):
     refusals = 0
     for outcome in (NORMAL, BINARY, COUNT, TIME | {"follow_up": 12}):
@@ -82,7 +82,7 @@ def entries(table):
             yield from entries(value)
 
 
-@pytest.mark.parametrize("analysis", KINDS)
+@pytest.mark.parametrize("analysis", ANALYSES)
 def test_any_value_is_either_refused_or_simulated(analysis):
     rng, original, simulated = np.random.default_rng(1), random_trial(analysis, 1, adaptive=True), 0
     for _ in range(60):

@@ -6,8 +6,8 @@ from scipy import stats
 
 from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.corrections import CORRECTIONS
-from ssd_core.trial.decisions.error_rates import MOST_NULLS
-from ssd_core.trial.spec.trial import read_trial
+from ssd_core.trial.engine.decisions.error_rates import MOST_NULLS
+from ssd_core.trial.spec import read_trial
 from tests.trial.checking import BINARY, NORMAL, TIME, assert_mean, plan_of, simulate, trial
 
 HIGHER = {"better": "higher"}

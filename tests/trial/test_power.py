@@ -100,7 +100,7 @@ def test_spending_for_efficacy_and_futility():
     looks = {"count": 3, "spending": "obrien_fleming", "futility_spending": "obrien_fleming", "power": 0.9}
     table = trial(NORMAL | {"difference": 0.3}, "t_test", ONE_SIDED, size=210, looks=looks)
     plan, found = plan_of(table), simulate(table, 10_000)
-    assert plan.rules.looks.futility_bounds(plan.criteria[0], 0.025) == approx([-0.6945, 1.0025], abs=2e-4)
+    assert plan.rules.futility_bounds(plan.criteria[0]) == approx([-0.6945, 1.0025], abs=2e-4)
     assert_mean(found["reject"], 0.8477, 0.003)
     assert_mean(found["recruited"], 335.9, 1)
 

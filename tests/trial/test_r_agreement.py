@@ -10,7 +10,7 @@ import pytest
 from scipy import special
 
 from ssd_core import Trial
-from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.parts import ANALYSES
 from tests.conftest import require
 from tests.trial.checking import BINARY, NORMAL, REFERENCES, TIME, trial
 from tests.trial.combinations import random_trial
@@ -19,7 +19,7 @@ PACKAGES = ("lmerTest", "nlme", "MASS", "survival", "geepack", "glmmTMB", "ordin
 HOSTILE = ['"); stop("ran', "=1+1", "Ünï\\code"]
 TRIALS = {
     f"{analysis}-{seed}": random_trial(analysis, seed, adaptive=seed == 0)
-    for analysis in KINDS
+    for analysis in ANALYSES
     for seed in range(8 if analysis in ("mixed", "mmrm", "gee") else 4)
 }
 TRIALS["names_stay_text"] = trial(NORMAL, "t_test", arms=HOSTILE, decision={"success": "all"})

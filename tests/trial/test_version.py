@@ -12,9 +12,9 @@ import pytest
 from ssd_core import trial
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.sources import library
-from ssd_core.trial.analyses.catalogue import KINDS
 from ssd_core.trial.corrections import CORRECTIONS
-from ssd_core.trial.spec.trial import read_trial
+from ssd_core.trial.parts import ANALYSES
+from ssd_core.trial.spec import read_trial
 from tests.trial.checking import REFERENCES, plan_of
 from tests.trial.combinations import random_trial
 
@@ -78,7 +78,7 @@ if __name__ == "__main__":
     if changed := undeclared(json.loads(RECORD.read_text(encoding="utf-8"))):
         raise SystemExit(what_to_declare(changed))
     trials = [
-        (random_trial(analysis, seed, adaptive=seed == 0), {}) for analysis in KINDS for seed in range(3)
+        (random_trial(analysis, seed, adaptive=seed == 0), {}) for analysis in ANALYSES for seed in range(3)
     ]
     trials += [
         (library()[name].trial.table, each["design"] | each["assumptions"])

@@ -3,13 +3,12 @@
 import re
 from typing import Any
 
-from ssd_core.drafting.composing.labels import LOCATIONS, arms_of, value_label
+from ssd_core.drafting.composing.labels import arms_of, value_label
 from ssd_core.drafting.composing.sizes import size_formulas
-from ssd_core.drafting.composing.table import TrialTable, is_number, names_in
 from ssd_core.drafting.drafts import Editor
 from ssd_core.inputs.errors import Place
 from ssd_core.scripts.simulator import UNDER_NULL
-from ssd_core.trial.spec.outcomes import EFFECT_KEYS
+from ssd_core.trial.table import TrialTable, names_in
 
 _NULL = "null"
 _SIZES: dict[Place, dict[str, Any]] = {
@@ -28,7 +27,7 @@ _ASSUMED_ELSEWHERE = (
     ),
     *(("end", "after_accrual"), ("end", "events"), ("looks", "fractions")),
 )
-_NOT_ASSUMED = ("at", "change_times", "follow_up")
+_NOT_ASSUMED = ("at", "change_times", "follow_up", "recorded_to")
 _STEMS = {"level": "alpha", "share": "dropout", "after_accrual": "follow_up", "fractions": "interim"}
 
 
@@ -42,7 +41,7 @@ class Arguments:
 
     def entry(self, place: Place, position: int | None, old: Any, value: Any) -> Any:
         """What to write in the table for a value that is to replace `old`."""
-        if not is_number(place):
+        if not self._trial.is_number(place):
             return value
         is_named = isinstance(old, str) and self._editor.place_of(old) is not None
         if type(value) in (int, float) and is_named:
@@ -50,12 +49,12 @@ class Arguments:
             return old
         if type(value) in (int, float) and _is_assumed(place):
             name = self._unused(_stem(self._trial, place, position))
-            self._declare(name, value, _is_effect(place, position))
+            self._declare(name, value, _is_effect(self._trial, place, position))
             return name
         if isinstance(value, str) and value.isidentifier() and value not in self._editor.declared:
             number = self.value_of(old)
             if type(number) in (int, float) and place not in _SIZES:  # a number that is given a name
-                self._declare(value, number, _is_effect(place, position))
+                self._declare(value, number, _is_effect(self._trial, place, position))
         return value
 
     def value_of(self, entry: Any) -> Any:
@@ -77,7 +76,7 @@ class Arguments:
             if place in _SIZES:
                 editor.table["design"] = _with_size(editor.section("design"), name, place)
             else:
-                self._declare(name, "", _is_effect(place, position))
+                self._declare(name, "", _is_effect(self._trial, place, position))
         for name, words in choices.items():
             if words != _choices(self._before).get(name):
                 editor.put(("design", name), {"type": "choice", "values": words})
@@ -142,15 +141,16 @@ def _is_assumed(place: Place) -> bool:
     return is_of_outcome or place in _ASSUMED_ELSEWHERE or (place[0], place[-1]) == ("tests", "level")
 
 
-def _is_effect(place: Place, position: int | None) -> bool:
-    return place[0] == "outcomes" and (place[2] in EFFECT_KEYS or (place[2] in LOCATIONS and bool(position)))
+def _is_effect(trial: TrialTable, place: Place, position: int | None) -> bool:
+    role = trial.key(place).role
+    return role == "effect" or (role == "location" and bool(position))
 
 
 def _stem(trial: TrialTable, place: Place, position: int | None) -> str:
     keys = place[2:] if place[0] in ("outcomes", "tests") else place[-1:]
     words = [_STEMS.get(key, key) for key in keys if key not in ("constant", "decay")]
     arms = arms_of(trial, place)
-    if arms and (len(arms) > 1 or place[-1] in LOCATIONS):
+    if arms and (len(arms) > 1 or trial.key(place).role == "location"):
         words.append(arms[position or 0])
     if place[:-1] in (("clusters",), ("accrual",)) and place[-1] != "size_cv":
         words.insert(0, place[0])
@@ -176,7 +176,7 @@ def _choices(trial: TrialTable) -> dict[str, list[str]]:
 
 
 def _tested(trial: TrialTable) -> list[Any]:
-    effects = [each for each in trial.formulas() if each[0][-1] in (*LOCATIONS, *EFFECT_KEYS)]
+    effects = [each for each in trial.formulas() if trial.key(each[0]).role]
     keys = ("aim", "margin", "against", "better")
     return [effects, *([trial.get("tests", name, key) for key in keys] for name in trial.names("tests"))]
 

@@ -7,15 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from ssd_core.drafting.composing.arguments import Arguments
-from ssd_core.drafting.composing.labels import LOCATIONS, arms_of
-from ssd_core.drafting.composing.settings import Setting, able_analyses, every_setting
-from ssd_core.drafting.composing.starts import start_of
-from ssd_core.drafting.composing.table import TrialTable
+from ssd_core.drafting.composing.labels import arms_of
+from ssd_core.drafting.composing.settings import start_of
 from ssd_core.drafting.drafts import Editor
 from ssd_core.inputs.errors import InputError, Place
-from ssd_core.trial.spec.fields import MAX_ARMS
-from ssd_core.trial.spec.outcomes import EFFECT_KEYS, KEYS
-from ssd_core.trial.spec.trial import MAX_FACTORS
+from ssd_core.trial.keys.fields import EFFECT_KEYS, MAX_ARMS
+from ssd_core.trial.parts import ANALYSES
+from ssd_core.trial.spec import MAX_FACTORS
+from ssd_core.trial.table import Setting, TrialTable
 
 ANALYSIS_CHOICE = "analysis"
 _MOST_PASSES = 4  # a key that starts may call for another
@@ -39,7 +38,9 @@ class Composer:
     def __init__(self, editor: Editor) -> None:
         self.trial = table_of(editor)
         self._before = TrialTable(copy.deepcopy(self.trial.content))
-        self._places = {place for each in every_setting(self._before) for place in each.places}
+        settings = self._before.settings()
+        self._places = {place for each in settings for place in each.places}
+        self._required = {each.places for each in settings if each.need == "required"}
         self._arguments = Arguments(editor, self.trial, self._before)
 
     def set(self, place: Place, value: Any, position: int | None = None) -> None:
@@ -56,6 +57,15 @@ class Composer:
             "" if value is None else value,
         )
         self._put_by_arm(place, entries)
+
+    def choose(self, place: Place, choice: Any) -> None:
+        """One of a key's choices. If it takes several, this one is added or taken away."""
+        if self.trial.takes_several(place):
+            chosen = self.trial.get(*place) or []
+            choice = (
+                [each for each in chosen if each != choice] if choice in chosen else [*chosen, choice]
+            ) or None
+        self.set(place, choice)
 
     def state_at(self, setting: Setting, place: Place | None) -> None:
         """Use another of a setting's ways of being stated, or none."""
@@ -100,26 +110,26 @@ class Composer:
         kept = {key: value for key, value in (self.trial.get(*root) or {}).items() if key in ("label", "icc")}
         self.trial.put(root, {"type": kind} | kept)
         self._before.put(root, None)
-        if kind == "time_to_event" and not self.trial.has("schedule") and not self.trial.has("end"):
+        self._required = {each for each in self._required if each[0][:2] != root}
+        if name in self.trial.times_to_event and not self.trial.has("schedule") and not self.trial.has("end"):
             if not self.trial.has("accrual"):
                 self._start(("accrual", "duration"))
             self._start(("end", "after_accrual"))
             self.trial.put(("time_unit",), self.trial.get("time_unit") or "months")  # of the starting values
         if (
             self._before.get("end")
-            and not self.trial.has_time_to_event
+            and not self.trial.times_to_event
             and len(self.trial.names("outcomes")) == 1
         ):
             self.trial.put(("end",), None)
             self.trial.put(("accrual",), None)
-        if kind not in ("normal", "binary") or self.trial.has("factors"):
+        if self.trial.outcome(name).starts_with_effect or self.trial.has("factors"):
             self._start_effect(name)
-        if kind == "count":
-            self._start((*root, "dispersion"))
         for test in self.trial.names("tests"):
             if self.trial.outcome_of(test) == name:
                 self.trial.put(("tests", test, "margin"), None)
                 self._before.put(("tests", test), None)
+                self._required = {each for each in self._required if each[0][:2] != ("tests", test)}
 
     def add(self, part: str) -> None:
         """Another outcome, test or covariate."""
@@ -137,7 +147,7 @@ class Composer:
         else:
             first = self.trial.get(part, taken[0]) if taken else {}
             shared = {key: first[key] for key in ("level", "sides", "better") if key in first}
-            self.trial.put((part, name), {"analysis": "t_test"} | shared)
+            self.trial.put((part, name), {"analysis": next(iter(ANALYSES))} | shared)
 
     def add_alternative(self, test: str) -> None:
         """Another analysis in place of this test's, for the search to choose between."""
@@ -145,7 +155,7 @@ class Composer:
         original.setdefault("when", {ANALYSIS_CHOICE: original["analysis"]})
         self.trial.put(("labels", ANALYSIS_CHOICE), "Analysis used")
         used = [self.trial.get("tests", name, "analysis") for name in self.trial.names("tests")]
-        analysis = next((each for each in able_analyses(self.trial, test) if each not in used), used[0])
+        analysis = next((each for each in self.trial.able_analyses(test) if each not in used), used[0])
         self.add("tests")
         name = self.trial.names("tests")[-1]
         self._before.put(("tests", name), copy.deepcopy(original))
@@ -166,15 +176,18 @@ class Composer:
         self._follow_arms()
         self._follow_clustered_arms()
         self._follow_tests()
-        required = {each.places for each in every_setting(self._before) if each.need == "required"}
         for _ in range(_MOST_PASSES):
-            settings = list(every_setting(self.trial))
+            settings = self.trial.settings()
             places = {place for each in settings for place in each.places}
             for place in self._places - places:
                 self.trial.put(place, None)
             self._places = places
             for each in settings:
-                if each.need == "required" and each.places not in required and not each.stated_at(self.trial):
+                if (
+                    each.need == "required"
+                    and each.places not in self._required
+                    and not each.stated_at(self.trial)
+                ):
                     self._start(each.places[0])
         self._follow_effects()
         self._follow_multiplicity()
@@ -190,7 +203,7 @@ class Composer:
 
     def _start_effect(self, outcome: str) -> None:
         root = ("outcomes", outcome)
-        key = next(key for key in KEYS[self.trial.get(*root, "type")][1] if key in EFFECT_KEYS)
+        key = next(key for key in self.trial.outcome(outcome).Keys.known() if key in EFFECT_KEYS)
         for other in EFFECT_KEYS:
             self.trial.put((*root, other), None)
         if not (factors := self.trial.get("factors")):
@@ -244,7 +257,7 @@ class Composer:
     def _follow_effects(self) -> None:
         """Each outcome has a value for every arm, or for control alone beside an effect for the others."""
         for name in self.trial.names("outcomes"):
-            for key in (*LOCATIONS, *EFFECT_KEYS):
+            for key in (key for key, known in self.trial.outcome(name).Keys.known().items() if known.role):
                 place = ("outcomes", name, key)
                 arms, before = arms_of(self.trial, place), arms_of(self._before, place)
                 if len(arms) == len(before) or not self._before.has(*place) or not self.trial.has(*place):
@@ -263,18 +276,13 @@ class Composer:
         trial, before = self.trial, self._before
         for name in trial.names("tests"):
             test, old = trial.get("tests", name), before.get("tests", name)
-            able = able_analyses(trial, name)
+            able = trial.able_analyses(name)
             was_usual = not old or (old["analysis"] == test["analysis"] == _usual_analysis(before, name))
             if test["analysis"] not in able or (was_usual and "when" not in test):
                 test["analysis"] = able[0]
             if old and test.get("aim", "superiority") != old.get("aim", "superiority"):
                 self._follow_aim(name)
-            if (
-                old
-                and test.get("sides") != old.get("sides")
-                and test.get("sides") != 1
-                and "margin" not in test
-            ):
+            elif old and old.get("sides") == 1 != test.get("sides") and not self._needs_direction(name):
                 test.pop("better", None)
         alternatives = [
             test for test in (trial.get("tests") or {}).values() if ANALYSIS_CHOICE in test.get("when", {})
@@ -289,6 +297,12 @@ class Composer:
             del alternatives[0]["when"]
             trial.put(("labels", ANALYSIS_CHOICE), None)
 
+    def _needs_direction(self, test: str) -> bool:
+        settings = self.trial.settings("tests", test)
+        return any(
+            each.places == (("tests", test, "better"),) and each.need == "required" for each in settings
+        )
+
     def _follow_multiplicity(self) -> None:
         """Dunnett's test gives way where it no longer applies."""
         place = ("decision", "multiplicity")
@@ -301,7 +315,8 @@ class Composer:
         test.pop("sides", None)
         if test.get("aim", "superiority") == "superiority":
             test.pop("margin", None)
-            test.pop("better", None)
+            if not self._needs_direction(name):
+                test.pop("better", None)
         if "level" in test:
             self.set(("tests", name, "level"), 0.025 if test.get("aim") == "non_inferiority" else 0.05)
 
@@ -315,7 +330,7 @@ def by_arm(trial: TrialTable, place: Place) -> list[Any]:
 
 
 def _usual_analysis(trial: TrialTable, test: str) -> str | None:
-    return next(iter(able_analyses(trial, test)), None)
+    return next(iter(trial.able_analyses(test)), None)
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:

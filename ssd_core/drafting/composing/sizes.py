@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from ssd_core.drafting.composing.table import TrialTable
-from ssd_core.trial.layout.schedule import LEFT_OUT, arm_in
+from ssd_core.trial.engine.layout.schedule import LEFT_OUT, arm_in
+from ssd_core.trial.table import TrialTable
 
 
 def usual_objectives(trial: TrialTable, hypotheses: list[str]) -> dict[str, dict[str, str]]:

@@ -15,7 +15,6 @@ from ssd_core.report.documents.provenance import CITATION, problem_table
 from ssd_core.report.documents.statement import Statement
 from ssd_core.report.paste_tables import status_text
 from ssd_core.report.prose.labels import label_of, range_phrase, value_text, values_phrase
-from ssd_core.report.prose.phrases import listed, lowered, plain
 from ssd_core.report.prose.results import confidence_level
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.provenance import provenance
@@ -28,6 +27,7 @@ from ssd_core.study.confirmation import Confirmation, Measured, measured_tally
 from ssd_core.study.external.bundle import versions
 from ssd_core.study.messages import changes
 from ssd_core.study.results import Results
+from ssd_core.trial.words.phrases import listed, lowered, plain
 
 _MOST_DETAILED = 6
 

@@ -6,9 +6,9 @@ from ssd_core.inputs.wording import percent, with_interval
 from ssd_core.problem.model import Design
 from ssd_core.report.documents.blocks import flag
 from ssd_core.report.prose.labels import label_of
-from ssd_core.report.prose.phrases import listed
 from ssd_core.report.verdict import status_at
 from ssd_core.study.results import Results
+from ssd_core.trial.words.phrases import listed
 
 _FLAGGED_KINDS = (
     "same_hypotheses",

@@ -19,13 +19,13 @@ from ssd_core.report.paste_tables import (
 )
 from ssd_core.report.prose.echo import echo
 from ssd_core.report.prose.labels import label_of
-from ssd_core.report.prose.phrases import figure, lowered
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.sensitivity import stress_figure, stress_text
 from ssd_core.report.tables import as_text
 from ssd_core.report.verdict import is_searched, scenarios_at, worst_values
 from ssd_core.study.results import Results
 from ssd_core.study.sensitivity import StressResult
+from ssd_core.trial.words.phrases import figure, lowered
 
 _FRONT_ROWS = 12
 

@@ -5,8 +5,8 @@ import pandas as pd
 from ssd_core.inputs.wording import limit_text, number, percent
 from ssd_core.problem.schema import Parameter
 from ssd_core.report.prose.labels import range_phrase, value_text
-from ssd_core.report.prose.phrases import listed
 from ssd_core.study.results import Results
+from ssd_core.trial.words.phrases import listed
 
 CITATION = (
     "Wilson DT, Hooper R, Brown J, Farrin AJ, Walwyn REA. Efficient and flexible simulation-based "

@@ -17,12 +17,12 @@ from ssd_core.report.documents.cautions import cautions
 from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import design_phrase, label_of, range_phrase, value_text, values_phrase
-from ssd_core.report.prose.phrases import capitalised, full_stop, listed, lowered, share
 from ssd_core.report.prose.results import power_noun, result_sentences
 from ssd_core.report.prose.words import Words
 from ssd_core.report.verdict import NO_WORST_CASE, answer_at, status_at, worst_values
 from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
+from ssd_core.trial.words.phrases import capitalised, full_stop, listed, lowered, share
 
 QUESTIONS = {
     "outcome": "the primary outcome, and when it is measured",

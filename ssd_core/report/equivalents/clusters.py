@@ -4,8 +4,8 @@ import math
 from types import SimpleNamespace as Values
 
 from ssd_core.report.equivalents.table import Equivalent, Table, binary_outcome, normal_outcome, trial_table
-from ssd_core.report.prose.phrases import share
-from ssd_core.report.prose.words import Nouns
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import share
 
 
 def _parallel_clusters(given: Values, outcome: Table, test: Table) -> Table:

@@ -5,8 +5,8 @@ from types import SimpleNamespace as Values
 from scipy import special
 
 from ssd_core.report.equivalents.table import Equivalent, Table, binary_outcome, normal_outcome, trial_table
-from ssd_core.report.prose.phrases import figure, quantity, share
-from ssd_core.report.prose.words import Nouns
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import figure, quantity, share
 
 
 def _two_arm_test(given: Values, analysis: str) -> Table:

@@ -5,7 +5,7 @@ from types import SimpleNamespace as Values
 from typing import Any
 
 from ssd_core.report.equivalents.table import Equivalent, Table
-from ssd_core.report.prose.phrases import figure, quantity, rounded, share, whole
+from ssd_core.trial.words.phrases import figure, quantity, rounded, share, whole
 
 
 def _pace(

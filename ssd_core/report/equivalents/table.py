@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace as Values
 from typing import Any
 
-from ssd_core.report.prose.words import Nouns
+from ssd_core.trial.words.nouns import Nouns
 
 Table = dict[str, Any]
 

@@ -8,8 +8,8 @@ import plotly.graph_objects as go
 from ssd_core.report.described import Described
 from ssd_core.report.figures import style
 from ssd_core.report.prose.layout import arm_names, completers, loss_phrase, visits_phrase
-from ssd_core.report.prose.phrases import capitalised, figure, quantity, several, whole
-from ssd_core.trial.layout.schedule import LEFT_OUT
+from ssd_core.trial.engine.layout.schedule import LEFT_OUT
+from ssd_core.trial.words.phrases import capitalised, figure, quantity, several, whole
 
 # Tints of Okabe and Ito's colours, light enough for black text in either theme.
 _FILLS = ("#E3E3E3", "#8FC7E8", "#F5D48A", "#8FD9C2", "#E8BCD4", "#F0B48C")

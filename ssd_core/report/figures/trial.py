@@ -10,18 +10,13 @@ from ssd_core.report.described import Described, described, typical_designs
 from ssd_core.report.documents.blocks import Picture
 from ssd_core.report.figures import style
 from ssd_core.report.figures.diagram import design_diagram
-from ssd_core.report.prose.arm_values import (
-    by_arm,
-    category_shares,
-    over_subgroups,
-    survival_curves,
-    total_sd,
-)
-from ssd_core.report.prose.effects import measure_of
-from ssd_core.report.prose.layout import arm_names
 from ssd_core.report.prose.outcomes import name_of
-from ssd_core.report.prose.phrases import capitalised, figure, with_article
-from ssd_core.trial.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.parts.outcomes.ordinal import category_shares
+from ssd_core.trial.parts.outcomes.time_to_event import TimeToEvent
+from ssd_core.trial.words.arms import arm_names, by_arm, over_subgroups
+from ssd_core.trial.words.phrases import capitalised, figure, with_article
 
 _COLOURS = (style.GREY, *style.SERIES)
 _DASHES = ("dash", "solid", "dot")
@@ -57,24 +52,29 @@ def _outcome_pictures(trial: Described) -> Iterator[Picture]:
 
 
 def _outcome_figure(trial: Described, model: OutcomeModel) -> tuple[go.Figure, str]:
-    plan, kind = trial.plan, model.cells.outcome.type
-    measure = measure_of(model, trial.nouns)
-    if kind == "time_to_event":
+    plan, kind = trial.plan, model.distribution.data
+    measure = model.distribution.wording(trial.nouns)
+    if kind is DataType.EVENT_TIME:
         return _survival(trial, model), "survival curves"
-    if kind == "ordinal":
+    if kind is DataType.ORDINAL:
         return _categories(trial, model), "share in each category"
     if not plan.layout.has_schedule and len(model.cells.times) > 1:
         unit = f" ({trial.nouns.time})" if trial.nouns.time else ""
-        plot = style.figure(f"Time of visit{unit}", capitalised(measure.value), y_is_rate=kind == "binary")
-        means = over_subgroups(plan, model, model.distribution.location)
+        plot = style.figure(
+            f"Time of visit{unit}", capitalised(measure.value), y_is_rate=kind is DataType.BINARY
+        )
+        means = over_subgroups(model.cells, model.distribution.location)
         _add_lines(plot, trial, model.cells.times, means, "lines+markers")
         plot.update_xaxes(tickvals=model.cells.times.tolist(), ticktext=list(map(figure, model.cells.times)))
         return plot, f"{measure.value} at each visit"
-    values = by_arm(plan, model, model.distribution.location)
-    if kind == "normal":
-        return _densities(trial, values, total_sd(plan, model)), "distribution in each arm"
+    values = by_arm(model.cells, model.distribution.location)
+    if (sds := model.total_sd()) is not None:
+        return _densities(trial, values, sds), "distribution in each arm"
     plot = _bars(
-        "Arm", capitalised(measure.value), kind == "binary", list(map(capitalised, arm_names(plan.layout)))
+        "Arm",
+        capitalised(measure.value),
+        kind is DataType.BINARY,
+        list(map(capitalised, arm_names(plan.layout))),
     )
     colours = [_COLOURS[arm % len(_COLOURS)] for arm in range(len(values))]
     texts = list(map(measure.text, values))
@@ -105,7 +105,7 @@ def _bars(across: str, up: str, is_rate: bool, labels: Sequence[str]) -> go.Figu
 
 
 def _categories(trial: Described, model: OutcomeModel) -> go.Figure:
-    shares = category_shares(trial.plan, model)
+    shares = category_shares(model.distribution)
     arms, count = shares.shape
     plot = _bars("Category", "Share of the arm", True, [str(each + 1) for each in range(count)])
     width = 0.8 / arms
@@ -134,10 +134,11 @@ def _densities(trial: Described, means: np.ndarray, sds: np.ndarray) -> go.Figur
 
 
 def _survival(trial: Described, model: OutcomeModel) -> go.Figure:
-    medians = by_arm(trial.plan, model, model.distribution.location)
+    assert isinstance(model.distribution, TimeToEvent)
+    medians = by_arm(model.cells, model.distribution.location)
     end = min(trial.plan.calendar.end_time, model.follow_up.length)
     times = np.linspace(0, end if np.isfinite(end) else _LONGEST_CURVE * medians.max(), _POINTS)
     unit = capitalised(trial.nouns.time) or "Time"
     plot = style.figure(f"{unit} from randomisation", "Share free of the event", y_is_rate=True)
-    _add_lines(plot, trial, times, survival_curves(trial.plan, model, times))
+    _add_lines(plot, trial, times, by_arm(model.cells, model.distribution.survival(times)))
     return plot.update_yaxes(range=[0, 1.02])

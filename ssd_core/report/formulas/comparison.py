@@ -14,11 +14,11 @@ from ssd_core.report.described import Described, counting_parameter, described
 from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import label_of
-from ssd_core.report.prose.phrases import figure, listed, rounded, whole
 from ssd_core.report.verdict import answer_at, status_at, worst_values
 from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.results import Results
-from ssd_core.trial.approximation.power import Approximation
+from ssd_core.trial.formula import Approximation
+from ssd_core.trial.words.phrases import figure, listed, rounded, whole
 
 _TOLERANCE = 0.005  # beyond the Monte Carlo interval, within which a formula is said to agree
 _FARTHEST = 8  # times our size, up to which the formula's is sought

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import optimize, special
 
 from ssd_core.report.described import Described
-from ssd_core.report.prose.arm_values import by_arm, distribution_of
 from ssd_core.report.prose.dependence import design_effect
 from ssd_core.report.prose.layout import completers
-from ssd_core.report.prose.phrases import listed
-from ssd_core.trial.approximation.power import Approximation, approximate_power
-from ssd_core.trial.outcomes.survival import TimeToEvent
+from ssd_core.trial.formula import Approximation, approximate_power
+from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.plan import Plan
+from ssd_core.trial.words.arms import by_arm
+from ssd_core.trial.words.phrases import listed
 
 EXACT = "exact binomial calculation"
 _OF_MEANS = "the formula for means"
@@ -51,7 +51,7 @@ def schoenfeld_events(plan: Plan, power: float) -> int:
     criterion = plan.criteria[0]
     weights = criterion.analysis.contrasts.weights[0]
     model = plan.generator.outcomes[criterion.analysis.outcome]
-    log_ratio = weights @ by_arm(plan, model, np.log(distribution_of(model, TimeToEvent).hazards[-1]))
+    log_ratio = weights @ by_arm(model.cells, model.distribution.stated_values("hazard_ratio")[0])
     sizes = plan.layout.planned
     variance = (weights**2 / sizes).sum() * sizes[weights != 0].sum()
     z = special.ndtri(power) - special.ndtri(criterion.tail)
@@ -70,7 +70,7 @@ def _of_proportions(plan: Plan) -> Approximation | None:
     is_plain = len(plan.layout.times) == 1 and plan.rules.family.count == 1
     has_extras = spec.looks or spec.reestimation or spec.end or spec.covariates
     is_usual_test = analysis.test.posterior is None and analysis.test.aim != "equivalence"
-    if analysis.outcome_type != "binary" or not is_plain or has_extras or not is_usual_test:
+    if analysis.data is not DataType.BINARY or not is_plain or has_extras or not is_usual_test:
         return None
     if len(plan.layout.arms) == 1 and not plan.layout.has_clusters and analysis.scale == "difference":
         return _one_proportion(plan)
@@ -80,7 +80,7 @@ def _of_proportions(plan: Plan) -> Approximation | None:
 def _one_proportion(plan: Plan) -> Approximation | None:
     criterion, (size,) = plan.criteria[0], completers(plan)
     model = plan.generator.outcomes[criterion.analysis.outcome]
-    (risk,) = by_arm(plan, model, model.distribution.location)
+    (risk,) = by_arm(model.cells, model.distribution.location)
     if not all(0 < each < 1 for each in (risk, *criterion.nulls)):
         return None
     power = 0.0
@@ -99,9 +99,9 @@ def _two_proportions(plan: Plan) -> Approximation | None:
     if not inflation or layout.is_partly_clustered or (test.margin and analysis.scale != "difference"):
         return None
 
-    risks, sizes = by_arm(plan, model, model.distribution.location), completers(plan) / inflation
+    risks, sizes = by_arm(model.cells, model.distribution.location), completers(plan) / inflation
     weights = analysis.contrasts.weights[0] / abs(analysis.contrasts.weights[0])
-    is_corrected = test.method in ("corrected", "exact")
+    is_corrected = test.get("method") in ("corrected", "exact")
     correction = (1 / sizes).sum() / 2 if is_corrected else 0
     spread = max(math.sqrt((risks * (1 - risks) / sizes).sum()), 1e-12)
     power = 0.0

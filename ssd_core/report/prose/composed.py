@@ -2,10 +2,11 @@
 
 from ssd_core.report.prose import analyses, decisions, dependence, layout, outcomes
 from ssd_core.report.prose.effects import effect_phrase
-from ssd_core.report.prose.phrases import capitalised, listed, spelt, with_article
-from ssd_core.report.prose.words import Nouns, Words
-from ssd_core.trial.decisions.criterion import Criterion
+from ssd_core.report.prose.words import Words
+from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.plan import Plan
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import capitalised, listed, spelt, with_article
 
 _MOST_COMPARISONS_REPORTED = 6
 
@@ -24,7 +25,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         aim=analyses.aim_phrase(plan, first, nouns) if is_one_test else _joint_aim(plan),
         effects=listed(dict.fromkeys(effect_phrase(plan, each.analysis, nouns) for each in plan.criteria)),
         level=analyses.level_phrase(plan, first) if is_one_test else "",
-        method=listed(dict.fromkeys(analyses.method_name(each.analysis) for each in plan.criteria)),
+        method=listed(dict.fromkeys(each.analysis.method_name() for each in plan.criteria)),
         key_values=tuple(filter(None, key_values)),
         size=layout.size_sentence(plan, nouns),
         schedule=" ".join(layout.schedule_sentences(plan, nouns)),
@@ -46,7 +47,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
 
 def _kind(plan: Plan) -> str:
     names = dict.fromkeys([*(each.analysis.outcome for each in plan.criteria), *plan.spec.outcomes])
-    kinds = [outcomes.KINDS[plan.spec.outcomes[name].type] for name in names]
+    kinds = [plan.spec.outcomes[name].part.adjective for name in names]
     features = [f"{with_article(kinds[0])} outcome"]
     if len(kinds) > 1:
         features = [f"{spelt(len(kinds))} outcomes ({listed(dict.fromkeys(kinds))})"]

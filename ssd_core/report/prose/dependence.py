@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ssd_core.report.prose.arm_values import by_arm, total_sd
 from ssd_core.report.prose.outcomes import name_of, on_link_scale
-from ssd_core.report.prose.phrases import bracketed, figure, listed, one_or_each, singular
-from ssd_core.report.prose.words import Nouns
-from ssd_core.trial.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.plan import Plan
-from ssd_core.trial.reader import ANY, Reader
+from ssd_core.trial.reader import Reader
+from ssd_core.trial.words.arms import by_arm
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import bracketed, figure, listed, one_or_each, singular
 
 _SCALES = {
     "observed": " on the outcome's own scale",
@@ -37,14 +37,14 @@ def icc_phrase(plan: Plan, model: OutcomeModel) -> str:
         return ""
     is_periodic = plan.layout.has_schedule and outcome.cluster_correlation is not None
     name = "a within-period intracluster" if is_periodic and not _is_lasting(model) else "an intracluster"
-    scale = _SCALES.get(outcome.correlation_scale or "", "")
+    scale = _SCALES.get(outcome.get("correlation_scale") or "", "")
     return f"{name} correlation of {one_or_each(_clustered(plan, model, 'icc'))}{scale}"
 
 
 def design_effect(plan: Plan, model: OutcomeModel) -> float | None:
     """Eldridge, Ashby and Kerry's, at the mean cluster size after dropout; None where it does not apply."""
     layout, outcome, clustering = plan.layout, model.cells.outcome, plan.layout.clustering
-    is_observed = outcome.correlation_scale in (None, "observed") and not model.is_conditional
+    is_observed = outcome.get("correlation_scale") in (None, "observed") and not model.is_conditional
     if layout.has_schedule or outcome.icc is None or not is_observed:
         return None
     retained = 1 - model.follow_up.lost[:, -1]
@@ -57,7 +57,7 @@ def design_effect(plan: Plan, model: OutcomeModel) -> float | None:
 
 def _clustered(plan: Plan, model: OutcomeModel, key: str) -> np.ndarray:
     """In each arm that has clusters."""
-    values = by_arm(plan, model, model.cells.table(key, ANY))
+    values = by_arm(model.cells, model.cells.table(key))
     return values if plan.layout.has_schedule else values[plan.layout.clustering.in_sequence]
 
 
@@ -76,15 +76,15 @@ def _in_clusters(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]
         elif note and len(model.cells.times) > 1:
             note += " for a single measurement"
         yield icc_phrase(plan, model) + bracketed(note)
-    if outcome.cluster_sd is not None:
+    if outcome.get("cluster_sd") is not None:
         sds, note = _clustered(plan, model, "cluster_sd"), ""
-        if outcome.type == "normal":
-            note = f"intracluster correlation {figure((sds[-1] / total_sd(plan, model)[-1]) ** 2, 2)}"
+        if (whole_sd := model.total_sd()) is not None:
+            note = f"intracluster correlation {figure((sds[-1] / whole_sd[-1]) ** 2, 2)}"
         yield f"an SD between clusters of {one_or_each(sds)}{on_link_scale(model)}{bracketed(note)}"
     between = f"between {nouns.subclusters} of one {singular(nouns.clusters)}"
     if outcome.subcluster_icc is not None:
         yield f"a further {one_or_each(_clustered(plan, model, 'subcluster_icc'))} of the variance {between}"
-    if outcome.subcluster_sd is not None:
+    if outcome.get("subcluster_sd") is not None:
         yield (
             f"an SD of {one_or_each(_clustered(plan, model, 'subcluster_sd'))} "
             f"{between}{on_link_scale(model)}"
@@ -99,25 +99,25 @@ def _in_people(plan: Plan, model: OutcomeModel) -> Iterator[str]:
     outcome, reader = model.cells.outcome, model.cells.reader
     if outcome.person_correlation:
         name = "an individual autocorrelation" if plan.layout.has_clusters else "a correlation"
-        scale = "" if outcome.icc is not None else _SCALES.get(outcome.correlation_scale or "", "")
+        scale = "" if outcome.icc is not None else _SCALES.get(outcome.get("correlation_scale") or "", "")
         yield f"{name}{scale} {_pattern(plan, reader['person_correlation'])}"
-    if outcome.person_sd is not None:
+    if outcome.get("person_sd") is not None:
         yield f"an SD between participants of {figure(reader.number('person_sd'))}{on_link_scale(model)}"
-    if outcome.slope_sd is not None:
+    if outcome.get("slope_sd") is not None:
         with_level = ""
-        if outcome.slope_correlation is not None:
+        if outcome.get("slope_correlation") is not None:
             with_level = f"correlation with the intercept {figure(reader.number('slope_correlation'))}"
         yield f"an SD of individual slopes of {figure(reader.number('slope_sd'))}{bracketed(with_level)}"
-    if outcome.residual_sd is not None:
-        yield f"a residual SD of {one_or_each(by_arm(plan, model, model.cells.table('residual_sd', ANY)))}"
+    if outcome.get("residual_sd") is not None:
+        yield f"a residual SD of {one_or_each(by_arm(model.cells, model.cells.table('residual_sd')))}"
 
 
 def _with_others(plan: Plan, model: OutcomeModel) -> Iterator[str]:
     outcome = model.cells.outcome
     for other in outcome.correlations:
         partner = plan.spec.outcomes.get(other)
-        is_normal = outcome.type == "normal" and other not in plan.spec.subgroups
-        is_normal = is_normal and (partner is None or partner.type == "normal")
+        is_normal = not model.distribution.link and other not in plan.spec.subgroups
+        is_normal = is_normal and (partner is None or not partner.part.link)
         value = figure(model.cells.reader["correlations"].number(other))
         yield f"a {'' if is_normal else 'latent '}correlation of {value} with {name_of(plan, other)}"
     for other, coefficient in model.coefficients.items():

@@ -7,8 +7,8 @@ from ssd_core.problem.model import Problem
 from ssd_core.problem.priors import is_prior
 from ssd_core.report.described import alternative, described, typical_designs
 from ssd_core.report.prose.labels import label_of, range_phrase, values_phrase
-from ssd_core.report.prose.phrases import capitalised, listed, with_article
 from ssd_core.report.prose.words import Words
+from ssd_core.trial.words.phrases import capitalised, listed, with_article
 
 
 def echo(problem: Problem) -> str:

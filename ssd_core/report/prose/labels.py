@@ -9,8 +9,8 @@ import numpy as np
 
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import is_prior, prior_of
-from ssd_core.report.prose.phrases import figure, listed, lowered, plain, singular, with_article
 from ssd_core.study.columns import design_columns
+from ssd_core.trial.words.phrases import figure, listed, lowered, plain, singular, with_article
 
 _COUNT = re.compile(
     r"(?:(?:number|no\.?) of |(?:total|most|maximum) )?([a-z]{2,}[^\Wsiu]s|people|children|women)\b(.*)",

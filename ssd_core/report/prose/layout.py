@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ssd_core.report.prose.phrases import (
+from ssd_core.trial.engine.layout.layout import Layout
+from ssd_core.trial.engine.layout.schedule import LEFT_OUT
+from ssd_core.trial.plan import Plan
+from ssd_core.trial.words.arms import arm_names
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import (
     figure,
     listed,
     one_or_each,
@@ -16,23 +21,10 @@ from ssd_core.report.prose.phrases import (
     spelt,
     whole,
 )
-from ssd_core.report.prose.words import Nouns
-from ssd_core.trial.layout.layout import Layout
-from ssd_core.trial.layout.schedule import LEFT_OUT
-from ssd_core.trial.plan import Plan
 
 _USUAL_ARMS = (["control", "treatment"], ["control", "intervention"])
 _MOST_CELLS_SPELT_OUT = 12
 _MOST_TIMES_LISTED = 8
-
-
-def arm_names(layout: Layout) -> list[str]:
-    return list(map(plain, layout.arms))
-
-
-def in_arm(layout: Layout, arm: int) -> str:
-    name = arm_names(layout)[arm]
-    return f"under {name}" if layout.has_schedule else f"in the {name.removesuffix(' arm')} arm"
 
 
 def design_name(layout: Layout) -> str:
@@ -257,7 +249,7 @@ def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:
     if calendar.events:
         where = " in the control arm" if spec.end and spec.end.events_in == "control" else ""
         latest = f", or at {nouns.moment(calendar.end_time)} if that is sooner" if is_dated else ""
-        timed = [name for name, each in spec.outcomes.items() if each.type == "time_to_event"]
+        timed = spec.times_to_event
         counted = calendar.timed_outcome or ""
         whose = f" of {spec.outcomes[counted].label or plain(counted)}" if len(timed) > 1 else ""
         least = ""

@@ -11,12 +11,12 @@ from ssd_core.problem.stated_nulls import displaced_nulls
 from ssd_core.report.described import alternative
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import label_of, range_phrase
-from ssd_core.report.prose.phrases import bracketed, listed, plain, whole
 from ssd_core.report.prose.words import Words
 from ssd_core.report.type_1_error import error_name
 from ssd_core.search.observations import Aim
 from ssd_core.study.confirmation import Confirmation, Measured, measured_tally
 from ssd_core.study.diagnostics.type_1_error import ErrorRate
+from ssd_core.trial.words.phrases import bracketed, listed, plain, whole
 
 _STOPPING_OUTPUTS = ("recruited", "stopped_early", "events", "duration")
 

@@ -3,7 +3,7 @@
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.described import described
 from ssd_core.report.prose.labels import design_phrase
-from ssd_core.report.prose.phrases import capitalised
+from ssd_core.trial.words.phrases import capitalised
 
 
 def headline_size(problem: Problem, design: Design) -> str:

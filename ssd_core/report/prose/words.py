@@ -2,23 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ssd_core.report.prose.phrases import figure, quantity
-
-
-@dataclass(frozen=True)
-class Nouns:
-    """All plural."""
-
-    people: str = "participants"
-    clusters: str = "clusters"
-    subclusters: str = "subclusters"
-    time: str = ""  # empty if the unit is not known
-
-    def span(self, length: float) -> str:
-        return quantity(length, self.time or "time units")
-
-    def moment(self, time: float) -> str:
-        return self.span(time) if self.time else f"time {figure(time)}"
+from ssd_core.trial.words.nouns import Nouns
 
 
 @dataclass(frozen=True)
@@ -51,7 +35,7 @@ class Words:
     comparisons: dict[str, str] = field(
         default_factory=dict
     )  # their names, by the output that is each's power
-    nouns: Nouns = Nouns()
+    nouns: Nouns = field(default_factory=Nouns)
 
     @property
     def purpose(self) -> str:

@@ -24,8 +24,8 @@ def trial_cautions(problem: Problem, design: Design | None) -> Iterator[Advice]:
     if trial.mistakes(arguments):
         return
     plan = trial.plan(arguments)
-    for place, text in (cautions_of(plan) if design else plan.reader.cautions).items():
-        where = f"At {problem.describe(design)}, " if design and place not in plan.reader.cautions else ""
+    for place, text in (cautions_of(plan) if design else plan.cautions).items():
+        where = f"At {problem.describe(design)}, " if design and place not in plan.cautions else ""
         yield Advice("trial_caution", f"{where}{'.'.join(place)}: {text}")
 
 

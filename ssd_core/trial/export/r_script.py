@@ -3,24 +3,14 @@
 import numpy as np
 from scipy import special
 
-from ssd_core.trial.analyses.estimate import Estimate
-from ssd_core.trial.decisions.criterion import Criterion
-from ssd_core.trial.decisions.monitoring import Look
-from ssd_core.trial.export import r_groups
-from ssd_core.trial.export import r_text as r
-from ssd_core.trial.export.r_data import data_lines
-from ssd_core.trial.export.r_regression import regression_lines
+from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.trial.engine.decisions.monitoring import Look
+from ssd_core.trial.engine.r import text as r
+from ssd_core.trial.engine.r.data import data_lines
 from ssd_core.trial.export.table import as_cell, as_csv, as_table
 from ssd_core.trial.plan import Plan, quietly
 
-_WITHOUT_REGRESSION = {
-    "proportions": r_groups.proportion_lines,
-    "beta_binomial": r_groups.proportion_lines,
-    "mann_whitney": r_groups.mann_whitney_lines,
-    "log_rank": r_groups.log_rank_lines,
-    "restricted_mean": r_groups.kaplan_meier_lines,
-    "milestone": r_groups.kaplan_meier_lines,
-}
 _WALD = """\
 one_sided <- function(null, alternative)
   pt((estimate - null) / se, df, lower.tail = alternative == "less")"""
@@ -69,14 +59,9 @@ def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
     rows = ", ".join(r.vector(row) for row in analysis.contrasts.weights)
     lines = [f"weights <- rbind({rows})  # of the arms, in each comparison", *data_lines(analysis)]
     our_df = np.broadcast_to(ours.df, ours.value.shape)[0]
-    if analysis.name in _WITHOUT_REGRESSION:
-        lines += _WITHOUT_REGRESSION[analysis.name](analysis)
-    elif analysis.variance == "unequal":
-        lines += r_groups.welch_lines(analysis)
-    else:
-        lines += regression_lines(analysis, our_df)
-    if "df" in analysis.numbers:
-        lines.append(f"df <- {r.number(analysis.numbers['df'])}")
+    lines += analysis.r_lines(our_df)
+    if analysis.df:
+        lines.append(f"df <- {r.number(analysis.df)}")
     if criterion.prior:
         mean, sd = map(r.number, criterion.prior)
         lines += [

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ssd_core.trial.data import Data
-from ssd_core.trial.layout.layout import Layout
+from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.layout.layout import Layout
 
 
 def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:

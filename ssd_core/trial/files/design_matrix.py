@@ -5,8 +5,8 @@ import re
 from ssd_core.inputs.cells import Rows
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.spreadsheet import folded, is_text, readings_of
-from ssd_core.trial.layout.schedule import LEFT_OUT, arm_in
-from ssd_core.trial.spec.fields import MAX_OCCASIONS, MAX_SEQUENCES
+from ssd_core.trial.engine.layout.schedule import LEFT_OUT, arm_in
+from ssd_core.trial.keys.fields import MAX_OCCASIONS, MAX_SEQUENCES
 
 _LABEL_HEADINGS = re.compile(r"(sequence|seq|cluster|site|centre|center|group|wave|step|row)?(id|name|no)?")
 _COUNT_HEADINGS = re.compile(r"n|count|size|allocation|(n|no|noof|num|number|numberof)?clusters|number")

@@ -10,8 +10,8 @@ from ssd_core.inputs.errors import InputError, Place, ProblemError
 from ssd_core.trial.files.design_matrix import read_design_matrix
 from ssd_core.trial.files.numbers import Reading
 from ssd_core.trial.files.pilot import read_pilot
-from ssd_core.trial.spec.fields import MAX_OUTCOMES
-from ssd_core.trial.spec.trial import arm_names_in
+from ssd_core.trial.keys.fields import MAX_OUTCOMES
+from ssd_core.trial.spec import arm_names_in
 
 ReadFile = Callable[[str], bytes]
 

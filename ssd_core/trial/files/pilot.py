@@ -12,7 +12,7 @@ from ssd_core.trial.files.columns import sheet_with
 from ssd_core.trial.files.missing_codes import missing_codes
 from ssd_core.trial.files.numbers import Reading, decimal_mark, numbers_in, rough_number
 from ssd_core.trial.files.summary_rows import summary_rows
-from ssd_core.trial.spec.fields import MAX_PILOT_VALUES
+from ssd_core.trial.keys.fields import MAX_PILOT_VALUES
 
 
 def read_pilot(content: bytes, filename: str, column: str, reading: Reading) -> dict[str, Any]:

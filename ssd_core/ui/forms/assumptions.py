@@ -7,12 +7,11 @@ from typing import Any
 import streamlit as st
 
 from ssd_core.drafting.composing import labels
-from ssd_core.drafting.composing.table import TrialTable
 from ssd_core.drafting.drafts import Editor
 from ssd_core.inputs.errors import InputError, Place
 from ssd_core.problem.sources import built_in_name
 from ssd_core.scripts.simulator import UNDER_NULL, Argument
-from ssd_core.trial.spec.outcomes import EFFECT_KEYS
+from ssd_core.trial.table import TrialTable
 from ssd_core.ui.forms.fields import Change, Form
 from ssd_core.ui.forms.typed import as_typed, read_list
 from ssd_core.ui.text import plain
@@ -27,8 +26,9 @@ def in_order(editor: Editor, leave_out: Sequence[str] = ()) -> tuple[list[str], 
     """The assumptions that come first, control's value and the effect leading; and a built-in's others."""
     names = [name for name in editor.names if name not in (*editor.section("design"), *leave_out, UNDER_NULL)]
     if "trial" in editor.table:
-        uses = TrialTable(editor.table["trial"]).arguments
-        return sorted(names, key=lambda name: _rank(*uses.get(name, (("",), None)))), []
+        trial = TrialTable(editor.table["trial"])
+        uses = trial.arguments
+        return sorted(names, key=lambda name: _rank(trial, *uses.get(name, (("",), None)))), []
     is_built_in = editor.is_readable and built_in_name(editor.simulator) is not None
     main = [name for name in names if not is_built_in or name in editor.declared or name == "dropout"]
     main.sort(key=lambda name: (not _CONTROL.search(name), name not in editor.varied))
@@ -41,8 +41,8 @@ def label_of(editor: Editor, name: str) -> str:
 
 def is_share(editor: Editor, name: str) -> bool:
     if "trial" in editor.table:
-        uses = TrialTable(editor.table["trial"]).formulas()
-        return any(labels.is_share(place) and text == name for place, _, text in uses)
+        trial = TrialTable(editor.table["trial"])
+        return any(text == name and trial.key(place).is_share for place, _, text in trial.formulas())
     argument = editor.argument(name)
     return argument.allowed.low >= 0 and argument.allowed.high <= 1 and bool(_SHARE.search(argument.label))
 
@@ -116,10 +116,10 @@ def help_for(argument: Argument) -> str | None:
     return plain(f"{argument.help}{allowed} In formulas: {argument.name}.") if argument.label else None
 
 
-def _rank(place: Place, position: int | None) -> tuple[Any, ...]:
+def _rank(trial: TrialTable, place: Place, position: int | None) -> tuple[Any, ...]:
     if place[0] != "outcomes":
         return (1, place[0] == "dropout", place[0] != "accrual")
-    order = 0 if place[2] in labels.LOCATIONS else 1 if place[2] in EFFECT_KEYS else 2
+    order = ("location", "effect", "").index(trial.key(place).role)
     return (0, place[1], order, "correlation" in place[2], place[2] == "icc", position or 0)
 
 

@@ -13,7 +13,7 @@ from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.hypotheses import level_argument
 from ssd_core.problem.model import Problem
 from ssd_core.study.storage.store import Store
-from ssd_core.trial.spec.tests import Test
+from ssd_core.trial.keys.tests import Test
 from ssd_core.ui.forms import assumptions
 from ssd_core.ui.forms.fields import WIDE, Form, row
 from ssd_core.ui.forms.measures import limit_field, limit_sides

@@ -7,7 +7,6 @@ from functools import partial
 
 import streamlit as st
 
-from ssd_core.drafting.composing.table import TrialTable
 from ssd_core.drafting.drafts import Editor
 from ssd_core.drafting.pilot.choices import KINDS, Choices, Pilot, choices_for, read_pilot
 from ssd_core.drafting.pilot.data import Data, read_data
@@ -19,6 +18,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import number, with_interval
 from ssd_core.report.figures.pilot import pilot_figure
 from ssd_core.trial.files.account import OPTION
+from ssd_core.trial.table import TrialTable
 from ssd_core.ui.chart import chart
 from ssd_core.ui.forms import assumptions
 from ssd_core.ui.forms.fields import Form, row

@@ -8,12 +8,12 @@ import streamlit as st
 from ssd_core.drafting.composing import settings
 from ssd_core.drafting.composing.composer import Composer, table_of
 from ssd_core.drafting.composing.labels import option_label
-from ssd_core.drafting.composing.table import TrialTable
 from ssd_core.drafting.uploads import DATA_SUFFIXES
 from ssd_core.inputs.errors import Place
 from ssd_core.trial.files.design_matrix import read_design_matrix
-from ssd_core.trial.spec.fields import MAX_COVARIATES, MAX_OUTCOMES, MAX_TESTS
-from ssd_core.trial.spec.outcomes import KEYS
+from ssd_core.trial.keys.fields import MAX_COVARIATES, MAX_OUTCOMES, MAX_TESTS
+from ssd_core.trial.parts import OUTCOMES
+from ssd_core.trial.table import TrialTable
 from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form, row
 from ssd_core.ui.forms.pilot_values import values_upload
@@ -49,7 +49,7 @@ def design_form(form: Form) -> None:
         change = edit(lambda composer, key: composer.set_schedule(None if key == "parallel" else key))
         form.choice("Layout", ("trial", "layout"), layout, list(_LAYOUTS), change, format_func=_LAYOUTS.get)
         form.field(st.checkbox, "Factorial", ("trial", "factorial"), is_factorial, edit(_set_factorial))
-    settings_form(form, [*settings.layout_settings(trial), *settings.other_settings(trial)], "design")
+    settings_form(form, settings.layout_settings(trial), "design")
     if layout == "sequences":
         _design_matrix_field(form)
 
@@ -63,20 +63,20 @@ def outcomes_form(form: Form) -> None:
                     "Type of outcome" if len(trial.names("outcomes")) == 1 else f"Type of {name}",
                     ("trial", "outcomes", name, "type"),
                     trial.get("outcomes", name, "type"),
-                    list(KEYS),
+                    list(OUTCOMES),
                     edit(partial(_set_type, name)),
                     format_func=option_label,
                 )
                 _remove_button(form, trial, ("outcomes", name))
-            if trial.get("outcomes", name, "type") == "resampled":
+            if "values" in trial.outcome(name).Keys.known():
                 _resampled_fields(form, trial, name)
-            settings_form(form, settings.outcome_settings(trial, name), f"outcome {name}")
+            settings_form(form, trial.settings("outcomes", name), f"outcome {name}")
     for name in trial.names("covariates"):
         with st.container(border=True):
             with row():
                 st.markdown(f"**{plain(name)}**")
                 _remove_button(form, trial, ("covariates", name))
-            settings_form(form, settings.covariate_settings(trial, name), f"covariate {name}")
+            settings_form(form, trial.settings("covariates", name), f"covariate {name}")
     with row():
         _add_button(form, trial, "outcomes", "Add an outcome", MAX_OUTCOMES)
         _add_button(form, trial, "covariates", "Add a covariate or subgroup", MAX_COVARIATES)
@@ -92,8 +92,8 @@ def analysis_form(form: Form) -> None:
                     remark = ", one of the alternatives" if trial.has("tests", name, "when") else ""
                     st.markdown(f"**{plain(name)}**{remark}")
                     _remove_button(form, trial, ("tests", name))
-            settings_form(form, settings.analysis_settings(trial, name), f"test {name}")
-    settings_form(form, settings.decision_settings(trial), "decision")
+            settings_form(form, trial.settings("tests", name), f"test {name}")
+    settings_form(form, settings.settings_under(trial, "decision"), "decision")
     with row():
         _add_button(form, trial, "tests", "Add a test", MAX_TESTS)
         if 0 < len(names) < MAX_TESTS:
@@ -114,14 +114,13 @@ def looks_form(form: Form) -> None:
             "looks",
             "Look at the data early, and perhaps stop",
             {"spending": "obrien_fleming"},
-            settings.look_settings,
         ),
-        ("reestimation", "Re-estimate the size", {"method": "blinded"}, settings.reestimation_settings),
+        ("reestimation", "Re-estimate the size", {"method": "blinded"}),
     )
-    for part, label, start, applying in parts:
+    for part, label, start in parts:
         change = edit(partial(_switch, part, start))
         form.field(st.checkbox, label, ("trial", part), trial.has(part), change)
-        settings_form(form, applying(trial), part)
+        settings_form(form, settings.settings_under(trial, part), part)
 
 
 def _switch(part: str, start: dict[str, str], composer: Composer, is_on: bool) -> None:

@@ -1,32 +1,21 @@
 """A field for any key of a composed trial, chosen by what the spec says of that key."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import streamlit as st
 
 from ssd_core.drafting.composing.composer import Composer, by_arm, composing, table_of
-from ssd_core.drafting.composing.labels import arms_of, is_share, key_label, option_label, value_label
-from ssd_core.drafting.composing.settings import Setting, able_analyses, scales_of
-from ssd_core.drafting.composing.table import TrialTable, is_number, model_at
+from ssd_core.drafting.composing.labels import arms_of, key_label, option_label, value_label
+from ssd_core.drafting.composing.offers import refusals
 from ssd_core.drafting.drafts import Editor
 from ssd_core.inputs.errors import InputError, Place
-from ssd_core.trial.spec.fields import options_of
-from ssd_core.trial.spec.outcomes import EFFECT_KEYS
-from ssd_core.trial.spec.tests import RANDOM_EFFECTS
+from ssd_core.trial.table import Setting, TrialTable
 from ssd_core.ui.forms.fields import Form, row
 from ssd_core.ui.forms.typed import as_typed, read_entry, read_list, read_names
 from ssd_core.ui.text import mistake, plain
 
 _UNSTATED = "unstated"
-# What it means to state a setting in none of its ways, by the last key of its first.
-_WITHOUT = {
-    **dict.fromkeys(("difference", "ratio", "odds_ratio", "hazard_ratio"), "Each arm's own value"),
-    **{"visit": "The last visit", "compare": "Each with control", "level": "The usual level"},
-    **{"sides": "Two, or one with a margin", "baseline": "A covariate, if it can be"},
-    **{"better": "Either way", "dispersion": "None (Poisson)", "after_accrual": "When all are followed up"},
-    "time_unit": "Not stated",
-}
 _ALWAYS_STATED = ("size", "label", "summary", "level", "share")
 _HINTS = {"visits": "one, or such as 0, 6, 12"}
 _DOUBLE = 425
@@ -60,7 +49,13 @@ def trial_mistakes(form: Form) -> None:
     for place in [each for each in form.unshown if each[:1] == ("trial",)]:
         text, keys = form.unshown.pop(place), place[1:]
         is_named_part = len(keys) == 2 and keys[0] in ("outcomes", "tests", "covariates")
-        about = "" if not keys else option_label(keys[-1]) if is_named_part else key_label(keys)
+        about = (
+            ""
+            if not keys
+            else option_label(keys[-1])
+            if is_named_part
+            else key_label(table_of(form.editor), keys)
+        )
         mistake(f"{about}: {text}" if about else text)
 
 
@@ -69,24 +64,24 @@ def number_field(
 ) -> None:
     editor, trial = form.editor, table_of(form.editor)
     entry = trial.get(*place) if position is None else by_arm(trial, place)[position]
-    model, key = model_at(place)
-    explanation = f"{model.model_fields[key].description}. A number, a formula, or a list such as 1; 2; 3."
+    (model, key), known = trial.declaration(place), trial.key(place)
+    explanation = f"{known.help}. A number, a formula, or a list such as 1; 2; 3."
     if isinstance(entry, str) and editor.place_of(entry) and not isinstance(editor.value_of(entry), dict):
         explanation += f" In formulas, this value is {entry}."
         entry = editor.value_of(entry)
 
     def change(composer: Composer, typed: str) -> None:
-        value = read_list(typed) or None if place == ("visits",) else read_entry(typed, is_share(place))
+        value = read_list(typed) or None if place == ("visits",) else read_entry(typed, known.is_share)
         composer.set(place, value, position)
 
     default = model.model_fields[key].default
-    hint = as_typed(default) if type(default) in (int, float) else _HINTS.get(key, "")
+    hint = as_typed(default) if type(default) in (int, float) else _HINTS.get(key, known.unstated.lower())
     options.setdefault("placeholder", hint)
     form.field(
         st.text_input,
         value_label(trial, place, position),
         ("trial", *place, str(position), alias),
-        as_typed(entry, is_share(place)),
+        as_typed(entry, known.is_share),
         edit(change),
         help=plain(explanation),
         **options,
@@ -94,66 +89,115 @@ def number_field(
 
 
 def _setting_fields(form: Form, trial: TrialTable, setting: Setting) -> None:
-    stated, is_required = setting.stated_at(trial), setting.need == "required"
-    first = setting.places[0]
-    is_effect = first[0] == "outcomes" and first[-1] in EFFECT_KEYS
-    if len(setting.places) == 1 and not is_effect:
+    stated, first = setting.stated_at(trial), setting.places[0]
+    is_required = setting.need == "required" or first == ("size",)
+    if len(setting.places) == 1 and trial.key(first).role != "effect":
         _key_field(form, trial, first, is_required)
         return
     stated = stated or (first if is_required else None)
-    ways = {" ".join(place): place for place in setting.places}
-    is_of_effect = is_effect or first[-1] not in EFFECT_KEYS
-    without = _WITHOUT.get(first[-1], "None") if is_of_effect else "None"
+    ways: list[Place | None] = [*([] if is_required else [None]), *setting.places]
+    refused = refusals(form.editor, first, [way for way in ways if way != stated], setting)
+    labels = {way: key_label(trial, way) if way else trial.key(first).unstated or "None" for way in ways}
+    offered = {" ".join(way) if way else _UNSTATED: way for way in ways if way not in refused}
     form.choice(
         setting.title,
         ("way", *first),
         " ".join(stated) if stated else _UNSTATED,
-        [*([] if is_required or first == ("size",) else [_UNSTATED]), *ways],
-        edit(lambda composer, way: composer.state_at(setting, ways.get(way))),
-        format_func=lambda way: key_label(ways[way]) if way in ways else without,
+        list(offered),
+        edit(lambda composer, way: composer.state_at(setting, offered.get(way))),
+        format_func=lambda way: labels[offered[way]],
+        help=_explanation("", refused, labels.get),
     )
     if stated:
         _key_field(form, trial, stated, is_required=True)
 
 
 def _key_field(form: Form, trial: TrialTable, place: Place, is_required: bool) -> None:
-    model, key = model_at(place)
-    field, value, label = model.model_fields[key], trial.get(*place), key_label(place)
-    if is_number(place):
+    keys, name = trial.declaration(place)
+    field, value, label = keys.model_fields[name], trial.get(*place), key_label(trial, place)
+    put = edit(lambda composer, new: composer.set(place, None if new in ("", []) else new))
+    if trial.is_number(place):
         for position in range(len(arms_of(trial, place))) or [None]:
             number_field(form, place, position)
-        return
-    where, explanation = ("trial", *place), plain(field.description or "") or None
-    put = edit(lambda composer, new: composer.set(place, None if new in (_UNSTATED, "", []) else new))
-    if field.annotation in (bool, bool | None):
+    elif field.annotation in (bool, bool | None):
         is_on = bool(field.default if value is None else value)
-        form.field(st.checkbox, label, where, is_on, put, help=explanation)
-    elif choices := _several_of(trial, place):
-        options = list(dict.fromkeys([*choices, *(value or ())]))
+        refused = refusals(form.editor, place, [not is_on])
+        explanation = _explanation(trial.key(place).help, refused, lambda _: "The other way")
         form.field(
-            st.multiselect, label, where, value or [], put, options=options, help=explanation, width=_DOUBLE
-        )
-    elif choices := _one_of(trial, place):
-        default = field.default if isinstance(field.default, str) else _UNSTATED
-        form.choice(
+            st.checkbox,
             label,
-            where,
-            default if value is None else value,
-            [*([] if is_required or default != _UNSTATED or key == "analysis" else [_UNSTATED]), *choices],
+            ("trial", *place),
+            is_on,
             put,
-            format_func=lambda each: (
-                _WITHOUT.get(key, "As usual") if each == _UNSTATED else option_label(each)
-            ),
-            accept_new_options=key == "success",
-            help=None if key == "analysis" else explanation,
-            width=_DOUBLE if key == "analysis" else form.width,
+            help=explanation,
+            disabled=form.disabled or bool(refused),
         )
-    elif key in ("sequences", "pairs"):
+    elif trial.takes_several(place):
+        refused = refusals(
+            form.editor, place, [each for each in trial.choices(place) if each not in (value or ())]
+        )
+        options = [
+            each for each in dict.fromkeys([*trial.choices(place), *(value or ())]) if each not in refused
+        ]
+        explanation = _explanation(trial.key(place).help, refused, str)
+        form.field(
+            st.multiselect,
+            label,
+            ("trial", *place),
+            value or [],
+            put,
+            options=options,
+            help=explanation,
+            width=_DOUBLE,
+        )
+    elif trial.choices(place):
+        _choice_field(
+            form,
+            trial,
+            place,
+            field.default if isinstance(field.default, str) else None,
+            is_required or field.is_required(),
+        )
+    elif name in ("sequences", "pairs"):
         _rows_field(form, place, value or [])
     else:
         form.field(
-            st.text_input, label, where, value or "", put, width=_DOUBLE if key == "summary" else form.width
+            st.text_input,
+            label,
+            ("trial", *place),
+            value or "",
+            put,
+            width=_DOUBLE if name == "summary" else form.width,
         )
+
+
+def _choice_field(
+    form: Form, trial: TrialTable, place: Place, default: str | None, is_required: bool
+) -> None:
+    known, value = trial.key(place), trial.get(*place) or default
+    choices = [*([] if is_required or default else [None]), *trial.choices(place)]
+    refused = refusals(form.editor, place, [each for each in choices if each != value])
+
+    def words(choice: Any) -> str:
+        return known.unstated or "As usual" if choice in (None, _UNSTATED) else option_label(choice)
+
+    form.choice(
+        key_label(trial, place),
+        ("trial", *place),
+        value or _UNSTATED,
+        [each or _UNSTATED for each in choices if each not in refused],
+        edit(lambda composer, new: composer.set(place, None if new == _UNSTATED else new)),
+        format_func=words,
+        accept_new_options=place[-1] == "success",
+        help=_explanation("" if place[-1] == "analysis" else known.help, refused, words),
+        width=_DOUBLE if place[-1] == "analysis" else form.width,
+    )
+
+
+def _explanation(help: str, refused: Mapping[Any, str], words: Callable[[Any], object]) -> str | None:
+    """With the engine's own reason for each choice that is not offered."""
+    reasons = [f"{words(choice)} is not offered here: {reason}" for choice, reason in refused.items()]
+    return "\n\n".join(map(plain, filter(None, [help, *reasons]))) or None
 
 
 def _rows_field(form: Form, place: Place, rows: list[list[Any]]) -> None:
@@ -165,7 +209,7 @@ def _rows_field(form: Form, place: Place, rows: list[list[Any]]) -> None:
     is_pairs = place[-1] == "pairs"
     form.field(
         st.text_area,
-        "Pairs, one on each line" if is_pairs else key_label(place),
+        "Pairs, one on each line" if is_pairs else key_label(table_of(form.editor), place),
         ("trial", *place),
         "\n".join(", ".join(map(str, each)) for each in rows),
         edit(change),
@@ -174,29 +218,3 @@ def _rows_field(form: Form, place: Place, rows: list[list[Any]]) -> None:
         else "The arm in each period, or - for a period left out.",
         width=_DOUBLE,
     )
-
-
-def _several_of(trial: TrialTable, place: Place) -> list[str]:
-    factors = trial.get("factors") or []
-    pairs = [f"{first}:{second}" for at, first in enumerate(factors) for second in factors[at + 1 :]]
-    return {
-        "adjust": trial.names("covariates"),
-        "arms": trial.arms,
-        "random": list(RANDOM_EFFECTS),
-        "effects": [*factors, *pairs, *([":".join(factors)] if len(factors) > 2 else [])],
-    }.get(place[-1], [])
-
-
-def _one_of(trial: TrialTable, place: Place) -> list[Any]:
-    if place[-1] == "analysis":
-        return able_analyses(trial, place[1])
-    if place[-1] == "scale":
-        return scales_of(trial, place[1])
-    others: dict[str, list[Any]] = {
-        "outcome": trial.times_to_event if place[0] == "end" else trial.names("outcomes"),
-        "within": trial.subgroups,
-        "interaction_with": trial.subgroups,
-        "sides": [2, 1],
-        "success": ["all", "any"],
-    }
-    return others.get(place[-1]) or list(options_of(*model_at(place)))

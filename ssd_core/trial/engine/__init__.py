@@ -1,0 +1,1 @@
+"""Draws, analyses and monitors batches of trials. It knows no part's name."""

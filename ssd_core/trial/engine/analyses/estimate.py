@@ -1,0 +1,45 @@
+"""What every analysis gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By trial and comparison. NaN where the analysis failed."""
+
+    value: np.ndarray
+    se: np.ndarray
+    df: np.ndarray | float = np.inf
+    covariance: np.ndarray | None = None
+    own_statistic: Callable[[float, int], np.ndarray] | None = None  # for a score, rank or exact test
+
+    def statistic(self, null: float, sign: int) -> np.ndarray:
+        """The evidence that the effect lies above the null value (sign 1) or below it (sign -1)."""
+        if self.own_statistic:
+            return self.own_statistic(null, sign)
+        return sign * (self.value - null) / np.where(self.se > 0, self.se, np.nan)
+
+
+def of_independent_arms(weights: np.ndarray, values: np.ndarray, variances: np.ndarray) -> Estimate:
+    """Contrasts of each arm's own estimate. An arm that has none spoils only the contrasts that it is in."""
+    lacking = ~np.isfinite(values + variances)
+    covariance = (weights * np.where(lacking, 0, variances)[:, None]) @ weights.T
+    value = np.where(lacking @ (weights.T != 0), np.nan, np.where(lacking, 0, values) @ weights.T)
+    return Estimate(value, np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), np.inf, covariance)
+
+
+@dataclass(frozen=True)
+class Effects:
+    """One test's true effects on the scale of its estimates, and the covariance of those estimates."""
+
+    value: np.ndarray
+    covariance: np.ndarray
+    method: str  # the formula, in words that can follow "by"
+    df: float = np.inf
+
+    @property
+    def se(self) -> np.ndarray:
+        return np.sqrt(self.covariance.diagonal())

@@ -1,0 +1,168 @@
+"""One test's hypotheses and level. Margins are handled here, once for every analysis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ssd_core.scripts.simulator import Interval
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.fitting.linear_algebra import inverse, times
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.keys.tests import NormalPrior
+from ssd_core.trial.reader import ANY, OPEN_UNIT, POSITIVE, Reader
+
+_LARGEST_SCORE = 37.0  # beyond this a normal tail is no longer a number
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    name: str
+    design: Design
+    level: float
+    against: float  # on the scale of the estimate
+    margins: tuple[float, ...]  # likewise, measured from `against`; one for each of `signs`
+    signs: tuple[int, ...]  # the direction of each one-sided test
+    prior: tuple[float, float] | None  # a normal prior's mean and standard deviation
+    granted: tuple[int, ...] = ()  # under a partial null, the comparisons whose effects are taken as infinite
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.design.analysis
+
+    @property
+    def is_overall(self) -> bool:
+        return self.analysis.test.compare == "overall"
+
+    @property
+    def is_either_way(self) -> bool:
+        """Whether a difference in either direction is success."""
+        return len(self.signs) == 2 and self.analysis.test.aim != "equivalence"
+
+    @property
+    def count(self) -> int:
+        return 1 if self.is_overall else len(self.analysis.contrasts.names)
+
+    @property
+    def tails(self) -> int:
+        return 1 if self.is_overall else self.analysis.test.tails
+
+    @property
+    def tail(self) -> float:
+        """The level of each one-sided test."""
+        return self.level / self.tails
+
+    @property
+    def nulls(self) -> list[float]:
+        return [self.against + margin for margin in self.margins]
+
+    def evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+        """By trial, comparison and one-sided test: the statistic, and the z with the same p-value."""
+        statistic, score = self._evidence(estimate)
+        statistic[:, self.granted] = score[:, self.granted] = _LARGEST_SCORE
+        return statistic, score
+
+    def _evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+        if self.is_overall:
+            score = _overall(estimate)[:, None, None]
+            return score, score
+        if self.prior:
+            mean, sd = self.prior
+            precision = estimate.se**-2 + sd**-2
+            estimate = Estimate((estimate.value / estimate.se**2 + mean / sd**2) / precision, precision**-0.5)
+        statistic = np.stack(
+            [estimate.statistic(*each) for each in zip(self.nulls, self.signs, strict=True)], axis=2
+        )
+        score = statistic
+        if not np.isinf(estimate.df).all():
+            tail = special.stdtr(np.asarray(estimate.df)[..., None], -np.abs(statistic))
+            score = -np.sign(statistic) * special.ndtri(tail)
+        return np.clip(statistic, -_LARGEST_SCORE, _LARGEST_SCORE), np.clip(
+            score, -_LARGEST_SCORE, _LARGEST_SCORE
+        )
+
+    def combined(self, one_sided: np.ndarray) -> np.ndarray:
+        """Equivalence needs both one-sided tests; a two-sided test needs either."""
+        if self.analysis.test.aim != "equivalence":
+            return one_sided.max(axis=2)
+        if self.analysis.test.posterior is None:
+            return one_sided.min(axis=2)
+        # The posterior probability of the interval is 1 less that of each tail.
+        outside = np.minimum(special.ndtr(-one_sided).sum(axis=2), 1)
+        return np.maximum(-special.ndtri(outside), -_LARGEST_SCORE)
+
+
+def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
+    test, design = analysis.test, Design(analysis)
+    if test.posterior is not None:
+        level = 1 - reader.number("posterior")
+    else:
+        level = float(reader.evaluate("level", reader.settled("level", test.default_level)))
+        if test.aim != "equivalence" and test.compare != "overall":
+            reader.settled("sides", test.tails)
+    signs = {"higher": (1,), "lower": (-1,), None: (1, -1)}[test.better]
+    if test.compare == "overall":
+        signs = (1,)
+    prior = None
+    if isinstance(test.prior, NormalPrior):
+        if analysis.scale != "difference" and reader["prior"].number("mean") <= 0:
+            raise reader["prior"].mistake(
+                "mean", "For a ratio this is the prior's median, and not its log: 1 is no effect."
+            )
+        prior = (
+            _estimated(reader["prior"], "mean", analysis, is_level=test.against is not None),
+            reader["prior"].number("sd"),
+        )
+    against = _estimated(reader, "against", analysis, is_level=True) if test.against is not None else 0
+    return Criterion(name, design, level, against, _margins(reader, analysis, signs), signs, prior)
+
+
+def _estimated(reader: Reader, key: str, analysis: Analysis, is_level: bool) -> float:
+    """An effect, or an arm's own value, on the scale of the estimate."""
+    is_probability = analysis.is_of_shares or analysis.family == "binomial"
+    if is_level and (is_probability or analysis.scale == "odds_ratio"):
+        value = reader.number(key, OPEN_UNIT)
+        if analysis.scale == "odds_ratio":
+            return special.logit(value)
+    return reader.number(key) if analysis.scale == "difference" else np.log(reader.number(key, POSITIVE))
+
+
+def _margins(reader: Reader, analysis: Analysis, signs: tuple[int, ...]) -> tuple[float, ...]:
+    test, is_ratio = analysis.test, analysis.scale != "difference"
+    if test.margin is None:
+        return (0.0,) * len(signs)
+    allowed = POSITIVE if is_ratio else ANY
+    if not is_ratio and (analysis.data is DataType.BINARY or analysis.is_of_shares):
+        allowed = Interval(-1, 1, includes_low=False, includes_high=False)
+    given = reader["margin"].numbers(analysis.scale, allowed)
+    margins, none = np.log(given) if is_ratio else given, int(is_ratio)
+    if test.aim == "equivalence":
+        low, high = (-abs(margins[0]), abs(margins[0])) if len(margins) == 1 else (margins[0], margins[-1])
+        if len(margins) > 2 or not low < 0 < high:
+            raise reader.mistake(
+                "margin", f"Give one margin, or two: the first below {none} and the second above."
+            )
+        return low, high
+    if len(margins) > 1:
+        raise reader.mistake("margin", 'Give one margin, or use aim = "equivalence".')
+    side = signs[0] if test.aim == "superiority" else -signs[0]
+    is_a_size = not is_ratio and margins[0] > 0
+    if margins[0] * side < 0 and not is_a_size:
+        wanted = f"{'above' if side > 0 else 'below'} {none}"
+        raise reader.mistake(
+            "margin",
+            f"With {test.better} better, a margin for {test.aim} lies {wanted}, not at {given[0]:g}. "
+            "Check both.",
+        )
+    return (side * abs(margins[0]),)
+
+
+def _overall(estimate: Estimate) -> np.ndarray:
+    """Wald's test that all contrasts are zero: chi-squared, or F on their least degrees of freedom."""
+    assert estimate.covariance is not None
+    count, df = estimate.value.shape[1], np.broadcast_to(estimate.df, estimate.value.shape).min(axis=1)
+    wald = (estimate.value * times(inverse(estimate.covariance), estimate.value)).sum(axis=1)
+    p_value = np.where(np.isinf(df), special.chdtrc(count, wald), special.fdtrc(count, df, wald / count))
+    return np.clip(-special.ndtri(p_value), -_LARGEST_SCORE, _LARGEST_SCORE)

@@ -1,0 +1,105 @@
+"""What every type of outcome declares."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from ssd_core.trial.engine.outcomes.cells import Cells
+from ssd_core.trial.engine.outcomes.follow_up import FollowUp
+from ssd_core.trial.engine.part import Part
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.words.arms import arms_phrase, by_arm
+from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.phrases import share
+
+if TYPE_CHECKING:
+    from ssd_core.trial.engine.analyses.analysis import Analysis
+
+LINKS: dict[str, Callable[..., np.ndarray]] = {
+    "difference": np.positive,
+    "ratio": np.log,
+    "hazard_ratio": np.log,
+    "odds_ratio": special.logit,
+}
+
+
+@dataclass(frozen=True)
+class Draw:
+    """The request for one outcome's values, by trial, row and occasion."""
+
+    rng: np.random.Generator
+    shape: tuple[int, int, int]
+    pick: Callable[[np.ndarray], np.ndarray]  # from a table of cells to each measurement's entry
+    latent: np.ndarray | None  # standard normal; None if every measurement is independent
+    shift: np.ndarray | float  # added on the link scale
+    exposure: np.ndarray | float
+
+    def normal(self) -> np.ndarray:
+        return self.rng.standard_normal(self.shape) if self.latent is None else self.latent
+
+    def uniform(self) -> np.ndarray:
+        return self.rng.random(self.shape) if self.latent is None else special.ndtr(self.latent)
+
+
+class Distribution(Part):
+    """A type of outcome, at one trial's values."""
+
+    data: ClassVar[DataType]
+    adjective: ClassVar[str]  # goes before "outcome"
+    drawn_from: ClassVar[str]
+    link: ClassVar[str]  # the scale on which effects are added; empty if it is the outcome's own
+    starts_with_effect: ClassVar[bool]  # in a form; if not, with each arm's own value
+
+    location: np.ndarray  # each cell's mean, median, probability or rate
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells, self.follow_up = cells, FollowUp(cells)
+
+    @abstractmethod
+    def draw(self, draw: Draw) -> np.ndarray:
+        """Values that rise with the latent normal."""
+
+    @abstractmethod
+    def knows_null(self, analysis: "Analysis") -> bool:
+        """Whether setting its stated parameter to a margin puts what the analysis estimates there."""
+
+    @abstractmethod
+    def wording(self, nouns: Nouns) -> Wording: ...
+
+    @abstractmethod
+    def sentences(self, analysis: "Analysis | None", nouns: Nouns, of_it: str) -> Iterator[str]:
+        """What is assumed besides the arms' values. `of_it` names the outcome, if there are several."""
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """If discrete: each cell's distribution function at its values, and the gaps between those."""
+        raise NotImplementedError
+
+    @classmethod
+    def linear_scales(cls, outcome: Any) -> tuple[str, ...]:
+        """Those that a linear model of it can estimate, the usual one first."""
+        return ("difference",)
+
+    def estimated_by(self, analysis: "Analysis") -> np.ndarray:
+        """Each cell's true value on the scale of the estimate, with a last axis for any cuts."""
+        return LINKS[analysis.scale](self.location)[..., None]
+
+    def stated_values(self, scale: str) -> list[np.ndarray]:
+        """The tables in which arms may differ. An effect on this scale is a difference in the first."""
+        return [LINKS[scale](self.location)]
+
+    def spread(self, analysis: "Analysis | None") -> str:
+        """As in "SD 10", where the arms' values do not imply it."""
+        return ""
+
+    def onset(self, nouns: Nouns) -> str:
+        """When the effect begins, if not at once."""
+        return ""
+
+    def zeros_sentence(self, of_it: str) -> Iterator[str]:
+        if self.cells.reader.has("zeros"):
+            zeros = by_arm(self.cells, self.cells.table("zeros"))
+            yield f"The share of extra zeros{of_it} is {arms_phrase(self.cells.layout, zeros, share)}."

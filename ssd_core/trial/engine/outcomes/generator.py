@@ -1,0 +1,176 @@
+"""Draw a batch of data sets."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from ssd_core.inputs.errors import unknown
+from ssd_core.trial.engine.data import Data, Measured
+from ssd_core.trial.engine.layout.layout import Layout
+from ssd_core.trial.engine.layout.people import People, draw_people
+from ssd_core.trial.engine.outcomes.cells import Cells, NullEffect
+from ssd_core.trial.engine.outcomes.dependence import LEVELS, Component, read_dependence
+from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.engine.outcomes.follow_up import FollowUp
+from ssd_core.trial.engine.outcomes.gaussian import Gaussian
+from ssd_core.trial.engine.outcomes.joint import JointNormal, join, read_correlations
+from ssd_core.trial.reader import Reader
+from ssd_core.trial.words.arms import by_arm
+
+if TYPE_CHECKING:
+    from ssd_core.trial.engine.analyses.analysis import Analysis
+
+_TYPICAL_UNITS, _MOST_TYPICAL_MEASUREMENTS = 20_000, 1_000_000
+Deviations = dict[str, dict[str, np.ndarray]]  # by level and by name, for each trial, row and occasion
+
+
+@dataclass(frozen=True)
+class OutcomeModel:
+    cells: Cells
+    distribution: Distribution
+    components: dict[str, Component]
+    trend: float
+    coefficients: dict[str, float]
+
+    @property
+    def follow_up(self) -> FollowUp:
+        return self.distribution.follow_up
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether effects are added on the link scale, so that the stated values are not the population's."""
+        is_added = any(each.is_added for each in self.components.values())
+        in_latent = "person" not in self.components and self.cells.outcome.given("person_sd", "slope_sd")
+        return bool(self.coefficients or is_added or in_latent)
+
+    def total_sd(self, analysis: "Analysis | None" = None) -> np.ndarray | None:
+        """In each arm, with any effects that are added to the error. Only of a normal outcome."""
+        if self.distribution.link or not isinstance(self.distribution, Gaussian):
+            return None
+        variance = self.distribution.sd**2
+        for component in self.components.values():
+            if component.is_added:
+                variance = variance + np.diagonal(component.covariance, axis1=1, axis2=2)[:, None]
+        for name, coefficient in self.coefficients.items():
+            inside = self.cells.shares.get(name)
+            variance = variance + coefficient**2 * (1 if inside is None else inside * (1 - inside))
+        return np.sqrt(by_arm(self.cells, variance, analysis))
+
+
+class Generator:
+    def __init__(self, trial: Reader, layout: Layout, nulls: dict[str, NullEffect], end_time: float) -> None:
+        self.layout = layout
+        self.shares = {name: trial["covariates"][name].number("share") for name in layout.spec.subgroups}
+        self.outcomes = {
+            name: _read_outcome(
+                Cells(trial["outcomes"][name], layout, self.shares, nulls.get(name), end_time)
+            )
+            for name in layout.spec.outcomes
+        }
+        correlations = read_correlations(trial)
+        self._levels: dict[str, JointNormal] = {}
+        for level in LEVELS:
+            covariances = _covariates_at(level, trial, layout)
+            for name, model in self.outcomes.items():
+                if level in model.components:
+                    covariances[name] = model.components[level].covariance
+            if covariances:
+                self._levels[level] = join(trial, covariances, correlations)
+
+    def draw(self, rng: np.random.Generator, trials: int) -> Data:
+        people = draw_people(self.layout, rng, trials)
+        effects = self._effects(rng, trials, people)
+        covariates = {}
+        for name in self.layout.spec.covariates:
+            latent = next(drawn[name] for drawn in effects.values() if name in drawn)
+            covariates[name] = (
+                1.0 * (latent > -special.ndtri(self.shares[name])) if name in self.shares else latent
+            )
+        outcomes = {
+            name: self._measure(name, rng, trials, people, covariates, effects) for name in self.outcomes
+        }
+        return Data(people, covariates, outcomes)
+
+    def typical(self, trials: int | None = None) -> Data:
+        """The same trials at every call, for working out what to expect. By default, enough for 1%."""
+        layout = self.layout
+        affordable = _MOST_TYPICAL_MEASUREMENTS / (layout.rows(layout.units).sum() * len(layout.times))
+        count = min(trials or _TYPICAL_UNITS / layout.units.sum(), affordable)
+        return self.draw(np.random.default_rng(0), max(int(count), 1))
+
+    def _effects(self, rng: np.random.Generator, trials: int, people: People) -> Deviations:
+        layout, effects = self.layout, {}
+        for level, joint in self._levels.items():
+            if level in ("cluster", "subcluster"):
+                groups = people.units if level == "cluster" else people.subclusters
+                drawn = joint.draw(rng, trials, layout.units * (groups.count // people.units.count))
+                effects[level] = {name: groups.spread(values) for name, values in drawn.items()}
+            # Distributions draw more quickly for themselves, where nothing ties measurements together.
+            elif level == "person" or layout.spec.covariates or not joint.is_independent:
+                effects[level] = joint.draw(rng, trials, people.sequences.sizes[0])
+        return effects
+
+    def _measure(
+        self,
+        name: str,
+        rng: np.random.Generator,
+        trials: int,
+        people: People,
+        covariates: dict[str, np.ndarray],
+        effects: Deviations,
+    ) -> Measured:
+        model, cells = self.outcomes[name], self.outcomes[name].cells
+        parts = [(model.components[level], drawn[name]) for level, drawn in effects.items() if name in drawn]
+        latent = [values for component, values in parts if not component.is_added]
+        shifts = [values for component, values in parts if component.is_added]
+        shifts += [coefficient * covariates[other] for other, coefficient in model.coefficients.items()]
+        if model.trend:
+            shifts.append(model.trend * (cells.times - (1 if self.layout.has_schedule else 0)))
+        subgroup = sum(covariates[other].astype(int) << at for at, other in enumerate(cells.subgroups))
+        sequence = people.sequence[None, :, None]
+
+        def pick(table: np.ndarray) -> np.ndarray:
+            if (table == table.flat[0]).all():
+                return table[:1, :1, :1]
+            return table[sequence, subgroup, np.arange(table.shape[2])]
+
+        exposure = model.follow_up.exposure(people)
+        shape = trials, people.units.rows, len(cells.times)
+        draw = Draw(rng, shape, pick, sum(latent[1:], latent[0]) if latent else None, sum(shifts), exposure)
+        return model.follow_up.measured(model.distribution.draw(draw), exposure, people)
+
+
+def _read_outcome(cells: Cells) -> OutcomeModel:
+    reader, layout = cells.reader, cells.layout
+    if cells.outcome.once and layout.spec.visits is None:
+        raise reader.mistake(
+            "once", "This is for an outcome of the last visit, and there are no visits. Remove it."
+        )
+    coefficients = sorted(reader.raw("coefficients") or ())
+    for name in coefficients:
+        if name not in layout.spec.covariates:
+            raise reader["coefficients"].mistake(name, unknown("covariate", name, layout.spec.covariates))
+    distribution = cells.outcome.part(cells)
+    return OutcomeModel(
+        cells,
+        distribution,
+        read_dependence(cells, distribution),
+        reader.number("trend", default=0),
+        {name: reader["coefficients"].number(name) for name in coefficients},
+    )
+
+
+def _covariates_at(level: str, trial: Reader, layout: Layout) -> dict[str, np.ndarray]:
+    covariances = {}
+    for name, covariate in layout.spec.covariates.items():
+        if covariate.level == "cluster" and (not layout.has_clusters or layout.is_partly_clustered):
+            raise trial["covariates"][name].mistake(
+                "level", 'Not every arm has clusters. Use level = "person".'
+            )
+        if covariate.level == "cluster" and level == "cluster":
+            covariances[name] = np.ones((1, 1, 1))
+        elif covariate.level == "person" and level == "measurement":
+            covariances[name] = np.eye(len(layout.times) if layout.is_cross_sectional else 1)[None]
+    return covariances

@@ -1,0 +1,1 @@
+"""R code that the analyses share."""

@@ -1,0 +1,121 @@
+"""A composed trial's approximate power, with no trial simulated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from ssd_core.trial.engine.analyses.estimate import Effects
+from ssd_core.trial.engine.decisions.boundaries import crossing_probability
+from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.trial.engine.decisions.family import Family
+from ssd_core.trial.engine.outcomes.dependence import symmetric_root
+from ssd_core.trial.plan import Plan, quietly
+
+_MOST_CELLS = 1000  # sequences times occasions
+_POINTS = 20_000  # of the integral over several comparisons' statistics
+
+
+@dataclass(frozen=True)
+class Approximation:
+    power: float
+    method: str  # the formula, in words that can follow "by"
+    ignores: tuple[str, ...]  # parts of the trial that it leaves out, in words that can follow "ignoring"
+
+
+def approximate_power(plan: Plan) -> Approximation | None:
+    """None where there is no standard formula."""
+    rules, family = plan.rules, plan.rules.family
+    if rules.futility_bounds(family.criteria[0]) is None:
+        return None
+    with quietly():
+        try:
+            found = [_effects(plan, criterion) for criterion in family.criteria]
+        except np.linalg.LinAlgError:  # measurements that do not vary, or are perfectly correlated
+            return None
+        effects = [each for each in found if each is not None and np.isfinite(each.value / each.se).all()]
+        if len(effects) < len(found):
+            return None
+        first, method = family.criteria[0], " and ".join(dict.fromkeys(each.method for each in effects))
+        is_sequential = family.count == 1 and rules.looks.count > 1 and _has_known_looks(plan)
+        if is_sequential:
+            power, method = (
+                _sequential(plan, first, effects[0]),
+                f"{method}, with group sequential boundaries",
+            )
+        else:
+            test = first.analysis.test
+            is_of_interval = test.aim == "equivalence" and test.posterior is not None
+            is_single = family.count == 1 and not is_of_interval
+            power = _single(first, effects[0]) if is_single else _several(family, effects)
+    left_out = {
+        "the interim looks": plan.spec.looks and not is_sequential,
+        "the correlation between the tests": len(family.criteria) > 1,
+        "the prior": any(each.analysis.test.prior for each in family.criteria),
+    }
+    return Approximation(
+        float(np.clip(power, 0, 1)), method, tuple(part for part, is_so in left_out.items() if is_so)
+    )
+
+
+def _effects(plan: Plan, criterion: Criterion) -> Effects | None:
+    analysis, test = criterion.analysis, criterion.analysis.test
+    model = plan.generator.outcomes[analysis.outcome]
+    if model.cells.subgroups or test.within or test.interaction_with or model.cells.arm.size > _MOST_CELLS:
+        return None
+    if criterion.is_overall and len(plan.criteria) > 1:
+        return None
+    if test.against is not None and model.is_conditional and model.distribution.link:
+        return None  # the stated value is then not the arm's mean
+    if plan.spec.end and model.follow_up.loss_hazard is None:
+        return None  # the end cuts some people's visits off
+    return analysis.formula(criterion.design, model, plan.calendar)
+
+
+def _shifts(criterion: Criterion, effects: Effects) -> np.ndarray:
+    """The mean of each one-sided statistic, by comparison."""
+    return (effects.value[:, None] - criterion.nulls) * criterion.signs / effects.se[:, None]
+
+
+def _single(criterion: Criterion, effects: Effects) -> float:
+    df = min(criterion.analysis.df or effects.df, 1e6)
+    if criterion.is_overall:
+        count, noncentrality = (
+            len(effects.value),
+            effects.value @ np.linalg.solve(effects.covariance, effects.value),
+        )
+        critical = special.fdtri(count, df, 1 - criterion.level)
+        return 1 - np.nan_to_num(special.ncfdtr(count, df, noncentrality, critical))
+    shifts, critical = _shifts(criterion, effects)[0], -special.stdtrit(df, criterion.tail)
+    powers = 1 - special.nctdtr(df, shifts, critical)
+    powers = np.where(np.isnan(powers), shifts > 0, powers)  # SciPy gives up far out in the tails
+    return powers.sum() - (criterion.analysis.test.aim == "equivalence")
+
+
+def _has_known_looks(plan: Plan) -> bool:
+    """Whether one statistic is watched."""
+    return plan.spec.looks is not None and plan.criteria[0].analysis.test.aim != "equivalence"
+
+
+def _sequential(plan: Plan, criterion: Criterion, effects: Effects) -> float:
+    looks, rules = plan.rules.looks, plan.rules
+    efficacy, futility = rules.efficacy_bounds(criterion), rules.futility_bounds(criterion)
+    return sum(
+        crossing_probability(looks.fractions, efficacy, futility, drift)
+        for drift in _shifts(criterion, effects)[0]
+    )
+
+
+def _several(family: Family, effects: list[Effects]) -> float:
+    correlation = linalg.block_diag(*(each.covariance / np.outer(each.se, each.se) for each in effects))
+    errors = np.random.default_rng(0).standard_normal((_POINTS, family.count)) @ symmetric_root(correlation)
+    scores = [
+        criterion.combined(_shifts(criterion, each) + errors[:, columns, None] * criterion.signs)
+        for criterion, each, columns in zip(family.criteria, effects, family.columns, strict=True)
+    ]
+
+    def crosses(among: int | None) -> np.ndarray:
+        tails = [each.tail / among if among else family.strictest_tail(each) for each in family.criteria]
+        return np.hstack([score > -special.ndtri(tail) for score, tail in zip(scores, tails, strict=True)])
+
+    return float(family.succeeds(family.rejections(crosses)).mean())

@@ -1,0 +1,87 @@
+"""Every part of a trial. A new one is a file, and a line here. Of several that suit, the first is offered."""
+
+from typing import TYPE_CHECKING
+
+from pydantic import create_model
+
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.decisions.rule import Rule
+from ssd_core.trial.engine.layout.allocation import Allocation
+from ssd_core.trial.engine.outcomes.distribution import Distribution
+from ssd_core.trial.keys.decisions import LookTiming
+from ssd_core.trial.parts.allocation.fixed import Fixed
+from ssd_core.trial.parts.analyses.ancova import Ancova
+from ssd_core.trial.parts.analyses.beta_binomial import BetaBinomial
+from ssd_core.trial.parts.analyses.cluster_means import ClusterMeans
+from ssd_core.trial.parts.analyses.cox import Cox
+from ssd_core.trial.parts.analyses.gee import Gee
+from ssd_core.trial.parts.analyses.log_rank import LogRank
+from ssd_core.trial.parts.analyses.logistic import Logistic
+from ssd_core.trial.parts.analyses.mann_whitney import MannWhitney
+from ssd_core.trial.parts.analyses.milestone import Milestone
+from ssd_core.trial.parts.analyses.mixed import Mixed
+from ssd_core.trial.parts.analyses.mmrm import Mmrm
+from ssd_core.trial.parts.analyses.negative_binomial import NegativeBinomial
+from ssd_core.trial.parts.analyses.poisson import Poisson
+from ssd_core.trial.parts.analyses.proportional_odds import ProportionalOdds
+from ssd_core.trial.parts.analyses.proportions import Proportions
+from ssd_core.trial.parts.analyses.restricted_mean import RestrictedMean
+from ssd_core.trial.parts.analyses.t_test import TTest
+from ssd_core.trial.parts.outcomes.binary import Binary
+from ssd_core.trial.parts.outcomes.count import Count
+from ssd_core.trial.parts.outcomes.log_normal import LogNormal
+from ssd_core.trial.parts.outcomes.normal import Normal
+from ssd_core.trial.parts.outcomes.ordinal import Ordinal
+from ssd_core.trial.parts.outcomes.resampled import Resampled
+from ssd_core.trial.parts.outcomes.time_to_event import TimeToEvent
+from ssd_core.trial.parts.registry import Registry
+from ssd_core.trial.parts.rules.efficacy import Efficacy
+from ssd_core.trial.parts.rules.futility import Futility
+from ssd_core.trial.parts.rules.keep_best import KeepBest
+from ssd_core.trial.parts.rules.reestimation import Reestimation
+
+OUTCOMES: Registry[Distribution] = Registry(
+    "type",
+    Normal,
+    LogNormal,
+    Binary,
+    Count,
+    Ordinal,
+    TimeToEvent,
+    Resampled,
+)
+ANALYSES: Registry[Analysis] = Registry(
+    "analysis",
+    TTest,
+    Ancova,
+    Proportions,
+    Logistic,
+    BetaBinomial,
+    NegativeBinomial,
+    Poisson,
+    ProportionalOdds,
+    MannWhitney,
+    Mmrm,
+    Mixed,
+    ClusterMeans,
+    Gee,
+    LogRank,
+    Cox,
+    RestrictedMean,
+    Milestone,
+)
+ALLOCATIONS: tuple[type[Allocation], ...] = (Fixed,)
+# Each rule is read, and acts at a look, after those before it.
+RULES: tuple[type[Rule], ...] = (
+    Efficacy,
+    Futility,
+    KeepBest,
+    Reestimation,
+)
+
+if TYPE_CHECKING:
+    LookKeys = LookTiming
+else:
+    LookKeys = create_model(
+        "LookKeys", __base__=(*(each.Keys for each in RULES[::-1] if each.table == "looks"), LookTiming)
+    )

@@ -1,0 +1,153 @@
+"""Allocation in fixed ratios, with each arm's entries spread evenly over accrual."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ssd_core.scripts.simulator import Interval
+from ssd_core.trial.engine.batch import Groups
+from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.layout.allocation import Allocation
+from ssd_core.trial.engine.layout.layout import Layout, rounded_up
+from ssd_core.trial.keys import fields
+from ssd_core.trial.keys.fields import MAX_PEOPLE, Number, Numbers, key
+from ssd_core.trial.reader import Reader, typed
+
+_SIZE = Interval(0, MAX_PEOPLE, includes_low=False)
+
+
+class Fixed(Allocation):
+    name, title = "fixed", "fixed allocation"
+
+    class Keys(fields.Keys):
+        size: Numbers = key(
+            "Size of each arm",
+            "People, or clusters, randomised to each arm or sequence: one number or a list",
+            start="n",
+            allowed=_SIZE,
+            group="Size stated as",
+        )
+        total: Number = key(
+            "Size in all",
+            "In place of size: the number in all arms",
+            start="n",
+            allowed=_SIZE,
+            group="Size stated as",
+        )
+        allocation: Numbers = key(
+            "Allocation",
+            "A list: each arm's or sequence's multiple of size, or its share of total",
+            allowed=Interval(0, 1000, includes_low=False),
+            need="own",
+            unstated="Equal",
+        )
+
+        @model_validator(mode="after")
+        def _has_one_size(self) -> Self:
+            self.exactly_one("size", "total")
+            if isinstance(self.size, list) and self.allocation is not None:
+                raise ValueError("A list of sizes is already an allocation. Give one size, or no allocation.")
+            return self
+
+    def planned(self, trial: Reader, count: int, what: str) -> np.ndarray:
+        allocation = trial.each("allocation", count, what, default=1)
+        if count > 1 and allocation[0] != 1 and not isinstance(trial.raw("allocation"), list):
+            example = [1, *[float(f"{allocation[0]:.4g}")] * (count - 1)]
+            remedy = f"For unequal groups, give one for each {what}, as in [{typed(example)}]."
+            if trial.has("total"):
+                raise trial.mistake(
+                    "allocation", f"One number would give every {what} the same share. {remedy}"
+                )
+            trial.caution("allocation", f"One number multiplies the size of every {what} alike. {remedy}")
+        if trial.has("size"):
+            return np.maximum(rounded_up(trial.each("size", count, what) * allocation), 1)
+        total = rounded_up(np.array(trial.number("total")))
+        # Rounding the running total keeps the sum exact.
+        units = np.diff(np.floor(total * allocation.cumsum() / allocation.sum() + 0.5).astype(int), prepend=0)
+        if units.min() < 1:
+            raise trial.mistake("total", f"A total of {total} leaves one {what} empty. Raise it.")
+        return units
+
+    def queues(
+        self,
+        layout: Layout,
+        rng: np.random.Generator,
+        trials: int,
+        sequences: Groups,
+        units: Groups,
+        enrolled: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        by_sequence = Groups(layout.units[None])
+        order = units.spread(by_sequence.ranks() / layout.planned[layout.unit_sequence])
+        together = sequences.spread(layout.clustering.in_sequence[None]) & (
+            layout.clustering.recruit == "together"
+        )
+        if together.any():
+            order = np.where(together, units.ranks() / units.spread(units.total(enrolled)), order)
+        if layout.accrual is None:
+            return order, np.zeros((1, 1))
+        shares = [
+            np.sort(rng.random((trials, count)), axis=1) * count / planned
+            for count, planned in zip(layout.units, layout.planned, strict=True)
+        ]
+        share = units.spread(np.concatenate(shares, axis=1))
+        if together.any():
+            order = np.where(together, rng.random((trials, units.rows)), order)
+            share = np.where(together, order, share)
+        return order, layout.accrual.time_of(share)
+
+    def close_arms(
+        self,
+        layout: Layout,
+        data: Data,
+        seen: Data,
+        date: np.ndarray,
+        was_open: np.ndarray,
+        is_open: np.ndarray,
+    ) -> Data:
+        """Accrual goes on at the same rate, so the arms that are open (by trial and arm) fill sooner."""
+        people, accrual = data.people, layout.accrual
+        people = replace(
+            people, enrolled=people.enrolled & (seen.people.enrolled | is_open[:, people.sequence])
+        )
+        if accrual is None or has_fixed_exposure(layout):
+            return replace(data, people=people)
+        sizes = layout.people(layout.planned)
+        pace, now = (is_open @ sizes / (was_open @ sizes))[:, None], accrual.share_at(date)[:, None]
+
+        def sooner(dates: np.ndarray) -> np.ndarray:
+            moved = accrual.time_of(now + (accrual.share_at(dates) - now).clip(0) * pace)
+            return np.where((dates > date[:, None]) & (pace < 1), moved, dates)
+
+        closing = sooner(accrual.duration - people.time_saved[:, None])[:, 0]
+        return replace(
+            data, people=replace(people, entry=sooner(people.entry), time_saved=accrual.duration - closing)
+        )
+
+    def resize(
+        self, layout: Layout, data: Data, date: np.ndarray, size: np.ndarray
+    ) -> tuple[Data, np.ndarray]:
+        """All who have entered by the date stay, and nobody beyond the planned size enters before it."""
+        people, accrual = data.people, layout.accrual
+        if accrual is None:
+            return data, size
+        is_planned = data.within(np.ones(1))
+        has_entered = people.enrolled & is_planned & (people.entry <= date[:, None])
+        next_place = people.order + 1 / layout.planned[people.sequence]
+        size = np.maximum(size, np.where(has_entered, next_place, 0).max(axis=1))
+        places = accrual.share_at(people.entry)
+        waiting = people.enrolled & ~is_planned
+        pause = accrual.share_at(date) - np.where(waiting, places, np.inf).min(axis=1)
+        entry = np.where(
+            waiting & (pause[:, None] > 0), accrual.time_of(places + pause.clip(0)[:, None]), people.entry
+        )
+        return replace(data, people=replace(people, entry=entry)), size
+
+
+def has_fixed_exposure(layout: Layout) -> bool:
+    """Whether counts were drawn up to a date of the end, so that entries can no longer move."""
+    end = layout.spec.end
+    is_dated = bool(end and end.given("time", "after_accrual"))
+    return is_dated and any(each.get("partial_follow_up") for each in layout.spec.outcomes.values())

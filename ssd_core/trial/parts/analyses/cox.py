@@ -1,0 +1,92 @@
+"""Cox regression, with a sandwich variance if there are clusters or periods."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.regression import from_fit, sandwich_df, sandwich_parameters
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.fitting.cox import fit_cox
+from ssd_core.trial.engine.fitting.fit import constant_df
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.r.regression import sandwich_df_line, wald_lines
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.keys.tests import Test
+from ssd_core.trial.parts.analyses.event_times import OfEventTimes, of_hazard_ratio
+from ssd_core.trial.words.nouns import Nouns
+
+
+class Cox(OfEventTimes):
+    name, title = "cox", "Cox regression"
+    method = "Wald; with clusters or periods, a sandwich and t"
+    supports = Supports(
+        data=(DataType.EVENT_TIME,),
+        clusters="yes",
+        schedules=True,
+        covariates=True,
+        contrasts="any",
+        one_arm=False,
+        visits="one",
+    )
+    has_model, usually_better = True, "lower"
+    Keys = Test
+
+    @property
+    def is_robust(self) -> bool:
+        return self.layout.has_clusters or self.layout.has_schedule
+
+    @classmethod
+    def is_usual(cls, situation: Situation) -> bool:
+        return True
+
+    @classmethod
+    def scales(cls, outcome: Any, family: str) -> tuple[str, ...]:
+        return ("hazard_ratio",)
+
+    def obstacles(self, model: OutcomeModel) -> Obstacles:
+        yield from ()
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        assert sample.event is not None
+        fit = fit_cox(design.observations(sample), sample.event, sample.units if self.is_robust else None)
+        if self.is_robust:
+            df = sandwich_df(design, sample)
+            fit = replace(
+                fit,
+                covariance=fit.covariance * (1 + sandwich_parameters(self) / df)[:, None, None],
+                df=constant_df(df),
+            )
+        return from_fit(design, sample, fit)
+
+    def largest_array(self, design: Design, measurements: float) -> float:
+        return measurements * (design.contrasts.shape[1] + 1)
+
+    def expected(self, model: OutcomeModel, date: float) -> Effects | None:
+        return of_hazard_ratio(self, model, date)
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        unit = "cluster" if self.layout.has_clusters else "person"
+        robust = f", cluster = {unit}" if self.is_robust else ""
+        call = f"fit <- survival::coxph(survival::Surv(y, event) ~ {{}}, d{robust}, timefix = FALSE)"
+        lines = wald_lines(self, call)
+        if self.is_robust:
+            lines[-3:-1] = (
+                sandwich_df_line(self, unit),
+                f"V <- vcov(fit) * (df + {sandwich_parameters(self)}) / df",
+            )
+        return lines
+
+    def method_name(self) -> str:
+        return self.title
+
+    def estimand(self) -> str:
+        return self.contrast_of()
+
+    def terms(self, nouns: Nouns) -> Iterator[str]:
+        if self.is_robust:
+            yield "a sandwich variance"

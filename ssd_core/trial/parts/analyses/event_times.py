@@ -1,0 +1,109 @@
+"""What the analyses of a time to event share. Simulated event times are never tied."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.approximation.means import with_shared_arms
+from ssd_core.trial.engine.decisions.calendar import Calendar
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.parts.outcomes.time_to_event import TimeToEvent
+
+EVENT, TREATED = np.uint64(1), np.uint64(2)
+_STEPS = 400
+_LATEST = 30  # times the longest median: a trial that waits for events has all it will get by then
+
+
+class OfEventTimes(Analysis):
+    @classmethod
+    def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
+        return ("gaussian",)
+
+    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+        layout = self.layout
+        if layout.has_clusters or layout.has_schedule or model.coefficients or self.test.adjust:
+            return None
+        return self.expected(model, final_date(model, calendar))
+
+    @abstractmethod
+    def expected(self, model: OutcomeModel, date: float) -> Effects | None:
+        """From the numbers who are expected to be at risk, in a trial that ends on this date."""
+
+
+def sorted_keys(sample: Sample, arms: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    """Times followed, in order, with flags in their two lowest bits: sorting is far quicker than argsort.
+
+    Positive floats sort as their bits do. Those not yet observed have time 0, and so are never at risk.
+    """
+    assert sample.event is not None
+    present = sample.in_arms(sample.weight, arms)
+    keys = np.where(present, sample.in_arms(sample.value, arms), 0).view(np.uint64) & ~(EVENT | TREATED)
+    keys |= sample.in_arms(sample.event, arms) & present
+    keys |= treated * TREATED
+    keys.view(float).sort(axis=1)
+    return keys
+
+
+class Course:
+    """What each arm is expected to show in each short step of follow-up, up to `horizon`."""
+
+    def __init__(self, model: OutcomeModel, date: float, horizon: float = np.inf) -> None:
+        layout, follow_up = model.cells.layout, model.follow_up
+        assert isinstance(model.distribution, TimeToEvent) and follow_up.loss_hazard is not None
+        edges = np.linspace(0, min(date, follow_up.length, horizon), _STEPS + 1)
+        self.step, middles = edges[1], (edges[1:] + edges[:-1]) / 2
+        survival = model.distribution.survival(edges)[:, 0, 0]
+        self.last, self.survival = survival[:, -1], (survival[:, 1:] + survival[:, :-1]) / 2
+        entry = layout.accrual.time_of(np.arange(0.5, 1000) / 1000) if layout.accrual else np.zeros(1)
+        entered = np.searchsorted(entry, date - middles) / len(entry)
+        followed = layout.planned[:, None] * entered * np.exp(-follow_up.loss_hazard[:, None] * middles)
+        self.at_risk = followed * self.survival + 1e-300
+        self.events = followed * -np.diff(survival)
+
+
+def final_date(model: OutcomeModel, calendar: Calendar) -> float:
+    if not calendar.events:
+        return calendar.end_time
+    accrual = model.cells.layout.accrual
+    latest = min(
+        calendar.end_time, (accrual.duration if accrual else 0) + _LATEST * model.distribution.location.max()
+    )
+
+    def shortfall(date: float) -> float:
+        return calendar.events - Course(model, date).events[: calendar.counted_arms].sum()
+
+    return latest if shortfall(latest) >= 0 else optimize.brentq(shortfall, 1e-9, latest, rtol=1e-5)
+
+
+def of_hazard_ratio(
+    analysis: Analysis, model: OutcomeModel, date: float, rho: float = 0, gamma: float = 0
+) -> Effects | None:
+    """Schoenfeld (1983) under proportional hazards; otherwise, or with weights, Lakatos (1988)."""
+    course, weights = Course(model, date), analysis.contrasts.weights
+    sizes, events = analysis.layout.planned, course.events.sum(axis=1)
+    assert isinstance(model.distribution, TimeToEvent)
+    log_hazards = np.log(model.distribution.hazards[:, :, 0, 0])
+    ratios = log_hazards @ weights.T
+    if np.allclose(ratios, ratios[0]) and not (model.distribution.cure.any() or rho or gamma):
+        shares = ((weights != 0) @ events) / ((weights != 0) @ sizes)
+        variances = (weights**2 / sizes).sum(axis=1) / shares
+        return Effects(ratios[0], with_shared_arms(analysis, sizes, variances), "Schoenfeld's formula")
+    if analysis.test.margin or not analysis.contrasts.is_two_groups:
+        return None
+    value, variances = np.transpose([_log_rank(course, row, rho, gamma) for row in weights])
+    return Effects(value, with_shared_arms(analysis, sizes, variances), "Lakatos's method")
+
+
+def _log_rank(course: Course, weights: np.ndarray, rho: float, gamma: float) -> tuple[float, float]:
+    at_risk, events = (weights != 0) @ course.at_risk, (weights != 0) @ course.events
+    share = (weights > 0) @ course.at_risk / at_risk
+    pooled = np.exp(-np.cumsum(events / at_risk))
+    weight = pooled**rho * (1 - pooled) ** gamma
+    variance = weight**2 @ (events * share * (1 - share))
+    return weight @ ((weights > 0) @ course.events - share * events) / variance, 1 / variance

@@ -1,0 +1,149 @@
+"""What the t test, ANCOVA and the analysis of clusters' means share."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Analysis, Obstacles
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects, Estimate, of_independent_arms
+from ssd_core.trial.engine.analyses.regression import Regression, by_sequence, from_fit
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.approximation.means import of_means, residual_df
+from ssd_core.trial.engine.decisions.calendar import Calendar
+from ssd_core.trial.engine.fitting.glm import fit_least_squares
+from ssd_core.trial.engine.fitting.observations import total
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.r.groups import OF_ARMS, SIDES, for_each
+from ssd_core.trial.engine.r.regression import least_squares_lines, model_lines
+from ssd_core.trial.keys.fields import key, option
+from ssd_core.trial.keys.tests import Test
+
+
+class LeastSquares(Regression):
+    class Keys(Test):
+        variance: Annotated[str | None, option("pooled", "pair", "unequal")] = key(
+            "Variance",
+            "Pooled over all arms, or over the two compared, or Welch's",
+            start="unequal",
+            unstated="Pooled",
+        )
+
+    @cached_property
+    def variance(self) -> str:
+        return self.reader.settled("variance", "unequal" if self.layout.is_partly_clustered else "pooled")
+
+    @property
+    def pools_variance(self) -> bool:
+        return self.variance == "pooled"
+
+    @classmethod
+    def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
+        return ("gaussian",)
+
+    def obstacles(self, model: OutcomeModel) -> Obstacles:
+        test, is_overall = self.test, self.test.compare == "overall"
+        has_covariates = test.adjust or test.interaction_with or self.timing.baseline.startswith("covariate")
+        if self.variance == "unequal" and (
+            has_covariates or self.layout.has_schedule or test.get("weighted") or is_overall
+        ):
+            yield (
+                "variance",
+                "Unequal variances (which clusters in one arm imply) do not combine with covariates, "
+                "weights, periods "
+                'or an overall test. Use baseline = "change" or "ignore", or the mixed analysis.',
+            )
+        if self.variance == "pair" and is_overall:
+            yield "variance", 'An overall test pools the variance. Use "pooled".'
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        if self.variance == "unequal":
+            return _welch(design, sample)
+        if self.variance == "pooled" or len(self.layout.arms) < 3:
+            return _least_squares(design, sample)
+        columns = []
+        for at, weights in enumerate(self.contrasts.weights):
+            arm = self.layout.schedule[sample.sequence, -self.timing.count :]
+            each = _least_squares(design, replace(sample, weight=sample.weight * (weights[arm] != 0)))
+            columns.append([np.asarray(values)[:, at] for values in (each.value, each.se, each.df)])
+        value, se, df = np.stack(columns, axis=2)
+        return Estimate(value, se, df)
+
+    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+        return of_means(design, model, residual_df(design, model))
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        if self.variance == "unequal":
+            return _welch_lines(self)
+        lines, fixed = model_lines(self)
+        return [*lines, *_pooled_lines(self, fixed)]
+
+    def name_among_people(self, otherwise: str) -> str:
+        if self.has_unit_effects:
+            return "a linear model"
+        return "the F test from a linear model" if self.test.compare == "overall" else otherwise
+
+
+def _least_squares(design: Design, sample: Sample) -> Estimate:
+    df = total(sample.weight > 0)
+    if not design.analysis.has_unit_effects:
+        return from_fit(design, sample, fit_least_squares(by_sequence(design, sample), df))
+    data = design.observations(sample)
+    shares = data.count / np.maximum(data.count.sum(axis=2, keepdims=True), 1e-300)
+    x = data.x - (data.x * shares[..., None]).sum(axis=2, keepdims=True)
+    within = replace(
+        data, x=np.where(np.abs(x) < 1e-12, 0, x), y=data.y - (data.y * shares).sum(axis=2, keepdims=True)
+    )
+    return from_fit(design, sample, fit_least_squares(within, df - data.count.any(axis=2).sum(axis=1)))
+
+
+def _welch(design: Design, sample: Sample) -> Estimate:
+    arms, weights = by_sequence(design, sample), design.analysis.contrasts.weights
+    count = arms.count[..., 0]
+    variances = arms.spread[..., 0] / (count * (count - 1))
+    estimate = of_independent_arms(weights, arms.y[..., 0], variances)
+    return replace(estimate, df=estimate.se**4 / (np.nan_to_num(variances**2 / (count - 1)) @ weights.T**4))
+
+
+def _welch_lines(analysis: Analysis) -> list[str]:
+    if (
+        ((analysis.contrasts.weights != 0).sum(axis=1) == 2).all()
+        and analysis.contrasts.is_two_groups
+        and analysis.test.against is None
+    ):
+        test = "fit <- t.test(d$y[side(i) == 1], d$y[side(i) == -1])"
+        return [
+            SIDES,
+            *for_each("fits <-", test, "with(fit, c(estimate[1] - estimate[2], stderr, parameter))"),
+            "estimate <- fits[1, ]",
+            "se <- fits[2, ]",
+            "df <- fits[3, ]",
+        ]
+    return [
+        "n <- as.vector(table(d$arm))",
+        "value <- tapply(d$y, d$arm, mean)",
+        "variance <- as.vector(tapply(d$y, d$arm, var)) / n",
+        OF_ARMS,
+        "df <- se^4 / drop(weights^4 %*% (variance^2 / (n - 1)))",
+    ]
+
+
+def _pooled_lines(analysis: LeastSquares, fixed: str) -> list[str]:
+    if analysis.has_unit_effects:
+        fixed = f"factor({'cluster' if analysis.layout.has_clusters else 'person'}) + {fixed}"
+    weights = "d$n" if analysis.test.get("weighted") else "1"
+    if analysis.variance != "pair" or len(analysis.layout.arms) < 3:
+        return least_squares_lines(fixed, "" if weights == "1" else ", weights = n")
+    return [
+        "estimate <- se <- df <- numeric(nrow(L))",
+        "for (i in seq_len(nrow(L))) {  # each comparison uses its own arms alone",
+        f"  d$.weight <- {weights} * (weights[i, as.integer(d$arm)] != 0)",
+        f"  fit <- lm(y ~ {fixed}, d, weights = .weight)",
+        "  kept <- intersect(colnames(L), names(na.omit(coef(fit))))",
+        "  estimate[i] <- sum(L[i, kept] * coef(fit)[kept])",
+        "  se[i] <- sqrt(drop(L[i, kept] %*% vcov(fit)[kept, kept] %*% L[i, kept]))",
+        "  df[i] <- df.residual(fit)",
+        "}",
+    ]

@@ -1,0 +1,148 @@
+"""The log-rank test, with any Fleming-Harrington weights."""
+
+from collections.abc import Iterator
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.r import text as r
+from ssd_core.trial.engine.r.groups import SIDES, for_each, one_sided
+from ssd_core.trial.keys.fields import Number, key
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.keys.tests import Test
+from ssd_core.trial.parts.analyses.event_times import (
+    EVENT,
+    TREATED,
+    OfEventTimes,
+    of_hazard_ratio,
+    sorted_keys,
+)
+from ssd_core.trial.reader import NOT_NEGATIVE
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import figure
+
+
+class LogRank(OfEventTimes):
+    name, title = "log_rank", "log-rank test"
+    method = "With any Fleming-Harrington weights"
+    supports = Supports(
+        data=(DataType.EVENT_TIME,),
+        clusters="no",
+        schedules=False,
+        covariates=False,
+        contrasts="two_groups",
+        one_arm=False,
+        visits="one",
+    )
+    has_model, usually_better = False, "lower"
+
+    class Keys(Test):
+        rho: Number = key(
+            "Rho",
+            "Fleming and Harrington's weight on early events",
+            start=1,
+            allowed=NOT_NEGATIVE,
+            unstated="0",
+        )
+        gamma: Number = key(
+            "Gamma", "Their weight on late events", start=1, allowed=NOT_NEGATIVE, unstated="0"
+        )
+
+    @cached_property
+    def weights(self) -> tuple[float, float]:
+        return self.reader.number("rho", default=0), self.reader.number("gamma", default=0)
+
+    @classmethod
+    def is_usual(cls, situation: Situation) -> bool:
+        return True
+
+    @classmethod
+    def scales(cls, outcome: Any, family: str) -> tuple[str, ...]:
+        return ("hazard_ratio",)
+
+    def obstacles(self, model: OutcomeModel) -> Obstacles:
+        if any(self.weights) and self.test.margin:
+            yield "margin", "A weighted log-rank test has no margin. Remove rho and gamma."
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        """The estimate is Peto's log hazard ratio. With a margin, the test is the score test there."""
+        rho, gamma = self.weights
+        risk_sets = []
+        for weights in self.contrasts.weights:
+            treated = weights[sample.sequence][weights[sample.sequence] != 0] > 0
+            keys = sorted_keys(sample, weights != 0, treated)[:, ::-1]
+            event, treated = (keys & EVENT).astype(float), (keys & TREATED).astype(float) / 2
+            at_risk = np.arange(1.0, keys.shape[1] + 1)
+            weight = event
+            if rho or gamma:
+                before = np.ones(event.shape)
+                before[:, :-1] = np.cumprod((1 - event / at_risk)[:, :0:-1], axis=1)[:, ::-1]
+                weight = event * before**rho * (1 - before) ** gamma
+            risk_sets.append((weight, treated, treated.cumsum(axis=1) / at_risk))
+
+        @cache
+        def score(null: float) -> np.ndarray:
+            columns = []
+            for weight, treated, share in risk_sets:
+                if null:
+                    share = share * np.exp(null) / (1 + share * np.expm1(null))
+                expected = weight * share
+                columns.append(
+                    [
+                        np.vecdot(weight, treated) - expected.sum(axis=1),
+                        np.vecdot(expected, weight - expected),
+                    ]
+                )
+            return np.stack(columns, axis=2)
+
+        def statistic(null: float, sign: int) -> np.ndarray:
+            excess, variance = score(null)
+            return sign * excess / np.sqrt(variance)
+
+        excess, variance = score(0.0)
+        return Estimate(excess / variance, variance**-0.5, own_statistic=statistic)
+
+    def expected(self, model: OutcomeModel, date: float) -> Effects | None:
+        return of_hazard_ratio(self, model, date, *self.weights)
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        rho, gamma = map(r.number, self.weights)
+        rows = "rows <- cbind(d, .treated = side(i) == 1)[side(i) != 0, ]"
+        body = [
+            f"fit <- survival::survdiff(survival::Surv(rank(y), event) ~ .treated, rows, rho = {rho})",
+            "c(fit$obs[2] - fit$exp[2], fit$var[2, 2])",
+        ]
+        if gamma != "0":
+            body = [
+                "rows <- rows[order(rows$y), ]  # survdiff has no weights for late differences",
+                "at_risk <- rev(seq_len(nrow(rows)))",
+                "before <- c(1, head(cumprod(1 - rows$event / at_risk), -1))",
+                f"weight <- rows$event * before^{rho} * (1 - before)^{gamma}",
+                "share <- rev(cumsum(rev(rows$.treated))) / at_risk",
+                "c(sum(weight * (rows$.treated - share)), sum(weight^2 * share * (1 - share)))",
+            ]
+        lines = [SIDES, *for_each("fits <-", rows, *body), "# Peto's estimate of the log hazard ratio."]
+        lines += ["estimate <- fits[1, ] / fits[2, ]", "se <- 1 / sqrt(fits[2, ])", "df <- Inf"]
+        if not self.test.margin:
+            return lines
+        return lines + one_sided(
+            rows,
+            "fit <- survival::coxph(survival::Surv(y, event) ~ .treated, rows, init = null, timefix = FALSE)",
+            'pnorm(sign(coef(fit) - null) * sqrt(fit$score), lower.tail = alternative == "less")',
+        )
+
+    def method_name(self) -> str:
+        return "a Fleming-Harrington weighted log-rank test" if any(self.weights) else "the log-rank test"
+
+    def estimand(self) -> str:
+        return self.contrast_of()
+
+    def terms(self, nouns: Nouns) -> Iterator[str]:
+        if any(self.weights):
+            yield "rho of {} and gamma of {}".format(*map(figure, self.weights))

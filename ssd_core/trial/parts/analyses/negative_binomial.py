@@ -1,0 +1,33 @@
+"""Negative binomial regression."""
+
+from typing import Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Situation
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.regression import from_fit
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.fitting.glm import fit_negative_binomial
+from ssd_core.trial.engine.r.regression import wald_lines
+from ssd_core.trial.parts.analyses.poisson import Poisson
+
+
+class NegativeBinomial(Poisson):
+    name, title = "negative_binomial", "negative binomial regression"
+    method = "Wald z, with exposure as offset and the dispersion by maximum likelihood"
+
+    @classmethod
+    def is_usual(cls, situation: Situation) -> bool:
+        return not situation.is_followed
+
+    @classmethod
+    def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
+        return ("negative_binomial",)
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        return from_fit(design, sample, fit_negative_binomial(design.frequencies(sample))[0])
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        return wald_lines(self, "fit <- MASS::glm.nb(y ~ {}, d)")

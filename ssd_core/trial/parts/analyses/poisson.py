@@ -1,0 +1,62 @@
+"""Poisson regression."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.regression import Regression, by_sequence, from_fit
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.approximation.means import of_means
+from ssd_core.trial.engine.decisions.calendar import Calendar
+from ssd_core.trial.engine.fitting.glm import fit_glm
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.r.regression import wald_lines
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.keys.tests import Test
+from ssd_core.trial.words.nouns import Nouns
+
+
+class Poisson(Regression):
+    name, title = "poisson", "Poisson regression"
+    method = "Wald z, with exposure as offset"
+    supports = Supports(
+        data=(DataType.COUNT,),
+        clusters="no",
+        schedules=False,
+        covariates=True,
+        contrasts="any",
+        one_arm=True,
+        visits="one",
+    )
+    Keys = Test
+
+    @classmethod
+    def is_usual(cls, situation: Situation) -> bool:
+        return False
+
+    @classmethod
+    def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
+        return ("poisson",)
+
+    def obstacles(self, model: OutcomeModel) -> Obstacles:
+        yield from ()
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        return from_fit(design, sample, fit_glm(by_sequence(design, sample), self.family, self.link))
+
+    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+        return of_means(design, model)
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        return wald_lines(self, "fit <- glm(y ~ {}, poisson, d)")
+
+    def method_name(self) -> str:
+        return self.title
+
+    def terms(self, nouns: Nouns) -> Iterator[str]:
+        if self.stated.partial_follow_up:
+            yield "time at risk as an offset"

@@ -1,0 +1,58 @@
+"""Proportional-odds regression."""
+
+from typing import Any
+
+import numpy as np
+
+from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
+from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.regression import Regression, from_fit
+from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.approximation.means import of_means
+from ssd_core.trial.engine.decisions.calendar import Calendar
+from ssd_core.trial.engine.fitting.ordinal import fit_proportional_odds
+from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.r.regression import wald_lines
+from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.keys.tests import Test
+
+
+class ProportionalOdds(Regression):
+    name, title = "proportional_odds", "proportional-odds regression"
+    method = "Wald z"
+    supports = Supports(
+        data=(DataType.ORDINAL,),
+        clusters="no",
+        schedules=False,
+        covariates=True,
+        contrasts="any",
+        one_arm=False,
+        visits="one",
+    )
+    Keys = Test
+
+    @classmethod
+    def is_usual(cls, situation: Situation) -> bool:
+        return not situation.is_followed
+
+    @classmethod
+    def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
+        return ("ordinal",)
+
+    def obstacles(self, model: OutcomeModel) -> Obstacles:
+        yield from ()
+
+    def estimate(self, design: Design, sample: Sample) -> Estimate:
+        return from_fit(design, sample, fit_proportional_odds(design.frequencies(sample))[0])
+
+    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+        return of_means(design, model)
+
+    def r_lines(self, our_df: np.ndarray) -> list[str]:
+        return wald_lines(
+            self, "fit <- MASS::polr(factor(y) ~ {}, d, Hess = TRUE, control = list(reltol = 1e-12))"
+        )
+
+    def method_name(self) -> str:
+        return self.title

@@ -1,0 +1,54 @@
+"""A binary outcome."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.outcomes.cells import Cells
+from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.keys.fields import NumberRows
+from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
+from ssd_core.trial.reader import ANY, PROBABILITY
+from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.phrases import plain, share
+
+
+class Binary(Distribution):
+    name = title = adjective = "binary"
+    drawn_from, link, starts_with_effect = "a Bernoulli distribution", "log odds", False
+    data = DataType.BINARY
+
+    class Keys(NotNormal, Linked):
+        scales = ("observed", "latent_logistic", "latent_normal")
+
+        probability: NumberRows = location(
+            "Proportion", "Of the event", (0.3, 0.45), allowed=PROBABILITY, is_share=True
+        )
+        difference: NumberRows = effect("Difference", "Treatment minus control", 0.15, ANY)
+        ratio: NumberRows = effect("Ratio", "Treatment's risk over control's", 0.75)
+        odds_ratio: NumberRows = effect("Odds ratio", "Of the event", 2)
+
+    def __init__(self, cells: Cells) -> None:
+        super().__init__(cells)
+        self.location = cells.location("probability")
+
+    def draw(self, draw: Draw) -> np.ndarray:
+        probability = special.expit(draw.pick(special.logit(self.location)) + draw.shift)
+        if draw.latent is not None and np.ndim(draw.shift) < 3:
+            return (draw.latent > -special.ndtri(probability)).astype(float)
+        return (draw.uniform() > 1 - probability).astype(float)
+
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        return 1 - self.location[..., None], np.ones(1)
+
+    def knows_null(self, analysis: Analysis) -> bool:
+        return True
+
+    def wording(self, nouns: Nouns) -> Wording:
+        scale = self.cells.effect_key or "difference"
+        return Wording("proportion", {"ratio": "risk ratio"}.get(scale, plain(scale)), scale, share)
+
+    def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
+        yield from ()

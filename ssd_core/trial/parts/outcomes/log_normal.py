@@ -1,0 +1,100 @@
+"""A log-normal outcome, with any extra zeros."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.outcomes.cells import Cells, note_equal_means
+from ssd_core.trial.engine.outcomes.distribution import LINKS, Draw
+from ssd_core.trial.engine.outcomes.gaussian import Gaussian, GaussianKeys, latent_variation
+from ssd_core.trial.keys import fields
+from ssd_core.trial.keys.fields import NumberRows
+from ssd_core.trial.keys.outcomes import effect, location, spread
+from ssd_core.trial.reader import POSITIVE
+from ssd_core.trial.words.arms import by_arm
+from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.phrases import one_or_each, share
+
+
+class LogNormal(Gaussian):
+    name, title, adjective = "log_normal", "continuous, log-normal", "log-normal"
+    drawn_from, link, starts_with_effect = "a log-normal distribution", "log", True
+
+    class Keys(GaussianKeys):
+        median: NumberRows = location(
+            "Median", "The median, apart from any zeros", (12, 16), allowed=POSITIVE
+        )
+        mean: NumberRows = location("Mean", "The mean, with any zeros counted", (50, 55), allowed=POSITIVE)
+        ratio: NumberRows = effect("Ratio", "Treatment over control", 0.75)
+        cv: NumberRows = spread("Coefficient of variation", "The whole coefficient of variation", 0.5)
+        log_sd: NumberRows = spread("Standard deviation of the log", "The standard deviation of the log", 0.5)
+        residual_cv: NumberRows = spread(
+            "Residual coefficient of variation",
+            "That of the error alone, without what lasts in a cluster or person",
+            0.3,
+            is_whole=False,
+        )
+        zeros: NumberRows = fields.share("Extra zeros", "The share of extra zeros", start=0.2)
+
+    def __init__(self, cells: Cells) -> None:
+        centre, spread = cells.outcome.given("median", "mean", "cv", "residual_cv", "log_sd")
+        self.location = cells.location(centre)
+        stated = cells.table(spread)
+        super().__init__(cells, _log_sd(spread, stated))
+        self.zeros = cells.alike_under_null("zeros")
+        self.log_median = np.log(self.location)
+        if centre == "mean":  # = (1 - zeros) * median * exp(sd^2 / 2)
+            self.log_median -= self.sd**2 / 2 + np.log1p(-self.zeros)
+        if cells.null and cells.null.is_of_medians == (centre == "mean"):
+            # Where spreads differ, arms cannot share both a mean and a median. They share the one tested.
+            control = latent_variation(cells, _log_sd(spread, cells.of_control(spread)))[0]
+            self.log_median += (self.sd**2 - control**2) / (2 if centre == "mean" else -2)
+        if centre == "mean":
+            note_equal_means(cells, centre, self.location, self.zeros)
+        if self.zeros.any():
+            of_positive = " and ".join(key for key in (centre, spread) if key != "mean")
+            cells.reader.caution("zeros", f"Beside it, {of_positive} describe only the values above zero.")
+
+    def draw(self, draw: Draw) -> np.ndarray:
+        if self.zeros.any():
+            zeros = draw.pick(self.zeros)
+            normal = special.ndtri(np.maximum(draw.uniform() - zeros, 0) / (1 - zeros))
+        else:
+            normal = draw.normal()
+        return np.exp(draw.pick(self.log_median) + draw.shift + draw.pick(self.sd) * normal)
+
+    @classmethod
+    def linear_scales(cls, outcome: Any) -> tuple[str, ...]:
+        return ("ratio", "difference") if outcome.zeros is None else ("difference",)
+
+    def estimated_by(self, analysis: Analysis) -> np.ndarray:
+        values = np.exp(self.log_median + (0 if analysis.is_of_medians else self.sd**2 / 2))
+        return LINKS[analysis.scale](values * (1 - self.zeros))[..., None]
+
+    def knows_null(self, analysis: Analysis) -> bool:
+        """Only a ratio is the same for means and medians, and with or without extra zeros."""
+        is_absolute = analysis.test.against is not None or analysis.scale == "difference"
+        mixes_centres = (self.cells.outcome.median is None) == analysis.takes_logs
+        return not (is_absolute and (mixes_centres or self.cells.reader.has("zeros")))
+
+    def wording(self, nouns: Nouns) -> Wording:
+        if self.cells.outcome.mean is None:
+            return Wording("geometric mean", "ratio of geometric means", "ratio", placeholder=1)
+        return Wording("mean", "ratio of means", "ratio", placeholder=1)
+
+    def spread(self, analysis: Analysis | None) -> str:
+        if self.cells.reader.has("residual_cv"):
+            stated = by_arm(self.cells, self.cells.table("residual_cv"), analysis)
+            return f"residual coefficient of variation {one_or_each(stated, share)}"
+        whole = np.sqrt(np.expm1(by_arm(self.cells, self.sd, analysis) ** 2))
+        return f"coefficient of variation {one_or_each(whole, share)}"
+
+    def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
+        return self.zeros_sentence(of_it)
+
+
+def _log_sd(key: str, stated: np.ndarray) -> np.ndarray:
+    return stated if key == "log_sd" else np.sqrt(np.log1p(stated**2))

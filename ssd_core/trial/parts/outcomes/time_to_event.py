@@ -1,0 +1,286 @@
+"""Times to an event: piecewise exponential or Weibull, with a share who are cured.
+
+The cumulative hazard of the uncured is piecewise linear in time ** shape.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy import optimize
+
+from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.data import Measured
+from ssd_core.trial.engine.layout.people import People
+from ssd_core.trial.engine.outcomes.cells import Cells, Piece, repeated, with_effect
+from ssd_core.trial.engine.outcomes.distribution import LINKS, Distribution, Draw
+from ssd_core.trial.engine.outcomes.follow_up import FollowUp
+from ssd_core.trial.keys import fields
+from ssd_core.trial.keys.fields import At, Number, NumberRows, Numbers, key
+from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
+from ssd_core.trial.reader import NOT_NEGATIVE, OPEN_UNIT, POSITIVE
+from ssd_core.trial.words.arms import arms_phrase, by_arm, in_arm
+from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.phrases import figure, listed, share, with_article
+
+
+class Awaited(FollowUp):
+    def __init__(self, cells: Cells) -> None:
+        super().__init__(cells, cells.reader.number("follow_up", default=np.inf))
+        if cells.layout.has_schedule and np.isinf(self.length):
+            raise cells.reader.mistake(
+                "follow_up", "In a schedule, say for how long each period's people are followed."
+            )
+        if not cells.layout.has_schedule:
+            self.lose_at_a_constant_hazard()
+            self.known_after = np.zeros(1)
+
+    @property
+    def longest_wait(self) -> float:
+        return self.known_after[-1] if self.cells.layout.has_schedule else self.length
+
+    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> Measured:
+        seen = super().measured(np.minimum(values, exposure), exposure, people)
+        return replace(seen, event=np.isfinite(values) & (values <= exposure))
+
+
+def _has_pieces(at: At) -> bool:
+    return any(isinstance(at.get(each), list) for each in ("median", "hazard", "survival", "hazard_ratio"))
+
+
+class TimeToEvent(Distribution):
+    name, title, adjective = "time_to_event", "time to event", "time-to-event"
+    drawn_from, link, starts_with_effect = "the distribution of event times given below", "log hazard", True
+    data = DataType.EVENT_TIME
+
+    class Keys(NotNormal, Linked):
+        scales = ("latent_normal",)
+
+        median: NumberRows = location(
+            "Median", "The median time, apart from the cured", (12, 16), allowed=POSITIVE
+        )
+        hazard: NumberRows = location(
+            "Hazard", "Among the uncured; a list within a list if it changes", (0.06, 0.04), allowed=POSITIVE
+        )
+        survival: NumberRows = location(
+            "Survival",
+            "The share with no event by the time `at`, with the cured counted",
+            (0.5, 0.6),
+            allowed=OPEN_UNIT,
+            is_share=True,
+        )
+        at: Number = key(
+            "At time",
+            "The time that survival refers to",
+            start=12,
+            allowed=POSITIVE,
+            need="required",
+            when=lambda at: at.has("survival"),
+        )
+        hazard_ratio: NumberRows = effect("Hazard ratio", "Treatment over control, among the uncured", 0.7)
+        change_times: Numbers = key(
+            "Change times",
+            "When the hazard or its ratio changes",
+            start=6,
+            allowed=POSITIVE,
+            when=_has_pieces,
+            unused="the hazard and its ratio each have one value",
+        )
+        delay: Number = key(
+            "Delay",
+            "The time from entry until the hazard ratio applies",
+            start=3,
+            allowed=NOT_NEGATIVE,
+            when=lambda at: at.has("hazard_ratio"),
+            unstated="0",
+        )
+        cure: Numbers = fields.share(
+            "Share cured", "The share who never have the event", start=0.2, unstated="0"
+        )
+        shape: Number = key(
+            "Weibull shape",
+            "Of a Weibull distribution; 1 is exponential",
+            start=1.5,
+            allowed=POSITIVE,
+            unstated="1",
+        )
+        follow_up: Number = key(
+            "Follow-up of each person",
+            "The longest that each person is followed",
+            start=12,
+            allowed=POSITIVE,
+            need=lambda at: "required" if at.trial.has("schedule") else "rare",
+            unstated="Until the trial ends",
+        )
+
+        @model_validator(mode="after")
+        def _has_what_each_refers_to(self) -> Self:
+            if (self.survival is None) != (self.at is None):
+                raise ValueError(
+                    "survival is the share with no event by the time `at`. Give both or neither."
+                )
+            if self.delay is not None and self.hazard_ratio is None:
+                raise ValueError("delay postpones a hazard ratio. Give hazard_ratio, or remove delay.")
+            return self
+
+    def __init__(self, cells: Cells) -> None:
+        super().__init__(cells)
+        reader, self.follow_up = cells.reader, Awaited(cells)
+        self.shape = reader.number("shape", default=1)
+        self.cure = cells.alike_under_null("cure")
+        changes, delay = reader.increasing("change_times"), reader.number("delay", default=0)
+        self.starts = np.unique([0, delay, *changes])
+        hazards = []
+        for start in self.starts:
+            piece = int(np.searchsorted(changes, start, side="right")), len(changes) + 1
+            ratio = cells.effect("hazard_ratio", piece) if start >= delay else 1
+            hazards.append(self._hazard(cells, piece) * ratio)
+        self.hazards = np.array(hazards)  # piece, then the cell
+        if cells.null and (cells.null.multiples or cells.null.level is not None):
+            self.hazards = self.hazards * self._ratio_at_null(cells)
+        self.location = self._time(np.log(2), list(self.hazards))  # the median of the uncured
+        if reader.has("delay") and delay >= self.follow_up.length:
+            reader.caution("hazard_ratio", "This has no effect, as follow-up ends before the delay does.")
+        if self.cure.any() and reader.has("median"):
+            reader.caution(
+                "median",
+                "Beside cure, it is the median of the uncured alone, and that of a whole arm is longer. "
+                "To state a value of the whole arm, give survival and at.",
+            )
+
+    def draw(self, draw: Draw) -> np.ndarray:
+        surviving = 1 - draw.uniform()
+        if self.cure.any():
+            cure = draw.pick(self.cure)
+            surviving = np.maximum(surviving - cure, 0) / (1 - cure)
+        return self._time(
+            -np.log(surviving) * np.exp(-draw.shift), [draw.pick(each) for each in self.hazards]
+        )
+
+    def survival(self, times: np.ndarray, hazard_ratio: float = 1) -> np.ndarray:
+        """In each cell, with time as a last axis."""
+        ends = np.append(self.starts[1:], np.inf)
+        spent = np.clip(times[:, None], self.starts, ends) ** self.shape - self.starts**self.shape
+        uncured = np.exp(-hazard_ratio * np.moveaxis(self.hazards, 0, -1) @ spent.T)
+        return self.cure[..., None] + (1 - self.cure[..., None]) * uncured
+
+    def _hazard(self, cells: Cells, piece: Piece) -> np.ndarray:
+        if cells.reader.has("median"):
+            return np.log(2) / cells.base("median", piece) ** self.shape
+        if cells.reader.has("survival"):
+            at = cells.reader.number("at")
+            return -np.log(self._of_the_uncured(cells, piece)) / at**self.shape
+        return cells.base("hazard", piece)
+
+    def _of_the_uncured(self, cells: Cells, piece: Piece) -> np.ndarray:
+        """S = cure + (1 - cure) * S_uncured. Beside a hazard ratio, S and the cure are control's."""
+        survival = cells.base("survival", piece)
+        cure = cells.of_control("cure") if cells.effect_key else self.cure
+        if (survival <= cure).any():
+            raise cells.reader.mistake(
+                "survival",
+                "The share with no event counts the cured, so it must be above cure. Raise it, or lower "
+                "cure.",
+            )
+        if np.ptp(survival) == 0 and np.ptp(cure) > 0:
+            cells.reader.caution(
+                "survival",
+                "Every arm has this survival, though they differ in cure. Give each arm's own survival, or "
+                "hazard_ratio = 1 if it is control's alone.",
+            )
+        return (survival - cure) / (1 - cure)
+
+    def _time(self, cumulative: np.ndarray, hazards: list[np.ndarray]) -> np.ndarray:
+        time = np.zeros(())
+        for hazard, length in zip(hazards, np.diff(self.starts**self.shape), strict=False):
+            time = time + np.clip(cumulative / hazard, 0, length)
+            cumulative = cumulative - hazard * length
+        time = time + np.maximum(cumulative, 0) / hazards[-1]
+        return time if self.shape == 1 else time ** (1 / self.shape)
+
+    def _ratio_at_null(self, cells: Cells) -> np.ndarray:
+        null = cells.null
+        assert null is not None
+        if (of_curve := null.summary) is None:
+            return null.effect**cells.multiples
+
+        def summary(log_ratio: float) -> float:
+            return of_curve(lambda times: self.survival(times, np.exp(log_ratio)))[0, 0, 0]
+
+        def ratio_for(target: np.ndarray) -> float:
+            if not summary(20) < target < summary(-20):
+                raise cells.reader.mistake(
+                    "", "No hazard puts this outcome at its test's null value. Check the margin."
+                )
+            return np.exp(optimize.brentq(lambda log_ratio: summary(log_ratio) - target, -20, 20))
+
+        control = np.array(summary(0) if null.level is None else null.level)
+        multiples, kinds = np.unique(cells.multiples, return_inverse=True)
+        targets = with_effect(control, null.scale, repeated(null.scale, null.effect, multiples))
+        return np.take([ratio_for(target) for target in targets], kinds).reshape(cells.arm.shape)
+
+    def estimated_by(self, analysis: Analysis) -> np.ndarray:
+        if analysis.summary_of_curve:
+            return LINKS[analysis.scale](analysis.summary_of_curve(self.survival))[..., None]
+        return np.log(
+            -np.log(self.survival(np.append(self.starts[1:], self.starts[-1] + self.location.max())))
+        )
+
+    def stated_values(self, scale: str) -> list[np.ndarray]:
+        return [*np.log(self.hazards[::-1]), self.cure]
+
+    def knows_null(self, analysis: Analysis) -> bool:
+        return self.cells.outcome.cure is None or analysis.scale != "hazard_ratio"
+
+    def wording(self, nouns: Nouns) -> Wording:
+        found = Wording("median time to the event", "hazard ratio", "ratio", nouns.span, is_brief=False)
+        return (
+            replace(found, no_effect="the same hazard in those not cured")
+            if self.cells.reader.has("cure")
+            else found
+        )
+
+    def onset(self, nouns: Nouns) -> str:
+        log_hazards = np.log(self.hazards)
+        is_constant = np.ptp(log_hazards - log_hazards[:, :1], axis=0).max() <= 1e-9
+        return "" if is_constant else f" (from {nouns.span(self.starts[-1])} after randomisation)"
+
+    def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
+        outcome, shape, starts = self.cells.outcome, self.shape, self.starts
+        cure = by_arm(self.cells, self.cure)
+        form = "exponential" if shape == 1 else f"Weibull (shape {figure(shape)})"
+        if len(starts) > 1:
+            form = f"piecewise {form}"
+        if outcome.survival is not None:
+            at = self.cells.reader.number("at")
+            surviving = by_arm(self.cells, self.survival(np.array([at])))[:, 0]
+            values = (
+                f"the share free of the event at {nouns.moment(at)} is "
+                f"{arms_phrase(self.cells.layout, surviving, share)}"
+            )
+        else:
+            medians = by_arm(self.cells, self.location)
+            among = " among those not cured" if cure.any() else ""
+            values = f"the median{among} is {arms_phrase(self.cells.layout, medians, nouns.span)}"
+        yield f"Event times{of_it} are taken to be {form}, and {values}."
+        if outcome.change_times is not None:
+            hazards = np.array([by_arm(self.cells, each) for each in self.hazards]).T
+            rows = (
+                f"{' then '.join(map(figure, row))} {in_arm(self.cells.layout, at)}"
+                for at, row in enumerate(hazards)
+            )
+            yield f"The hazard changes at {listed(map(nouns.moment, starts[1:]))}: it is {listed(rows)}."
+        elif len(starts) > 1:
+            yield "The hazard ratio is 1 until the effect begins."
+        if cure.any():
+            yield f"The share who never have the event is {arms_phrase(self.cells.layout, cure, share)}."
+        if np.isfinite(self.follow_up.length):
+            yield f"Each participant is followed for up to {nouns.span(self.follow_up.length)}."
+        if analysis and analysis.summary_of_curve and analysis.test.against is None:
+            wording, implied = analysis.arm_values(self, nouns)
+            yield (
+                f"This implies {with_article(wording.value)} of "
+                f"{arms_phrase(self.cells.layout, implied, wording.text)}."
+            )

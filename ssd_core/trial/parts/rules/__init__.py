@@ -1,0 +1,1 @@
+"""A file for each rule that acts at a look."""

@@ -1,0 +1,178 @@
+"""Stopping for efficacy: by a spending function, a classical boundary or given values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy import special
+
+from ssd_core.trial.engine.decisions.boundaries import (
+    NEVER,
+    Fractions,
+    classical_boundaries,
+    crossing_probability,
+    spending_boundaries,
+)
+from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.trial.engine.decisions.looks import Boundary
+from ssd_core.trial.engine.decisions.monitoring import Monitor
+from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.keys import fields
+from ssd_core.trial.keys.decisions import (
+    SPENDING,
+    check_spending,
+    read_spending_parameter,
+    spending_parameter,
+)
+from ssd_core.trial.keys.fields import At, Number, Numbers, key, option
+from ssd_core.trial.reader import PROBABILITY, Reader
+from ssd_core.trial.words.boundaries import MOST_LOOKS_LISTED, SHAPES, in_turn, spending_phrase
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import bracketed, figure, listed, share
+
+WAYS = ("spending", "boundary", "efficacy", "efficacy_p", "efficacy_posterior")
+_NEARLY_THE_LEVEL = 0.8  # a boundary that spends this share of the level was chosen to spend it
+
+
+def _interim_looks(at: At) -> int:
+    count, stated = at.get("count"), at.get("fractions") or at.get("times")
+    return count - 1 if isinstance(count, int) else len(stated) if isinstance(stated, list) else 1
+
+
+def _way(label: str, help: str, **known: Any) -> Any:
+    return key(label, help, need="usual", group="Stop for efficacy by", unstated="None", **known)
+
+
+@dataclass(frozen=True)
+class Efficacy(Rule, Boundary):
+    name, title = "efficacy", "stopping for efficacy"
+    table, keys_with_a_direction = "looks", ()
+
+    class Keys(fields.Keys):
+        spending: Annotated[str | None, option(*SPENDING)] = _way(
+            "Alpha spending", "A Lan-DeMets function that spends the test's level"
+        )
+        spending_parameter: Number = spending_parameter("Spending parameter", of="spending")
+        boundary: Annotated[str | None, option("obrien_fleming", "pocock", "haybittle_peto")] = _way(
+            "Classical boundary", "A classical boundary"
+        )
+        efficacy: Numbers = _way(
+            "Efficacy z values",
+            "The test statistic that is success, at each look",
+            start=lambda at: [2.8] * _interim_looks(at),
+        )
+        efficacy_p: Numbers = _way(
+            "Efficacy p-values",
+            "The same as p-values, with the test's own sides",
+            start=lambda at: [0.005] * _interim_looks(at),
+            allowed=PROBABILITY,
+        )
+        efficacy_posterior: Numbers = _way(
+            "Efficacy posterior", "The same as posterior probabilities", start=0.99, allowed=PROBABILITY
+        )
+
+        @model_validator(mode="after")
+        def _stops_for_efficacy_in_one_way(self) -> Self:
+            self.at_most_one(*WAYS)
+            check_spending(self, "spending")
+            return self
+
+    way: str = ""
+    function: str = ""
+    parameter: float = 0
+
+    @classmethod
+    def read(cls, reader: Reader, rules: Rules) -> Rules:
+        if not (given := reader.table.given(*WAYS)):
+            return rules
+        way, count = given[0], rules.looks.count
+        if way in WAYS[:2]:
+            rule = cls(
+                stops_early=True,
+                way=way,
+                function=reader.raw(way),
+                parameter=read_spending_parameter(reader, "spending"),
+            )
+            return rules.adding(rule, efficacy=rule)
+        if rules.family.multiplicity not in ("none", "fixed_order"):
+            raise reader.mistake(
+                way, 'Given boundaries are used as they stand. Use multiplicity = "none", or spending.'
+            )
+        is_list = isinstance(reader.raw(way), list)
+        count -= is_list and len(reader.raw(way)) == count - 1  # the end is then at the test's own level
+        rule = cls(
+            tuple(reader.each(way, count, "look")), True, way == "efficacy", way == "efficacy_posterior", way
+        )
+        if len(rule.values) == rules.looks.count and rule._leaves_the_end(reader, rules, is_list):
+            rule = replace(rule, values=rule.values[:-1])
+        return rules.adding(rule, efficacy=rule)
+
+    def _leaves_the_end(self, reader: Reader, rules: Rules, is_list: bool) -> bool:
+        """One number is for every look, but leaves the final analysis to a level that it would not reach."""
+        first, fractions = rules.family.criteria[0], rules.looks.fractions
+        test, bounds = first.analysis.test, self.scores(fractions, first, first.tail)
+        if test.posterior is not None:
+            if is_list and not np.isclose(special.ndtr(-bounds[-1]), first.level):
+                reader.caution(
+                    self.way, "Its last value decides the final analysis, and the test's posterior does not."
+                )
+            return not is_list
+        spent = crossing_probability(fractions, bounds) * first.tails
+        if is_list or spent * rules.family.count >= _NEARLY_THE_LEVEL * first.level:
+            return False
+        if test.level is None:
+            reader.caution(
+                self.way,
+                f"One number is for the final analysis too, so the type I error is only {spent:.2%}. To end "
+                "at the usual level, give the test a level.",
+            )
+        return test.level is not None
+
+    def scores(self, fractions: Fractions, criterion: Criterion, tail: float) -> np.ndarray:
+        if self.way == "spending":
+            return np.array(spending_boundaries(self.function, self.parameter, fractions, tail))
+        if self.way == "boundary":
+            return np.array(classical_boundaries(self.function, fractions, tail))
+        bounds, given = super().scores(fractions, criterion, tail), np.array(self.values)
+        if self.way == "efficacy_p":
+            given = -special.ndtri(given / criterion.tails)
+        bounds[: len(given)] = special.ndtri(given) if self.is_of_posterior else given
+        return np.minimum(bounds, NEVER)
+
+    def act(self, monitor: Monitor, evidence: Evidence) -> None:
+        """The monitor holds every comparison to the boundary, since multiplicity moves it."""
+
+    def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
+        return np.full(rules.looks.count - 1, -NEVER)
+
+    def sentences(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
+        first = rules.family.criteria[0]
+        stops = "A comparison succeeds" if rules.family.count > 1 else "The trial stops for efficacy"
+        yield f"{stops} {self._condition(rules.efficacy_bounds(first), first)}."
+
+    def _condition(self, bounds: np.ndarray, criterion: Criterion) -> str:
+        if self.way == "efficacy_posterior":
+            return (
+                f"if the posterior probability exceeds "
+                f"{in_turn([share(each) for each in special.ndtr(bounds)], True)}"
+            )
+        if self.way == "efficacy":
+            return f"if the test statistic exceeds {in_turn(list(map(figure, bounds)), True)}"
+        p_values = [
+            figure(each, 2) if each > 1e-6 else "0.000001" for each in criterion.tails * special.ndtr(-bounds)
+        ]
+        sides = "one" if criterion.tails == 1 else "two"
+        if self.way == "efficacy_p":
+            return f"if the {sides}-sided p-value is below {in_turn(p_values, True)}"
+        source = (
+            spending_phrase(self.function, self.parameter, "alpha")
+            if self.way == "spending"
+            else f"{SHAPES[self.function]} boundaries"
+        )
+        nominal = (
+            f"nominal {sides}-sided p-values {listed(p_values)}" if len(bounds) <= MOST_LOOKS_LISTED else ""
+        )
+        scores = [f"{each:.2f}" if each < NEVER else "any value" for each in bounds]
+        return f"if the z statistic exceeds {in_turn(scores, True)}{bracketed(source, nominal)}"

@@ -1,0 +1,76 @@
+"""Going on with only the best treatment arms, by the first test."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssd_core.scripts.simulator import Interval
+from ssd_core.trial.engine.decisions.boundaries import NEVER
+from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.trial.engine.decisions.monitoring import Monitor
+from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.keys import fields
+from ssd_core.trial.keys.fields import MAX_ARMS, Numbers, key
+from ssd_core.trial.reader import Reader
+from ssd_core.trial.words.nouns import Nouns
+from ssd_core.trial.words.phrases import one_or_each
+
+
+@dataclass(frozen=True)
+class KeepBest(Rule):
+    name, title = "keep_best", "choosing the best arms"
+    table, keys_with_a_direction = "looks", ("keep_best",)
+
+    class Keys(fields.Keys):
+        keep_best: Numbers = key(
+            "Treatment arms that go on",
+            "How many treatment arms go on after each interim look. Ties are broken by lot",
+            start=1,
+            allowed=Interval(1, MAX_ARMS),
+            when=lambda at: len(at.trial.arms) > 2,
+        )
+
+    counts: tuple[float, ...]
+
+    @classmethod
+    def read(cls, reader: Reader, rules: Rules) -> Rules:
+        if not reader.has("keep_best"):
+            return rules
+        first = rules.family.criteria[0]
+        if (
+            rules.layout.has_schedule
+            or not first.analysis.contrasts.share_a_control
+            or not first.analysis.test.better
+        ):
+            raise reader.mistake(
+                "keep_best",
+                "The first test must compare parallel arms with one control, and say what is better.",
+            )
+        counts = reader.each("keep_best", rules.looks.count - 1, "interim look")
+        if counts.min() >= first.count:
+            reader.caution("keep_best", "This has no effect, as there are no more treatment arms than that.")
+        return rules.adding(cls(tuple(counts)))
+
+    def act(self, monitor: Monitor, evidence: Evidence) -> None:
+        family = monitor.rules.family
+        first = family.columns[0]
+        contending = np.where(
+            monitor.is_open[:, first], np.nan_to_num(evidence.score[:, first], nan=-99), -np.inf
+        )
+        lots = monitor.rng.spawn(1)[0].random(contending.shape)  # a stream of its own, which changes no data
+        places = np.argsort(np.lexsort((lots, -contending.round(7)), axis=1), axis=1)
+        dropped = (
+            (places >= self.counts[evidence.index]) & ~monitor.rejected[:, first] & evidence.is_made[:, None]
+        )
+        monitor.close(dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T)
+
+    def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
+        return np.full(rules.looks.count - 1, -NEVER)  # a single comparison is always the best
+
+    def sentences(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
+        arms = "arm goes" if set(self.counts) == {1} else f"{one_or_each(self.counts)} arms go"
+        yield (
+            f"Only the best {arms} on with control after {'each' if len(self.counts) > 1 else 'the'} interim "
+            "analysis."
+        )

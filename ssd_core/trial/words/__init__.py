@@ -1,0 +1,1 @@
+"""Phrases that the parts and the report share."""
