@@ -13,7 +13,7 @@ from ssd_core.problem.estimates import Columns, Estimate, pool
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.loop import run_rounds
 from ssd_core.search.methods import METHODS, MethodName, front_of
-from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND, Plan, Proposal, Situation
+from ssd_core.search.methods.protocol import DESIGNS_PER_ROUND, Proposal, RoundPlan, SearchState
 from ssd_core.simulation.batches import CONFIRMATION, SEARCH
 from ssd_core.simulation.tasks import Task, pieces
 
@@ -67,21 +67,21 @@ class Simulations:
 
 
 class _RoundsInMemory:
-    def __init__(self, simulations: Simulations, start: Situation) -> None:
+    def __init__(self, simulations: Simulations, start: SearchState) -> None:
         self._simulations, self._start = simulations, start
-        self._open: list[Plan] = []
+        self._open: list[RoundPlan] = []
         self._spent = 0
 
     def open_rounds(self) -> list[bool]:
         return [plan.model is not None for plan in self._open]
 
-    def situation(self) -> Situation:
+    def situation(self) -> SearchState:
         pending = [proposal for plan in self._open for proposal in plan.proposals]
         return replace(
             self._start, estimates=self._simulations.estimates(), spent=self._spent, pending=pending
         )
 
-    def begin(self, plan: Plan) -> None:
+    def begin(self, plan: RoundPlan) -> None:
         self._open.append(plan)
         self._spent += sum(proposal.simulations for proposal in plan.proposals)
 
@@ -98,7 +98,7 @@ def search(
     designs_per_round: int = DESIGNS_PER_ROUND,
 ) -> list[Estimate]:
     simulations = Simulations(problem, simulate_batch, seed)
-    start = Situation(problem, [], budget, 0, [], seed, designs_per_round)
+    start = SearchState(problem, [], budget, 0, [], seed, designs_per_round)
     run_rounds(METHODS[method], _RoundsInMemory(simulations, start))
     return simulations.estimates()
 

@@ -16,7 +16,7 @@ from benchmarks.scoring import PROBLEMS, Benchmark
 from benchmarks.search_loop import Simulations, reported, search
 from benchmarks.search_quality import BUDGETS, print_row
 from ssd_core.search.methods import METHODS, MethodName
-from ssd_core.search.methods.protocol import Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, SearchState
 from ssd_core.search.space import Space
 
 NAMES = ("cluster_means", "two_errors", "two_stage", "six_parameters")
@@ -36,7 +36,7 @@ def seconds(work: Callable[[], object]) -> float:
     return statistics.median(times)
 
 
-def situation_with(benchmark: Benchmark, count: int) -> Situation:
+def situation_with(benchmark: Benchmark, count: int) -> SearchState:
     """Half way through a search that has simulated `count` designs under every hypothesis."""
     problem = benchmark.problem
     simulations = Simulations(problem, benchmark.functions["simulate_batch"], seed=0)
@@ -45,7 +45,7 @@ def situation_with(benchmark: Benchmark, count: int) -> Situation:
             Proposal(tuple(design), name, _SIMULATIONS) for name in problem.searched_hypotheses
         )
     spent = sum(estimate.simulations for estimate in simulations.estimates())
-    return Situation(problem, simulations.estimates(), 2 * spent, spent)
+    return SearchState(problem, simulations.estimates(), 2 * spent, spent)
 
 
 def whole_search(benchmark: Benchmark, budget: int) -> None:

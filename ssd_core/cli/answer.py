@@ -17,7 +17,7 @@ from ssd_core.cli.common import (
     Seed,
     Set,
     StudyFile,
-    Workers,
+    WorkersOption,
     check_destination,
     joined,
     say,
@@ -25,7 +25,9 @@ from ssd_core.cli.common import (
     write_table,
 )
 
-At = Annotated[str | None, Option(metavar="n=282,k=10", help="The design.  [default: the study's answer]")]
+AtOption = Annotated[
+    str | None, Option(metavar="n=282,k=10", help="The design.  [default: the study's answer]")
+]
 Vary = Annotated[
     list[str] | None, Option(metavar="icc=0.02,0.05,0.08", help="An assumption's values; may be given twice.")
 ]
@@ -42,7 +44,7 @@ def answer(
     precision: Annotated[float, Option(help=_PRECISION)] = 0.02,
     budget: Annotated[int | None, Option(help="The most simulations, for search and confirmation.")] = None,
     seed: Seed = None,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     study: Saved = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -93,13 +95,13 @@ def answer(
 def scenarios(
     study: StudyFile,
     vary: Vary = None,
-    at: At = None,
+    at: AtOption = None,
     size: Annotated[
         str | None,
         Option(metavar="NAME", help="Solve for this; n,events grow together.  [default: what sets the size]"),
     ] = None,
     precision: Annotated[float, Option(help=_PRECISION)] = 0.04,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     scheduler: Scheduler = None,
     out: Out = None,
 ) -> None:
@@ -123,12 +125,12 @@ def scenarios(
 def stress(
     study: StudyFile,
     vary: Vary = None,
-    at: At = None,
+    at: AtOption = None,
     simulations: Annotated[int, Option(help="At each point.")] = 2000,
     constraint: Annotated[
         str | None, Option(metavar="NAME", help="What to estimate.  [default: power]")
     ] = None,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     scheduler: Scheduler = None,
     out: Out = None,
 ) -> None:

@@ -13,7 +13,7 @@ from ssd_core.cli.common import (
     Seconds,
     Seed,
     Set,
-    Workers,
+    WorkersOption,
     check_destination,
     joined,
     say,
@@ -27,7 +27,7 @@ def check(
     simulations: Annotated[int, Option(help="For each hypothesis.")] = 1000,
     assumptions: Set = None,
     seed: Seed = None,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     scheduler: Scheduler = None,
     out: Out = None,
     replay: Annotated[

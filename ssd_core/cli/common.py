@@ -24,7 +24,7 @@ Out = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Where to write the table; by default, the screen.")
 ]
 Seed = Annotated[int | None, Option(help="The same seed gives the same table.  [default: 1]")]
-Workers = Annotated[int | None, Option(help="Simulations at once.  [default: one for each core]")]
+WorkersOption = Annotated[int | None, Option(help="Simulations at once.  [default: one for each core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")]
 Confirm = Annotated[int | None, Option(metavar="N", help="Fresh simulations for each design and hypothesis.")]
 Set = Annotated[

@@ -12,7 +12,7 @@ from ssd_core.inputs.errors import InputError
 if TYPE_CHECKING:
     from ssd_core.drafting.pilot.nuisance import Nuisance
 
-Column = Annotated[str | None, Option(metavar="COLUMN")]
+ColumnOption = Annotated[str | None, Option(metavar="COLUMN")]
 _HEADINGS = ["key", "what", "value", "low", "high", "prior", "method"]
 
 
@@ -26,11 +26,11 @@ def pilot(
     kind: Annotated[
         str, Option("--type", metavar="KIND", help="continuous, binary, count or time_to_event.")
     ] = "continuous",
-    arm: Column = None,
-    cluster: Column = None,
-    person: Column = None,
-    visit: Column = None,
-    exposure: Column = None,
+    arm: ColumnOption = None,
+    cluster: ColumnOption = None,
+    person: ColumnOption = None,
+    visit: ColumnOption = None,
+    exposure: ColumnOption = None,
     status: Annotated[str | None, _option("COLUMN", "Whether a time ended in the event.")] = None,
     ids_within: Annotated[str | None, _option("COLUMN", "Ids restart for each value of this.")] = None,
     at: Annotated[str, _option("VISIT", "The visit analysed; by default, the last.")] = "",

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from ssd_core.cli.common import (
     StudyFile,
-    Workers,
+    WorkersOption,
     agrees,
     open_results,
     say,
@@ -32,7 +32,7 @@ def report(
         Option("--simulate", help="Add a missing power curve and scenarios. This runs the study's code."),
     ] = False,
     precision: Annotated[float, Option(help="Of the sizes in those scenarios; coarser is quicker.")] = 0.04,
-    workers: Workers = None,
+    workers: WorkersOption = None,
 ) -> None:
     """Write the paragraph, the Word and HTML report, tables, figures and bundle."""
     from ssd_core.report.choosing import default_choice
@@ -89,7 +89,7 @@ def _write_out_if_refused(study: Path, out: Path) -> None:
 def reproduce(
     bundle: Annotated[Path, Argument(metavar="BUNDLE.zip")],
     yes: Annotated[bool, Option("--yes", help="Run the bundle's code without asking.")] = False,
-    workers: Workers = None,
+    workers: WorkersOption = None,
 ) -> None:
     """Rerun a bundle's confirmation, and say whether it agrees."""
     from ssd_core.inputs.text import read_bytes

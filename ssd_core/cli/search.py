@@ -17,7 +17,7 @@ from ssd_core.cli.common import (
     Seed,
     Set,
     StudyFile,
-    Workers,
+    WorkersOption,
     check_destination,
     joined,
     open_results,
@@ -31,7 +31,7 @@ def run(
     problem: Problem,
     budget: Annotated[int | None, Option(help="Total search simulations.  [default: the problem's]")] = None,
     seed: Seed = None,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     method: Annotated[
         str | None, Option(metavar="adaptive|published|fixed", help="[default: adaptive]")
     ] = None,

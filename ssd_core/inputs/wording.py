@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 
-class Limits(Protocol):
+class HasLimits(Protocol):
     @property
     def at_least(self) -> float | None: ...
 
@@ -47,7 +47,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def limit_text(constraint: Limits, is_rate: bool) -> str:
+def limit_text(constraint: HasLimits, is_rate: bool) -> str:
     limits = (("at least", constraint.at_least), ("at most", constraint.at_most))
     return " and ".join(
         f"{words} {percent(limit) if is_rate else number(limit, 8)}"

@@ -20,7 +20,7 @@ import numpy as np
 
 from ssd_core.mixed import _dense, _model, _sparse
 from ssd_core.mixed._compile import Floats, Indices, allocating_kernel, kernel
-from ssd_core.mixed._model import RandomEffects
+from ssd_core.mixed._model import RandomIntercepts
 
 _MOST_NEWTON_STEPS = 200
 # The logistic curvature changes by at most exp(d) when log-odds move by d, so that a Newton step which
@@ -28,7 +28,7 @@ _MOST_NEWTON_STEPS = 200
 _SAFE_MOVE = 1.75
 
 
-class Logistic(NamedTuple):
+class LogisticState(NamedTuple):
     size: Floats  # (cells,)
     rate: Floats  # (cells,) the observed share of events
     basis: Floats  # (rank, cells)
@@ -42,12 +42,14 @@ MODE, SCORE, STEP, ADJOINT = range(4)
 
 
 @allocating_kernel
-def new_logistic(size: Floats, rate: Floats, basis: Floats, cell_slots: Indices, levels: int) -> Logistic:
-    return Logistic(size, rate, basis, cell_slots, np.zeros((5, len(size))), np.zeros((4, levels + 1)))
+def new_logistic(
+    size: Floats, rate: Floats, basis: Floats, cell_slots: Indices, levels: int
+) -> LogisticState:
+    return LogisticState(size, rate, basis, cell_slots, np.zeros((5, len(size))), np.zeros((4, levels + 1)))
 
 
 @kernel
-def guess_coefficients(model: Logistic, overall_rate: float, patients: float, coef: Floats) -> None:
+def guess_coefficients(model: LogisticState, overall_rate: float, patients: float, coef: Floats) -> None:
     """Take one step of ordinary logistic regression from a common risk."""
     working = model.by_cell[LOG_ODDS]
     common = math.log(overall_rate / (1.0 - overall_rate))
@@ -59,7 +61,7 @@ def guess_coefficients(model: Logistic, overall_rate: float, patients: float, co
 
 @kernel
 def deviance(
-    model: Logistic, random: RandomEffects, coef: Floats, tolerance: float, gradient: Floats
+    model: LogisticState, random: RandomIntercepts, coef: Floats, tolerance: float, gradient: Floats
 ) -> float:
     """Return the deviance; leave its slopes in `random` and its derivatives by `coef` in `gradient`.
 
@@ -89,7 +91,7 @@ def deviance(
 
 
 @kernel
-def _find_modes(model: Logistic, random: RandomEffects, coef: Floats, tolerance: float) -> bool:
+def _find_modes(model: LogisticState, random: RandomIntercepts, coef: Floats, tolerance: float) -> bool:
     """Run Newton's method from the last modes, leaving H factorised and one step untaken."""
     mode, score, step = model.by_level[MODE], model.by_level[SCORE], model.by_level[STEP]
     level, log_odds = model.cell_slots[: len(random.level_weight)], model.by_cell[LOG_ODDS]
@@ -118,7 +120,7 @@ def _find_modes(model: Logistic, random: RandomEffects, coef: Floats, tolerance:
 
 
 @kernel
-def _update_risks(model: Logistic) -> None:
+def _update_risks(model: LogisticState) -> None:
     log_odds, risk = model.by_cell[LOG_ODDS], model.by_cell[RISK]
     residual, weight = model.by_cell[RESIDUAL], model.by_cell[WEIGHT]
     # The exponentials have a loop to themselves so that the arithmetic after them can be vectorised.
@@ -133,7 +135,7 @@ def _update_risks(model: Logistic) -> None:
 
 
 @kernel
-def _conditional_deviance(model: Logistic) -> float:
+def _conditional_deviance(model: LogisticState) -> float:
     """Return -2 log P(outcomes | log_odds), in a form that holds at any log-odds."""
     log_odds, risk = model.by_cell[LOG_ODDS], model.by_cell[RISK]
     total = 0.0
@@ -146,7 +148,7 @@ def _conditional_deviance(model: Logistic) -> float:
 
 
 @kernel
-def _find_sensitivity(model: Logistic, inverse: Floats, factors: int) -> None:
+def _find_sensitivity(model: LogisticState, inverse: Floats, factors: int) -> None:
     """Differentiate log |H| by each cell's log-odds: its leverage times the derivative of its weight."""
     sensitivity, risk, weight = model.by_cell[SENSITIVITY], model.by_cell[RISK], model.by_cell[WEIGHT]
     sensitivity.fill(0.0)
@@ -157,7 +159,7 @@ def _find_sensitivity(model: Logistic, inverse: Floats, factors: int) -> None:
 
 
 @kernel
-def _coefficient_gradient(model: Logistic, level: Indices, gradient: Floats) -> None:
+def _coefficient_gradient(model: LogisticState, level: Indices, gradient: Floats) -> None:
     """Compute X'(sensitivity - 2 residual + W Z (2 step - adjoint)). This uses up the log-odds' row."""
     by_log_odds, shift = model.by_cell[LOG_ODDS], model.by_level[ADJOINT]
     sensitivity, residual, weight = model.by_cell[SENSITIVITY], model.by_cell[RESIDUAL], model.by_cell[WEIGHT]

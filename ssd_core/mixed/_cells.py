@@ -17,7 +17,7 @@ _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio (
 _HALF_WORD = np.uint64(32)
 
 
-class Cells(NamedTuple):
+class PatientCells(NamedTuple):
     size: Floats  # (cells,) patients
     mean: Floats  # (cells,) mean outcome
     within_squares: float  # sum of the squared differences between outcomes and their cell's mean
@@ -27,7 +27,7 @@ class Cells(NamedTuple):
 
 
 @allocating_kernel
-def collapse(table: Floats, columns: int, binomial: bool) -> Cells:
+def collapse(table: Floats, columns: int, binomial: bool) -> PatientCells:
     outcome = table[0]
     cell_of_patient, first_patient = _number_distinct(table[1:])
     cells = len(first_patient)
@@ -51,7 +51,7 @@ def collapse(table: Floats, columns: int, binomial: bool) -> Cells:
     # A Gaussian factor with a level for every patient only repeats the residual, so it is left out.
     most_levels = len(outcome) if binomial else len(outcome) - 1
     level, factor_of_level = _number_levels(shared[columns:], most_levels)
-    return Cells(size, mean, within_squares, shared[:columns], level, factor_of_level)
+    return PatientCells(size, mean, within_squares, shared[:columns], level, factor_of_level)
 
 
 @allocating_kernel

@@ -81,7 +81,7 @@ class MixedFit:
 
     @cached_property
     def _variance_and_df(self) -> tuple[Floats, Floats]:
-        data, point = _uncertainty.Data(*self._data), self._summary[self._first_parameter :]
+        data, point = _uncertainty.FitInputs(*self._data), self._summary[self._first_parameter :]
         if self.converged and not data.binomial:
             return _uncertainty.gaussian_uncertainty(data, point)
         unknown = np.full(data.columns, np.nan)

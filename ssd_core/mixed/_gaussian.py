@@ -17,16 +17,16 @@ import math
 import numpy as np
 
 from ssd_core.mixed import _dense, _model, _sparse
-from ssd_core.mixed._cells import Cells
+from ssd_core.mixed._cells import PatientCells
 from ssd_core.mixed._compile import Floats, allocating_kernel, kernel
-from ssd_core.mixed._model import FixedEffects, RandomEffects
+from ssd_core.mixed._model import FixedEffects, RandomIntercepts
 
 _EXACT_FIT = 1e-26  # a residual sum of squares below this share of the outcome's is only rounding
 _CONFOUNDED = 1e-9
 
 
 @allocating_kernel
-def prepare(cells: Cells, basis: Floats, fixed: FixedEffects, patients: float, coef: Floats) -> bool:
+def prepare(cells: PatientCells, basis: Floats, fixed: FixedEffects, patients: float, coef: Floats) -> bool:
     """Form the cross-products, and say whether x leaves any variation to model.
 
     The outcome enters as its least-squares residual, so that a large mean costs no precision. The
@@ -45,7 +45,7 @@ def prepare(cells: Cells, basis: Floats, fixed: FixedEffects, patients: float, c
 
 
 @kernel
-def has_confounded_factor(random: RandomEffects, fixed: FixedEffects, patients: float) -> bool:
+def has_confounded_factor(random: RandomIntercepts, fixed: FixedEffects, patients: float) -> bool:
     """Say whether x explains every level of some factor, which leaves REML blind to its variance."""
     for factor in range(len(random.level_weight)):
         members, explained = 0.0, 0.0
@@ -60,7 +60,7 @@ def has_confounded_factor(random: RandomEffects, fixed: FixedEffects, patients: 
 
 
 @kernel
-def deviance(random: RandomEffects, fixed: FixedEffects, freedom: float, reml: bool) -> float:
+def deviance(random: RandomIntercepts, fixed: FixedEffects, freedom: float, reml: bool) -> float:
     """Return the deviance at the current variances, and leave its slopes in `random`."""
     _sparse.factorise(random.pattern, random.crossed, random.variance, random.factor)
     _model.absorb_random_effects(fixed, random.pattern, random.factor)

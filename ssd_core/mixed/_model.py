@@ -25,7 +25,7 @@ from ssd_core.mixed._pattern import Pattern, find_pattern
 _SMALLEST_INFLATION = 1e-14
 
 
-class RandomEffects(NamedTuple):
+class RandomIntercepts(NamedTuple):
     pattern: Pattern
     factor_of_level: Indices  # (levels,)
     level_weight: Floats  # (factors,) the weight of a typical level
@@ -47,7 +47,7 @@ class FixedEffects(NamedTuple):
 @allocating_kernel
 def new_random_effects(
     level: Indices, factor_of_level: Indices, size: Floats, patient_weight: float
-) -> tuple[RandomEffects, Indices]:
+) -> tuple[RandomIntercepts, Indices]:
     """Return the random effects, weighted by cell size, and the slots that each cell adds to."""
     factors, levels = len(level), len(factor_of_level)
     pattern, cell_slots = find_pattern(level, levels)
@@ -62,7 +62,7 @@ def new_random_effects(
     for index in range(factors):
         level_weight[index] = level_weight[index] / level_count[index] if level_count[index] else 1.0
     factor_variance, variance, slope = by_factor[2], by_level[0], by_level[1]
-    random = RandomEffects(
+    random = RandomIntercepts(
         pattern, factor_of_level, level_weight, factor_variance, variance, slope, crossed, factor, inverse
     )
     return random, cell_slots
@@ -93,7 +93,7 @@ def gather(cell_slots: Indices, values: Floats, multiplier: float, sums: Floats)
 
 
 @kernel
-def set_variances(random: RandomEffects, point: Floats) -> None:
+def set_variances(random: RandomIntercepts, point: Floats) -> None:
     for factor in range(len(random.level_weight)):
         inflation = max(point[factor], _SMALLEST_INFLATION)
         random.factor_variance[factor] = math.expm1(inflation) / random.level_weight[factor]
@@ -102,7 +102,7 @@ def set_variances(random: RandomEffects, point: Floats) -> None:
 
 
 @kernel
-def inflation_gradient(random: RandomEffects, gradient: Floats) -> None:
+def inflation_gradient(random: RandomIntercepts, gradient: Floats) -> None:
     """Turn the levels' slopes into derivatives by each factor's inflation."""
     for factor in range(len(random.level_weight)):
         gradient[factor] = 0.0

@@ -5,24 +5,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ssd_core.mixed import _binomial, _dense, _gaussian, _model
-from ssd_core.mixed._binomial import Logistic
+from ssd_core.mixed._binomial import LogisticState
 from ssd_core.mixed._cells import collapse
 from ssd_core.mixed._compile import Floats, allocating_kernel, kernel
-from ssd_core.mixed._model import FixedEffects, RandomEffects
+from ssd_core.mixed._model import FixedEffects, RandomIntercepts
 
 
-class Objective(NamedTuple):
+class FitCriterion(NamedTuple):
     binomial: bool
     reml: bool
     freedom: float  # as in `_gaussian`
     log_scale: float  # what the change of basis took from the REML deviance
-    random: RandomEffects
+    random: RandomIntercepts
     fixed: FixedEffects
-    logistic: Logistic  # the Gaussian family ignores it
+    logistic: LogisticState  # the Gaussian family ignores it
 
 
 @allocating_kernel
-def set_up(table: Floats, columns: int, binomial: bool, reml: bool) -> tuple[Objective, Floats, Floats, bool]:
+def set_up(
+    table: Floats, columns: int, binomial: bool, reml: bool
+) -> tuple[FitCriterion, Floats, Floats, bool]:
     """Return the objective, the basis's recipe, first coefficients, and whether a best fit can exist."""
     patients = float(table.shape[1])
     cells = collapse(table, columns, binomial)
@@ -46,12 +48,12 @@ def set_up(table: Floats, columns: int, binomial: bool, reml: bool) -> tuple[Obj
         if reml and _gaussian.has_confounded_factor(random, fixed, patients):
             estimable = False
     freedom = patients - rank if reml else patients
-    objective = Objective(binomial, reml, freedom, log_scale if reml else 0.0, random, fixed, logistic)
+    objective = FitCriterion(binomial, reml, freedom, log_scale if reml else 0.0, random, fixed, logistic)
     return objective, recipe, coef, estimable
 
 
 @kernel
-def evaluate(objective: Objective, point: Floats, tolerance: float, gradient: Floats) -> float:
+def evaluate(objective: FitCriterion, point: Floats, tolerance: float, gradient: Floats) -> float:
     """Return the deviance, to within about `tolerance`, and fill in its gradient."""
     random = objective.random
     factors = len(random.level_weight)
@@ -67,7 +69,7 @@ def evaluate(objective: Objective, point: Floats, tolerance: float, gradient: Fl
 
 
 @kernel
-def update_binomial_information(model: Logistic, random: RandomEffects, fixed: FixedEffects) -> None:
+def update_binomial_information(model: LogisticState, random: RandomIntercepts, fixed: FixedEffects) -> None:
     """Find the coefficients' information at the point last evaluated. The Gaussian family always has it."""
     level = model.cell_slots[: len(random.level_weight)]
     weight, scratch = model.by_cell[_binomial.WEIGHT], model.by_cell[_binomial.SENSITIVITY]
@@ -76,7 +78,7 @@ def update_binomial_information(model: Logistic, random: RandomEffects, fixed: F
 
 
 @kernel
-def guess_hessian(objective: Objective, hessian: Floats) -> None:
+def guess_hessian(objective: FitCriterion, hessian: Floats) -> None:
     """Approximate the deviance's second derivatives near the point last evaluated."""
     random, fixed = objective.random, objective.fixed
     factors = len(random.level_weight)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ssd_core.mixed import _dense
 from ssd_core.mixed._compile import Floats, allocating_kernel, kernel
-from ssd_core.mixed._objective import Objective, evaluate, guess_hessian
+from ssd_core.mixed._objective import FitCriterion, evaluate, guess_hessian
 
 _CONVERGED_GAIN = 1e-7
 _MOST_ITERATIONS = 300
@@ -26,7 +26,7 @@ _ROUNDING = 1e-13  # relative error of a deviance
 
 
 @allocating_kernel
-def minimise(objective: Objective, point: Floats) -> tuple[float, bool]:
+def minimise(objective: FitCriterion, point: Floats) -> tuple[float, bool]:
     """Move `point` to a local minimum, which is also the last point evaluated if the search converges."""
     parameters, factors = len(point), len(objective.random.level_weight)
     hessian, scratch = np.zeros((parameters, parameters)), np.zeros((parameters, parameters))

@@ -18,7 +18,7 @@ _ON_BOUNDARY = 1e-6
 _FLAT = 1e-6  # a curvature below this is a direction that the data say nothing about
 
 
-class Data(NamedTuple):
+class FitInputs(NamedTuple):
     table: Floats
     columns: int
     binomial: bool
@@ -32,7 +32,7 @@ class _Curvature(NamedTuple):
     recipe: Floats  # (rank, columns)
 
 
-def gaussian_uncertainty(data: Data, point: Floats) -> tuple[Floats, Floats]:
+def gaussian_uncertainty(data: FitInputs, point: Floats) -> tuple[Floats, Floats]:
     """Return each coefficient's variance and Satterthwaite degrees of freedom, 2 / Var(log variance).
 
     The residual variance is profiled out of the deviance. That splits Var(log variance) exactly into the
@@ -48,7 +48,7 @@ def gaussian_uncertainty(data: Data, point: Floats) -> tuple[Floats, Floats]:
     return variance, 1 / ((1 / strengths) @ log_slopes**2 + 1 / freedom)
 
 
-def binomial_variances(data: Data, point: Floats) -> Floats:
+def binomial_variances(data: FitInputs, point: Floats) -> Floats:
     """Return each coefficient's variance from the whole Hessian or, like lme4, without it if it is flat."""
     curvature = _measure_curvature(data, point)
     variance = curvature.variance
@@ -59,7 +59,7 @@ def binomial_variances(data: Data, point: Floats) -> Floats:
     return np.where(variance > 0, variance, np.nan)
 
 
-def _measure_curvature(data: Data, point: Floats) -> _Curvature:
+def _measure_curvature(data: FitInputs, point: Floats) -> _Curvature:
     factors = len(data.table) - 1 - data.columns
     free = [index for index in range(len(point)) if index >= factors or point[index] > _ON_BOUNDARY]
     # The point itself, then a step up and a step down for each free parameter.

@@ -1,7 +1,7 @@
 """Checks of a specification against its simulator, made before anything is simulated."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,9 @@ from ssd_core.problem.model import Problem
 from ssd_core.problem.output_names import how_to_derive, unknown_output, which_row
 from ssd_core.problem.schema import Constraint, Measure, read_spec
 from ssd_core.problem.trial_checks import checked_trial, unused_name
-from ssd_core.problem.uncertainty_checks import uncertainty_mistakes
+from ssd_core.problem.uncertainty_checks import Mistakes, uncertainty_mistakes
 from ssd_core.scripts.simulator import Argument, Simulator
 
-Mistakes = Iterator[tuple[Place, str]]
 _RESERVED_COLUMNS = ("simulations", "failures", "confirmation_simulations", "status")
 _COLUMN_SUFFIXES = ("", "_low", "_high", "_confirmed", "_confirmed_low", "_confirmed_high")
 

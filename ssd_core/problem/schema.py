@@ -56,11 +56,11 @@ def _formula(text: str) -> str:
     return parse_formula(text).text
 
 
-Number = Annotated[int | float, BeforeValidator(_number)]
-Value = Annotated[Any, BeforeValidator(_value)]
-Heading = Annotated[str, Field(min_length=1, max_length=60)]
-FormulaText = Annotated[str, AfterValidator(_formula)]
-Values = Annotated[dict[Name, Value], Field(max_length=MAX_ENTRIES)]
+StatedNumber = Annotated[int | float, BeforeValidator(_number)]
+StatedValue = Annotated[Any, BeforeValidator(_value)]
+HeadingText = Annotated[str, Field(min_length=1, max_length=60)]
+CheckedFormula = Annotated[str, AfterValidator(_formula)]
+Values = Annotated[dict[Name, StatedValue], Field(max_length=MAX_ENTRIES)]
 
 
 class Parameter(Table):
@@ -69,10 +69,10 @@ class Parameter(Table):
     type: Annotated[
         Literal["integer", "real", "choice"], BeforeValidator(lambda text: str(text).strip().lower())
     ]
-    low: Number
-    high: Number
-    step: Number | None = None
-    values: Annotated[list[Value], Field(max_length=MAX_CHOICES)] = []
+    low: StatedNumber
+    high: StatedNumber
+    step: StatedNumber | None = None
+    values: Annotated[list[StatedValue], Field(max_length=MAX_CHOICES)] = []
     find: list[Literal["low", "high"]] = []  # the bounds that each search finds afresh
     label: Label = ""
 
@@ -135,7 +135,7 @@ class Parameter(Table):
 class Measure(Table):
     """A formula of the design, or the mean of a simulated output under a hypothesis."""
 
-    formula: FormulaText | None = None
+    formula: CheckedFormula | None = None
     output: Annotated[str, Field(min_length=1)] | None = None
     hypothesis: str | None = None
     label: Label = ""
@@ -152,9 +152,9 @@ class Objective(Measure):
 
 
 class Constraint(Measure):
-    at_least: Number | None = None
-    at_most: Number | None = None
-    confidence: Number = DEFAULT_CONFIDENCE
+    at_least: StatedNumber | None = None
+    at_most: StatedNumber | None = None
+    confidence: StatedNumber = DEFAULT_CONFIDENCE
     over: Annotated[dict[Name, Annotated[Any, BeforeValidator(_ends)]], Field(max_length=2)] = {}
 
     @model_validator(mode="after")
@@ -197,10 +197,10 @@ class Spec(Table):
     function: Label | None = None
     design: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=MAX_PARAMETERS)]
     assumptions: Values = {}
-    hypotheses: Annotated[dict[Heading, Values], Field(max_length=20)] = {}
-    outputs: Annotated[dict[Name, FormulaText], Field(max_length=MAX_ENTRIES)] = {}
-    objectives: Annotated[dict[Heading, Objective], Field(min_length=1, max_length=MAX_OBJECTIVES)]
-    constraints: Annotated[dict[Heading, Constraint], Field(max_length=20)] = {}
+    hypotheses: Annotated[dict[HeadingText, Values], Field(max_length=20)] = {}
+    outputs: Annotated[dict[Name, CheckedFormula], Field(max_length=MAX_ENTRIES)] = {}
+    objectives: Annotated[dict[HeadingText, Objective], Field(min_length=1, max_length=MAX_OBJECTIVES)]
+    constraints: Annotated[dict[HeadingText, Constraint], Field(max_length=20)] = {}
     search: SearchDefaults = SearchDefaults()
 
     def as_table(self) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from ssd_core.scripts import python_objects as known
 from ssd_core.scripts.python_objects import (
     ANY,
     Object,
+    Objects,
     Scope,
-    Value,
     parts,
 )
 from ssd_core.scripts.statements import EVERYTHING
@@ -18,10 +18,10 @@ class Bindings:
         self._top = Scope(names={".environ": {Object(is_opaque=True)}})
         self._namespace = Object()  # what globals() gives
         self._modules: set[str] = set()
-        self._altered: Value = set()
+        self._altered: Objects = set()
         self._bound: set[str] = set()
 
-    def _bind(self, name: str, value: Value, scope: Scope) -> None:
+    def _bind(self, name: str, value: Objects, scope: Scope) -> None:
         holder = scope.shared.get(name, scope)
         holder.names[name] = value if holder is scope else value | holder.names.get(name, set())
         if holder is self._top:
@@ -29,7 +29,7 @@ class Bindings:
         elif holder is not scope:
             self._store(holder.names.setdefault(ANY, {Object()}), ANY, set())  # its closures hold this
 
-    def _store(self, owners: Value, key: str, value: Value) -> None:
+    def _store(self, owners: Objects, key: str, value: Objects) -> None:
         for owner in owners:
             if owner is self._namespace and key:
                 self._bound.add(key)
@@ -37,7 +37,7 @@ class Bindings:
                 owner.parts.setdefault(key, set()).update(value)
                 self._altered.add(owner)
 
-    def _of_module(self, name: str) -> Value:
+    def _of_module(self, name: str) -> Objects:
         """A helper's names are traced together with the script's own."""
         return self._top.names.get(name) or self._top.names.get(f".{name}", set())
 
@@ -45,8 +45,8 @@ class Bindings:
         return isinstance(node, ast.Name) and node.id in self._modules - scope.holder(node.id).names.keys()
 
     def _call_library(
-        self, node: ast.Call, owner: Value, given: list[Value], named: dict[str, Value]
-    ) -> Value:
+        self, node: ast.Call, owner: Objects, given: list[Objects], named: dict[str, Objects]
+    ) -> Objects:
         name = node.func.attr if isinstance(node.func, ast.Attribute) else getattr(node.func, "id", "")
         arguments = set[Object]().union(*given, *named.values())
         in_place = [each.value for each in node.keywords if each.arg == "inplace"]

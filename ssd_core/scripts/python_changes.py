@@ -11,8 +11,8 @@ from ssd_core.scripts.python_objects import (
     ANY,
     FunctionNode,
     Object,
+    Objects,
     Scope,
-    Value,
     copied,
     holding,
     key_of,
@@ -109,7 +109,7 @@ class Tracer(Bindings):
                 self._trace(node, scope)
             scope.names |= {name: old | scope.names[name] for name, old in before.items()}
 
-    def _assign(self, target: ast.expr, value: Value, scope: Scope) -> None:
+    def _assign(self, target: ast.expr, value: Objects, scope: Scope) -> None:
         match target:
             case ast.Name(name):
                 self._bind(name, value, scope)
@@ -126,7 +126,7 @@ class Tracer(Bindings):
                 self._value(index, scope)
                 self._store(self._value(owner, scope), key_of(index), value)
 
-    def _value(self, node: ast.expr, scope: Scope) -> Value:
+    def _value(self, node: ast.expr, scope: Scope) -> Objects:
         self._steps += 1
         match node:
             case ast.Name(name):
@@ -157,7 +157,7 @@ class Tracer(Bindings):
                         self._value(test, scope)
         return self._combined(node, scope)
 
-    def _item(self, whole: Value, index: ast.expr, scope: Scope) -> Value:
+    def _item(self, whole: Objects, index: ast.expr, scope: Scope) -> Objects:
         self._value(index, scope)
         if isinstance(index, ast.Compare | ast.List | ast.BinOp) and all(each.is_opaque for each in whole):
             return {Object(is_opaque=True)} if not isinstance(index, ast.BinOp) else whole  # rows are copied
@@ -167,7 +167,7 @@ class Tracer(Bindings):
             return self._top.names.get(key_of(index), whole)
         return parts(whole, key_of(index))
 
-    def _combined(self, node: ast.expr, scope: Scope) -> Value:
+    def _combined(self, node: ast.expr, scope: Scope) -> Objects:
         children = (each for each in ast.iter_child_nodes(node) if isinstance(each, ast.expr))
         value = {each for child in children for each in self._value(child, scope)}
         match node:
@@ -185,7 +185,7 @@ class Tracer(Bindings):
                 return set()
         return holding(value)
 
-    def _defined(self, node: FunctionNode | ast.ClassDef, scope: Scope) -> Value:
+    def _defined(self, node: FunctionNode | ast.ClassDef, scope: Scope) -> Objects:
         made = Object(code=node, scope=scope)
         if isinstance(node, ast.ClassDef):
             made.classes = {each for base in node.bases for each in self._value(base, scope)}
@@ -207,10 +207,10 @@ class Tracer(Bindings):
             self._call_all(self._value(decorator, scope), set(), [{made}], {})
         return {made}
 
-    def _call(self, node: ast.Call, scope: Scope) -> Value:
+    def _call(self, node: ast.Call, scope: Scope) -> Objects:
         given = [self._value(each, scope) for each in node.args]
         named = {each.arg or ANY: self._value(each.value, scope) for each in node.keywords}
-        owner: Value = set()
+        owner: Objects = set()
         if isinstance(node.func, ast.Attribute) and not self._is_module(node.func.value, scope):
             owner = self._value(node.func.value, scope)
             called = parts(owner, node.func.attr)
@@ -225,8 +225,10 @@ class Tracer(Bindings):
         results = self._call_all(arguments, set(), [rest | parts(rest)] * 3, {})
         return self._call_library(node, owner, given, named) | (holding(results) if results else set())
 
-    def _call_all(self, called: Value, owner: Value, given: list[Value], named: dict[str, Value]) -> Value:
-        results: Value = set()
+    def _call_all(
+        self, called: Objects, owner: Objects, given: list[Objects], named: dict[str, Objects]
+    ) -> Objects:
+        results: Objects = set()
         for each in called:
             if isinstance(each.code, ast.ClassDef):
                 results.add(made := Object(classes={each}))
@@ -239,8 +241,13 @@ class Tracer(Bindings):
         return results
 
     def _call_function(
-        self, function: Object, code: FunctionNode, owner: Value, given: list[Value], named: dict[str, Value]
-    ) -> Value:
+        self,
+        function: Object,
+        code: FunctionNode,
+        owner: Objects,
+        given: list[Objects],
+        named: dict[str, Objects],
+    ) -> Objects:
         """What the simulator itself changes does not count: no trial may depend on an earlier one."""
         if getattr(code, "name", "") == self._function or function in self._calling:
             return {Object(is_opaque=True)}

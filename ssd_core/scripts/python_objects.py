@@ -49,15 +49,15 @@ class Object:
         return self.classes.union(*self.parts.values(), *enclosed)
 
 
-Value = set[Object]
+Objects = set[Object]
 
 
 @dataclass(eq=False)
 class Scope:
     outer: "Scope | None" = None
-    names: dict[str, Value] = field(default_factory=dict)
+    names: dict[str, Objects] = field(default_factory=dict)
     shared: dict[str, "Scope"] = field(default_factory=dict)  # by `global` and `nonlocal`
-    returned: Value = field(default_factory=set)
+    returned: Objects = field(default_factory=set)
 
     def holder(self, name: str) -> "Scope":
         if name in self.shared:
@@ -65,15 +65,15 @@ class Scope:
         return self if name in self.names or self.outer is None else self.outer.holder(name)
 
 
-def parts(value: Iterable[Object], key: str = ANY) -> Value:
+def parts(value: Iterable[Object], key: str = ANY) -> Objects:
     return {part for each in value for part in each.part(key)}
 
 
-def holding(value: Value) -> Value:
+def holding(value: Objects) -> Objects:
     return {Object({ANY: set(value)})}
 
 
-def copied(value: Value, more: dict[str, Value]) -> Value:
+def copied(value: Objects, more: dict[str, Objects]) -> Objects:
     """A new container with the same parts, and `more` in place of those with their keys."""
     copy = Object(classes={kind for each in value for kind in each.classes})
     for each in value:
@@ -85,7 +85,7 @@ def copied(value: Value, more: dict[str, Value]) -> Value:
     return {copy}
 
 
-def dict_of(entries: list[tuple[ast.expr | None, Value]]) -> Value:
+def dict_of(entries: list[tuple[ast.expr | None, Objects]]) -> Objects:
     """An entry with no key is unpacked with **."""
     unpacked = {each for key, held in entries if key is None for each in held}
     named = {key_of(key): held for key, held in entries if key and key_of(key)}
@@ -94,7 +94,7 @@ def dict_of(entries: list[tuple[ast.expr | None, Value]]) -> Value:
 
 
 def scope_of_call(
-    function: Object, code: FunctionNode, owner: Value, given: list[Value], named: dict[str, Value]
+    function: Object, code: FunctionNode, owner: Objects, given: list[Objects], named: dict[str, Objects]
 ) -> Scope:
     """The names that a call of one of the script's own functions starts with."""
     everything = owner.union(*given, *named.values())
@@ -110,8 +110,8 @@ def scope_of_call(
     return scope
 
 
-def names_that_reach(altered: Value, names: dict[str, Value]) -> set[str]:
-    holders: dict[Object, Value] = {each: set() for value in names.values() for each in value}
+def names_that_reach(altered: Objects, names: dict[str, Objects]) -> set[str]:
+    holders: dict[Object, Objects] = {each: set() for value in names.values() for each in value}
     unread = list(holders)
     for holder in unread:
         for each in holder.held():
@@ -125,7 +125,9 @@ def names_that_reach(altered: Value, names: dict[str, Value]) -> set[str]:
     return {name for name, value in names.items() if value & reached}
 
 
-def result_of(node: ast.Call, name: str, owner: Value, given: list[Value], named: dict[str, Value]) -> Value:
+def result_of(
+    node: ast.Call, name: str, owner: Objects, given: list[Objects], named: dict[str, Objects]
+) -> Objects:
     """What a call that is not the script's own gives."""
     sources = owner.union(*given)
     if _GIVES_PART.fullmatch(name):

@@ -44,7 +44,7 @@ def python_statements(file: str, tree: ast.Module, tracer: Tracer) -> Iterator[S
     outermost = set(tree.body)
     for place, node in placed(tree):
         statement = Statement(file, node.lineno, place, isinstance(node, ast.FunctionDef | ast.ClassDef))
-        _Reader(statement, modules).read(node, frozenset(), is_inner=False)
+        _PythonReader(statement, modules).read(node, frozenset(), is_inner=False)
         statement.binds, statement.alters = _surely_bound(node), tracer.changed_by(node)
         statement.code, statement.is_in_main_block = ast.dump(node), node not in outermost
         if isinstance(node, ast.FunctionDef):
@@ -98,7 +98,7 @@ def _opens_to_write(call: ast.Call) -> bool:
     )
 
 
-class _Reader:
+class _PythonReader:
     def __init__(self, statement: Statement, modules: set[str]) -> None:
         self._statement, self._modules = statement, modules
 

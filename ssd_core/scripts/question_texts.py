@@ -2,7 +2,7 @@
 
 from ssd_core.scripts.choices import RUN, SKIP
 from ssd_core.scripts.notebooks import notebook_name
-from ssd_core.scripts.questions import Question
+from ssd_core.scripts.questions import ScriptQuestion
 from ssd_core.scripts.simulator import Simulator
 
 _MOST_SHOWN = 6
@@ -29,7 +29,7 @@ def values_set_again(simulator: Simulator) -> list[str]:
     return [_text(simulator, each) + _quote(simulator, each.file, each.line) for each in told[:_MOST_SHOWN]]
 
 
-def _text(simulator: Simulator, question: Question) -> str:
+def _text(simulator: Simulator, question: ScriptQuestion) -> str:
     names = " and ".join(name.removeprefix(".") for name in question.names)
     function, line = f"{simulator.function}()", question.line
     earlier = f", which line {question.earlier} set" if question.earlier else ""

@@ -9,7 +9,7 @@ from typing import Literal
 from ssd_core.scripts.dependence import Dependence
 from ssd_core.scripts.statements import Statement
 
-Kind = Literal[
+QuestionKind = Literal[
     "after study",  # changed after the script's own simulations used it
     "within study",
     "main block",
@@ -21,15 +21,15 @@ _CONSTANT = {"c(", "list", "TRUE", "FALSE"}  # names in a value of R that is wri
 
 
 @dataclass(frozen=True)
-class Question:
-    kind: Kind
+class ScriptQuestion:
+    kind: QuestionKind
     file: str  # a helper's name; empty in the simulator's own file
     line: int
     names: tuple[str, ...] = ()
     earlier: int = 0  # the line that set the first of them before, if any
 
 
-def questions(dependence: Dependence, main_block: Sequence[Statement]) -> Iterator[Question]:
+def questions(dependence: Dependence, main_block: Sequence[Statement]) -> Iterator[ScriptQuestion]:
     settings = dependence.settings()
     for file in dict.fromkeys(each.file for each in dependence.statements):
         yield from _in_file(file, dependence, settings)
@@ -38,7 +38,7 @@ def questions(dependence: Dependence, main_block: Sequence[Statement]) -> Iterat
             yield _question("main block", statement, names, dependence.statements)
 
 
-def _in_file(file: str, dependence: Dependence, settings: set[str]) -> Iterator[Question]:
+def _in_file(file: str, dependence: Dependence, settings: set[str]) -> Iterator[ScriptQuestion]:
     statements = [each for each in dependence.statements if each.file == file]
     planned = list(takewhile(lambda each: not dependence.runs_trials(each), statements))
     for at, statement in enumerate(planned):
@@ -57,7 +57,7 @@ def _from_study_on(
     dependence: Dependence,
     settings: set[str],
     had_value: set[str],
-) -> Iterator[Question]:
+) -> Iterator[ScriptQuestion]:
     """About the statements after `planned`, which are those before the first that runs trials."""
     sure = dependence.sure_uses()
     for at, statement in enumerate(statements[len(planned) :], start=len(planned)):
@@ -80,9 +80,13 @@ def _changed(statement: Statement, settings: set[str]) -> list[str]:
     )
 
 
-def _question(kind: Kind, statement: Statement, names: list[str], before: Sequence[Statement]) -> Question:
+def _question(
+    kind: QuestionKind, statement: Statement, names: list[str], before: Sequence[Statement]
+) -> ScriptQuestion:
     setters = [each.line for each in before if names[0] in each.alters and each.file == statement.file]
-    return Question(kind, statement.file, statement.line, tuple(names[:_MOST_NAMES]), max(setters, default=0))
+    return ScriptQuestion(
+        kind, statement.file, statement.line, tuple(names[:_MOST_NAMES]), max(setters, default=0)
+    )
 
 
 def _replaces(statement: Statement, name: str, before: Sequence[Statement]) -> bool:

@@ -61,7 +61,7 @@ def r_statements(file: str, source: str) -> Iterator[Statement]:
         is_definition = bool(target) and value[0].text in ("function", "\\")
         statement = Statement(file, tokens[0].line, place, is_definition, binds={target} - {""})
         statement.code = code_of(tokens)
-        _Reader(statement).read_statement(value if is_definition else tokens, set(), is_inner=False)
+        _RReader(statement).read_statement(value if is_definition else tokens, set(), is_inner=False)
         if is_definition and len(value) > 2:
             statement.arguments_not_read = formals(value[1]) - mentioned(value[2:])
         yield statement
@@ -93,7 +93,7 @@ def _name_pattern(tokens: Tokens) -> str:
     return text_of(start[0]).partition("%")[0] + EVERYTHING if is_text else EVERYTHING
 
 
-class _Reader:
+class _RReader:
     """`local` has the names that were surely assigned earlier in the statement, which hide any outside."""
 
     def __init__(self, statement: Statement) -> None:

@@ -12,7 +12,7 @@ from ssd_core.scripts.dependence import Dependence, made_by
 from ssd_core.scripts.local_modules import LocalModules
 from ssd_core.scripts.python_changes import Tracer
 from ssd_core.scripts.python_statements import python_statements
-from ssd_core.scripts.questions import Question, questions
+from ssd_core.scripts.questions import ScriptQuestion, questions
 from ssd_core.scripts.r_changes import note_changes
 from ssd_core.scripts.r_statements import r_statements
 from ssd_core.scripts.second_release import was_cut_short
@@ -37,7 +37,7 @@ class Script:
     writes: bool = False  # whether what it needs writes any file
     arguments_not_read: set[str] = field(default_factory=set)
     definitions: list[int] = field(default_factory=list)  # the lines on which the function is defined
-    questions: list[Question] = field(default_factory=list)
+    questions: list[ScriptQuestion] = field(default_factory=list)
     settings: set[str] = field(default_factory=set)  # the global names that the function reads
     is_run: list[bool] = field(default_factory=list)  # for each statement that does anything
     was_cut_short: bool = False  # whether the second release skipped a statement that the function needs
@@ -72,14 +72,14 @@ def read_script(
 
 def read_statements(
     language: str, source: str, function: str, helpers: LocalModules
-) -> tuple[list[Statement], list[Question]]:
+) -> tuple[list[Statement], list[ScriptQuestion]]:
     """Those of the helpers and then the script, and any comments meant for us that belong to none."""
     statements: list[Statement] = []
-    stray: list[Question] = []
+    stray: list[ScriptQuestion] = []
     tracer = Tracer(function)
     for name, text in [*helpers, ("", source)]:
         found = list(r_statements(name, text) if language == "r" else _python_statements(name, text, tracer))
-        stray += [Question("stray comment", name, line) for line in note_choices(found, text)]
+        stray += [ScriptQuestion("stray comment", name, line) for line in note_choices(found, text)]
         statements += found
     resolve_formulas(in_force(statements))
     if language == "r":

@@ -17,7 +17,7 @@ from ssd_core.search.candidates import Candidates
 from ssd_core.search.evolution import SETTLING, evolve
 from ssd_core.search.gp.trend_surrogate import TrendSurrogate
 from ssd_core.search.methods.adaptive import Adaptive
-from ssd_core.search.methods.protocol import Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, SearchState
 from ssd_core.search.model import Model
 from ssd_core.search.sequence import DesignTests
 from ssd_core.search.simulations import Simulations
@@ -130,7 +130,7 @@ class Settling:
     def _search(self, share: float) -> None:
         until = round(min(self.spent + share * self._largest, self._budget))
         while self.spent < until:
-            situation = Situation(
+            situation = SearchState(
                 self.problem,
                 self._simulations.estimates(),
                 until,

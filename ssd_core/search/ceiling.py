@@ -24,7 +24,7 @@ _TOO_NEAR = 0.005  # above the target: no design is confirmed with less to spare
 _MANY_FAILURES = 0.05
 
 
-class Reading(NamedTuple):
+class SizeTally(NamedTuple):
     design: Design
     tally: Tally
 
@@ -55,12 +55,12 @@ class Power:
     def looks(self) -> list[int]:
         return sorted({FIRST_LOOK, max(self.most // 3, FIRST_LOOK), max(self.most, FIRST_LOOK)})
 
-    def at(self, design: Design, count: int) -> Reading:
+    def at(self, design: Design, count: int) -> SizeTally:
         if (lacking := count - self._tally(design).simulations) > 0:
             self.simulations.search([Proposal(design, self.hypothesis, lacking)])
-        return Reading(design, self._tally(design))
+        return SizeTally(design, self._tally(design))
 
-    def against_limit(self, design: Design) -> Reading:
+    def against_limit(self, design: Design) -> SizeTally:
         """From as few simulations as show which side of the limit it is."""
         for count in self.looks:
             _, low, high = (reading := self.at(design, count)).interval
@@ -78,8 +78,8 @@ class Power:
 class Ceiling:
     power: Power
     sizes: Sequence[str]
-    largest: Reading
-    smaller: Reading | None  # None if power was still rising at the largest size that is possible
+    largest: SizeTally
+    smaller: SizeTally | None  # None if power was still rising at the largest size that is possible
 
     @property
     def is_clear(self) -> bool:
@@ -173,7 +173,7 @@ def _furthest_short(problem: Problem, simulations: Simulations, design: Design, 
     return power if _is_sound(reading) and reading.interval[1] < power.limit else None
 
 
-def _compared(power: Power, smaller: Design, larger: Design) -> tuple[Reading, Reading]:
+def _compared(power: Power, smaller: Design, larger: Design) -> tuple[SizeTally, SizeTally]:
     """Simulated until power is clearly rising or clearly enough, or as often as is allowed."""
     for count in power.looks:
         before, after = power.at(smaller, count), power.at(larger, count)
@@ -184,5 +184,5 @@ def _compared(power: Power, smaller: Design, larger: Design) -> tuple[Reading, R
     return before, after
 
 
-def _is_sound(reading: Reading) -> bool:
+def _is_sound(reading: SizeTally) -> bool:
     return reading.tally.binary and reading.tally.failures <= _MANY_FAILURES * reading.tally.simulations

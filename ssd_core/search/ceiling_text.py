@@ -6,7 +6,7 @@ from ssd_core.inputs.formula import parse_formula
 from ssd_core.inputs.wording import number, percent, with_interval
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.sizing import Proportional
-from ssd_core.search.ceiling import Ceiling, Reading, scaled
+from ssd_core.search.ceiling import Ceiling, SizeTally, scaled
 from ssd_core.search.remedies import Remedy, broken_constraints
 
 
@@ -77,11 +77,11 @@ def _next_larger(ceiling: Ceiling) -> Design:
     return next((each for each in larger if each != design), design)
 
 
-def _at(ceiling: Ceiling, reading: Reading) -> str:
+def _at(ceiling: Ceiling, reading: SizeTally) -> str:
     return f"{with_interval(reading.interval, True)} at {_size(ceiling, reading)}"
 
 
-def _size(ceiling: Ceiling, reading: Reading) -> str:
+def _size(ceiling: Ceiling, reading: SizeTally) -> str:
     problem = ceiling.power.problem
     moving = [*ceiling.sizes, *(problem.multiples if isinstance(problem, Proportional) else ())]
     values = problem.named(reading.design)

@@ -7,7 +7,7 @@ results happen to have arrived. That is why workers, pauses and crashes cannot c
 from collections.abc import Sequence
 from typing import Protocol
 
-from ssd_core.search.methods.protocol import Method, Plan, Situation
+from ssd_core.search.methods.protocol import Method, RoundPlan, SearchState
 
 
 class Rounds(Protocol):
@@ -16,10 +16,10 @@ class Rounds(Protocol):
     def open_rounds(self) -> Sequence[bool]:
         """For each round under way, oldest first, whether a model chose it."""
 
-    def situation(self) -> Situation | None:
+    def situation(self) -> SearchState | None:
         """None when no further round is wanted."""
 
-    def begin(self, plan: Plan) -> None: ...
+    def begin(self, plan: RoundPlan) -> None: ...
 
     def close_oldest(self) -> None:
         """Wait for its simulations, and take them into the estimates."""

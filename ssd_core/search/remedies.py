@@ -16,7 +16,7 @@ from ssd_core.problem.narrowing import changed
 from ssd_core.problem.priors import at_quantile
 from ssd_core.problem.schema import Parameter
 from ssd_core.problem.sizing import COUNTS, Proportional, names_in_trial
-from ssd_core.search.ceiling import Ceiling, Reading, can_run
+from ssd_core.search.ceiling import Ceiling, SizeTally, can_run
 from ssd_core.search.simulations import Simulations
 from ssd_core.trial.composed import ComposedTrial
 
@@ -31,7 +31,7 @@ class Remedy:
     name: str  # of a parameter or an assumption, or a key of the trial that is a plain number
     held: float
     needed: float
-    reading: Reading | None = None  # None if it is by formula
+    reading: SizeTally | None = None  # None if it is by formula
     breaks: tuple[str, ...] = ()  # formula constraints
 
 

@@ -15,7 +15,7 @@ from ssd_core.search.observations import Aim
 from ssd_core.search.simulations import Simulations
 
 ERROR_SHARES = (0.75, 0.15, 0.05, 0.05)  # of the first sequence, and of each after a failure
-Looks = Mapping[str, Sequence[int]]  # by hypothesis, the simulations at the first look and at any second
+LookSizes = Mapping[str, Sequence[int]]  # by hypothesis, the simulations at the first look and at any second
 
 
 class DesignTests:
@@ -34,7 +34,7 @@ class DesignTests:
         error = 1 - self._problem.simulated_constraints[name].confidence
         return 1 - error * ERROR_SHARES[self.failures] / looks
 
-    def test(self, design: Design, looks: Looks) -> int:
+    def test(self, design: Design, looks: LookSizes) -> int:
         """The second look is taken only if it would probably pass. Returns the simulations made."""
         sizes = {hypothesis: each[0] for hypothesis, each in looks.items()}
         estimates = self._simulations.test(design, sizes)
@@ -50,7 +50,9 @@ class DesignTests:
             self.confirmed = design
         return sum(sizes.values())
 
-    def _unmet(self, estimates: Mapping[str, Estimate], looks: Looks, projected: bool = False) -> set[str]:
+    def _unmet(
+        self, estimates: Mapping[str, Estimate], looks: LookSizes, projected: bool = False
+    ) -> set[str]:
         """The hypotheses under which a constraint is not shown to hold: now, or were the estimate to last."""
         unmet = set()
         for (name, constraint), hypothesis in product(self._problem.simulated_constraints.items(), estimates):

@@ -37,7 +37,7 @@ class Remark:
 
 
 @dataclass(frozen=True)
-class Batch:
+class OutputBatch:
     """Consecutive simulations of one stream, as the simulator returned them."""
 
     code_key: str

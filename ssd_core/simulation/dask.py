@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import joblib
 
 from ssd_core.inputs.errors import InputError, SimulatorError, TrialfrontError
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.supervisor import Hosts, Supervision, supervise
 from ssd_core.simulation.tasks import Limits, Task
 
@@ -37,7 +37,7 @@ class DaskCluster:
         if not self._client.nthreads():
             on_notice(f"The cluster has no workers yet. Start one with: dask worker {address}")
 
-    def run(self, tasks: list[Task]) -> Iterator[tuple[int, Batch]]:
+    def run(self, tasks: list[Task]) -> Iterator[tuple[int, OutputBatch]]:
         calls = (joblib.delayed(_on_worker)(*each, self._limits, self._name) for each in enumerate(tasks))
         try:
             with joblib.parallel_config(
@@ -63,7 +63,7 @@ class DaskCluster:
             self._client.close(timeout=1)
 
 
-def _on_worker(index: int, task: Task, limits: Limits, cancel_name: str) -> tuple[int, Batch]:
+def _on_worker(index: int, task: Task, limits: Limits, cancel_name: str) -> tuple[int, OutputBatch]:
     import distributed
 
     cancel = distributed.Event(cancel_name, distributed.get_client())

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ssd_core.problem.estimates import outputs_in_use
-from ssd_core.simulation.batches import Batch, Fault, Remark, pack
+from ssd_core.simulation.batches import Fault, OutputBatch, Remark, pack
 from ssd_core.simulation.host import Reply
 from ssd_core.simulation.tasks import Task, advice_in, arguments_key, is_overrun
 
@@ -21,7 +21,7 @@ _SEED_REPLACED = (
 
 def gather(
     task: Task, seeds: list[int], replies: list[Reply], seconds: float, passed_over: Sequence[Reply] = ()
-) -> Batch:
+) -> OutputBatch:
     batch_size = task.call_size
     used = outputs_in_use(task.problem)
     if not batch_size:
@@ -43,7 +43,7 @@ def gather(
     place = task.problem.code_key, arguments_key(task.arguments), task.stream, task.position
     size = len(replies) * (batch_size or 1)  # fewer than were asked for, if the task was cancelled
     packed = pack(_with_reject(columns))
-    return Batch(
+    return OutputBatch(
         *place, size, task.study_seed, task.round, *packed, tuple(faults), seconds, 0, tuple(remarks)
     )
 
@@ -51,10 +51,10 @@ def gather(
 def _unusable(columns: dict[str, np.ndarray], used: Collection[str]) -> np.ndarray:
     """The simulations that lack an output in `used` or, if none of those was returned, any output."""
     deciding = [values for name, values in columns.items() if name in used]
-    return np.isnan(deciding or list(columns.values())).any(axis=0)
+    return np.asarray(np.isnan(deciding or list(columns.values())).any(axis=0))
 
 
-def has_seed_replaced(batch: Batch) -> bool:
+def has_seed_replaced(batch: OutputBatch) -> bool:
     return any(fault.message == _SEED_REPLACED for fault in batch.faults)
 
 

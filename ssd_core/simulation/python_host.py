@@ -23,7 +23,7 @@ from ssd_core.simulation.python_script import ScriptLoader
 from ssd_core.simulation.python_seeds import Seeds
 from ssd_core.simulation.returned import UnusableResult, batch_outputs, single_outputs
 
-Reply = dict[str, Any]
+Message = dict[str, Any]
 
 
 class _Unreadable:
@@ -51,7 +51,7 @@ class _Loaded:
         sys.argv = [Path(path).name]  # a script that parses its options then gets their defaults
         if uses_joblib:
             _keep_joblib_in_this_process()
-        self.passed_over: list[Reply] = []
+        self.passed_over: list[Message] = []
         # A built-in draws only from the generator that it is given, and seeding the others is slow.
         self._seeds = None if is_built_in else Seeds(path)
         self._replaces_seeds = False
@@ -66,7 +66,7 @@ class _Loaded:
         if self._seeds:
             self._seeds.adopt(list(script.modules.values()))
 
-    def call(self, seed: int, request: Reply) -> Reply:
+    def call(self, seed: int, request: Message) -> Message:
         """Whether its own seeds are replaced depends on this call alone. The last is only a guess."""
         if self._seeds is None:
             return self._call(np.random.default_rng(seed), request)
@@ -86,7 +86,7 @@ class _Loaded:
         own_seed = {"line": self._seeds.own_seed_line, "is_replaced": is_ignored}
         return reply | {"own_seed": own_seed} if self._seeds.has_own_seed else reply
 
-    def _call(self, rng: np.random.Generator, request: Reply) -> Reply:
+    def _call(self, rng: np.random.Generator, request: Message) -> Message:
         # Lists are copied, lest a simulator that changes one affect the next simulation.
         given = {
             name: list(each) if type(each) is list else each for name, each in request["arguments"].items()
@@ -118,14 +118,14 @@ def _described(error: object) -> str:
 
 
 class _LoadedTrial:
-    passed_over: list[Reply] = []
+    passed_over: list[Message] = []
 
     def __init__(self, path: str) -> None:
         from ssd_core.trial.composed import ComposedTrial  # a simulator of code need not wait for this
 
         self._trial = ComposedTrial(tomllib.loads(Path(path).read_text(encoding="utf-8"))["trial"])
 
-    def call(self, seed: int, request: Reply) -> Reply:
+    def call(self, seed: int, request: Message) -> Message:
         try:
             plan = self._trial.plan(request["arguments"])
             outputs = plan.simulate(np.random.default_rng(seed), request["size"])
@@ -139,12 +139,12 @@ class _Watcher:
 
     def __init__(self, path: str) -> None:
         self._path = path
-        self._warning: Reply | None = None
+        self._warning: Message | None = None
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", category=DeprecationWarning)
         warnings.showwarning = self._warned
 
-    def attempt(self, action: Callable[..., Reply], *arguments: Any) -> Reply:
+    def attempt(self, action: Callable[..., Message], *arguments: Any) -> Message:
         self._warning = None
         try:
             reply = action(*arguments)
@@ -157,13 +157,13 @@ class _Watcher:
     def _warned(self, message: Warning | str, *_: Any, **__: Any) -> None:
         self._warning = self._warning or self._detail(message, traceback.extract_stack())
 
-    def _detail(self, error: object, frames: traceback.StackSummary) -> Reply:
+    def _detail(self, error: object, frames: traceback.StackSummary) -> Message:
         lines = [frame.lineno for frame in frames if frame.filename == self._path]
         return {"message": _described(error), "line": lines[-1] if lines else None}
 
 
 class _Notices(logging.Handler):
-    def __init__(self, send: Callable[[Reply], None]) -> None:
+    def __init__(self, send: Callable[[Message], None]) -> None:
         super().__init__()
         self._send = send
 
@@ -180,10 +180,10 @@ def serve() -> None:
     token = first.pop("token")
     with Path(first.pop("replies")).open("ab", buffering=0) as replies:
 
-        def send(reply: Reply) -> None:
+        def send(reply: Message) -> None:
             replies.write(json.dumps(reply).encode() + b"\n")
 
-        def load(request: Reply) -> Reply:
+        def load(request: Message) -> Message:
             loaded.append(_Loaded(**request) if "function" in request else _LoadedTrial(**request))
             return {"passed_over": loaded[0].passed_over}
 

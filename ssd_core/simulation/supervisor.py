@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ssd_core.problem.model import Problem
 from ssd_core.simulation import languages
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.host import Flag, Host, Reply
 from ssd_core.simulation.outcomes import gather
 from ssd_core.simulation.tasks import Limits, Task
@@ -60,7 +60,7 @@ def _identity(problem: Problem) -> tuple[object, ...]:
     return problem.simulator.source, problem.code_key, problem.folder
 
 
-def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> Batch:
+def supervise(task: Task, hosts: Hosts, supervision: Supervision) -> OutputBatch:
     seeds = task.seeds()
     replies: list[Reply] = []
     fatal, seconds = 0, 0.0

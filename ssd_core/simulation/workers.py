@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import joblib
 
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.dask import DaskCluster
 from ssd_core.simulation.supervisor import Hosts, Supervision, supervise
 from ssd_core.simulation.tasks import Limits, Task
@@ -42,7 +42,7 @@ class Workers(Generic[Tag]):
         self._count = machine.worker_count
         self._hosts = Hosts()
         self._turns = _Turns(self._count)
-        self._finished: queue.SimpleQueue[tuple[Tag, Batch] | Exception] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[Tag, OutputBatch] | Exception] = queue.SimpleQueue()
         self._groups: list[threading.Thread] = []
 
     def submit(self, tasks: Sequence[tuple[Tag, Task]]) -> None:
@@ -60,9 +60,9 @@ class Workers(Generic[Tag]):
         self._groups.append(threading.Thread(target=deliver, daemon=True))
         self._groups[-1].start()
 
-    def finished(self, wait: float = 0) -> list[tuple[Tag, Batch]]:
+    def finished(self, wait: float = 0) -> list[tuple[Tag, OutputBatch]]:
         """All that has come back, after waiting up to `wait` seconds for the first."""
-        results: list[tuple[Tag, Batch]] = []
+        results: list[tuple[Tag, OutputBatch]] = []
         try:
             while not isinstance(item := self._finished.get(timeout=0 if results else wait), Exception):
                 results.append(item)
@@ -82,10 +82,10 @@ class Workers(Generic[Tag]):
             group.join(0 if self._cluster else _SECONDS_TO_WIND_DOWN)
         self._hosts.close()
 
-    def _run_here(self, tasks: list[Task]) -> Iterator[tuple[int, Batch]]:
+    def _run_here(self, tasks: list[Task]) -> Iterator[tuple[int, OutputBatch]]:
         turns = self._turns.reserve(len(tasks))
 
-        def in_turn(index: int) -> tuple[int, Batch]:
+        def in_turn(index: int) -> tuple[int, OutputBatch]:
             self._turns.enter(turns[index])
             try:
                 return index, supervise(tasks[index], self._hosts, self._supervision)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssd_core.problem.estimates import Columns, Estimate, derive_outputs, pool
 from ssd_core.problem.model import Design, Problem
-from ssd_core.simulation.batches import CONFIRMATION, IMPORTED, REQUESTED, SEARCH, Batch, Fault
+from ssd_core.simulation.batches import CONFIRMATION, IMPORTED, REQUESTED, SEARCH, Fault, OutputBatch
 from ssd_core.simulation.tasks import advice_in, arguments_key
 
 EVIDENCE = (SEARCH, REQUESTED, IMPORTED)  # what the surrogate learns from
@@ -26,22 +26,22 @@ class FaultCount:
 
 
 class Ledger:
-    def __init__(self, problem: Problem, batches: Iterable[Batch] = ()) -> None:
+    def __init__(self, problem: Problem, batches: Iterable[OutputBatch] = ()) -> None:
         self.problem = problem
         self._fill(batches)
 
-    def _fill(self, batches: Iterable[Batch]) -> None:
-        self.everything: list[Batch] = []
+    def _fill(self, batches: Iterable[OutputBatch]) -> None:
+        self.everything: list[OutputBatch] = []
         self.spent = 0  # search simulations behind the estimates in use
         self.in_use = 0  # with those requested and imported
         self.set_aside = 0  # that would be used again if the problem were changed back
         self.returned: dict[str, None] = {}  # the names of the simulator's outputs
-        self._by_arguments: dict[str, list[Batch]] = defaultdict(list)
+        self._by_arguments: dict[str, list[OutputBatch]] = defaultdict(list)
         self._places: dict[str, list[tuple[Design, str]]] = {}
         self._estimates: dict[str, list[Estimate]] = {}
         self.add(batches)
 
-    def add(self, batches: Iterable[Batch]) -> None:
+    def add(self, batches: Iterable[OutputBatch]) -> None:
         for batch in batches:
             self.everything.append(batch)
             if is_ours := batch.code_key == self.problem.code_key:
@@ -57,7 +57,7 @@ class Ledger:
             elif batch.code_key != CORRECTED:
                 self.set_aside += batch.size
 
-    def withdraw(self, is_withdrawn: Callable[[Batch], bool]) -> list[Batch]:
+    def withdraw(self, is_withdrawn: Callable[[OutputBatch], bool]) -> list[OutputBatch]:
         withdrawn = list(filter(is_withdrawn, self.everything))
         if withdrawn:
             self._fill([batch for batch in self.everything if not is_withdrawn(batch)])
@@ -81,10 +81,10 @@ class Ledger:
         everything = (estimate for key in self._by_arguments for estimate in self._pooled(key, [source]))
         return sorted(everything, key=lambda estimate: (estimate.design, estimate.hypothesis))
 
-    def batches(self, arguments: Mapping[str, Any], source: str) -> list[Batch]:
+    def batches(self, arguments: Mapping[str, Any], source: str) -> list[OutputBatch]:
         return _from(self._by_arguments.get(arguments_key(arguments), []), [source])
 
-    def simulated(self) -> Iterator[tuple[Design, str, Batch]]:
+    def simulated(self) -> Iterator[tuple[Design, str, OutputBatch]]:
         """Each batch simulated under the present assumptions, with its design and hypothesis."""
         for key, batches in self._by_arguments.items():
             for place in self.placed(key):
@@ -137,7 +137,9 @@ class Ledger:
                 yield tuple(coded), hypothesis
 
 
-def pool_batches(problem: Problem, design: Design, hypothesis: str, batches: Sequence[Batch]) -> Estimate:
+def pool_batches(
+    problem: Problem, design: Design, hypothesis: str, batches: Sequence[OutputBatch]
+) -> Estimate:
     simulated = [batch for batch in batches if not batch.is_imported]
     parts: list[tuple[int, Columns]] = [(each.size, each.columns()) for each in batches if each.is_imported]
     if simulated:
@@ -159,6 +161,6 @@ def pool_batches(problem: Problem, design: Design, hypothesis: str, batches: Seq
     return pool(problem, design, hypothesis, parts)
 
 
-def _from(batches: Iterable[Batch], sources: Collection[str] | None = None) -> list[Batch]:
+def _from(batches: Iterable[OutputBatch], sources: Collection[str] | None = None) -> list[OutputBatch]:
     chosen = (batch for batch in batches if sources is None or batch.source in sources)
     return sorted(chosen, key=lambda batch: (batch.stream, batch.position))

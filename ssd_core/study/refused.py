@@ -13,7 +13,7 @@ from ssd_core.inputs.wording import counted
 from ssd_core.problem.file import dump_table
 from ssd_core.problem.sources import library
 from ssd_core.scripts.local_modules import is_safe_path
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.study.answers import answers
 from ssd_core.study.storage.records import Draft
 from ssd_core.study.storage.store import Store
@@ -36,7 +36,7 @@ def holdings(store: Store) -> Iterator[str]:
 def simulations_table(store: Store) -> pd.DataFrame:
     """A row for each purpose, code and set of arguments, with the mean of each output as it was returned."""
     undone = {number for number, each in store.imports.items() if each.undone}
-    groups: dict[tuple[str, str, str], list[Batch]] = defaultdict(list)
+    groups: dict[tuple[str, str, str], list[OutputBatch]] = defaultdict(list)
     for batch in store.batches():
         if batch.import_number not in undone:
             groups[batch.source, batch.code_key, batch.arguments].append(batch)
@@ -61,7 +61,7 @@ def problem_files(draft: Draft) -> dict[str, bytes]:
     return files | {PROBLEM_FILE: dump_table(table).encode()}
 
 
-def _summary(batches: list[Batch]) -> dict[str, Any]:
+def _summary(batches: list[OutputBatch]) -> dict[str, Any]:
     columns = [batch.columns() for batch in batches]
     summary: dict[str, Any] = {"simulations": sum(batch.size for batch in batches)}
     for name in dict.fromkeys(name for each in columns for name in each):

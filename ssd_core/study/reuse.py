@@ -13,7 +13,7 @@ from ssd_core.problem.model import Problem
 from ssd_core.scripts.comments import only_tracks_more
 from ssd_core.scripts.released import earlier_digests, faults_of
 from ssd_core.scripts.simulator import UNDER_NULL
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.ledger import CORRECTED
 from ssd_core.study.storage.records import Revision
@@ -24,8 +24,8 @@ _SET_ASIDE = ""  # a code key that no problem has
 
 @dataclass(frozen=True)
 class Reuse:
-    batches: list[Batch]  # oldest first; those that apply have the problem's code key
-    to_repeat: list[Batch]  # cut short by a time or memory limit that has since been raised
+    batches: list[OutputBatch]  # oldest first; those that apply have the problem's code key
+    to_repeat: list[OutputBatch]  # cut short by a time or memory limit that has since been raised
     corrections: list[Corrected]  # made since the batches that are filed as CORRECTED
 
 
@@ -54,13 +54,13 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     )
 
 
-def _not_undone(store: Store) -> list[Batch]:
+def _not_undone(store: Store) -> list[OutputBatch]:
     undone = {number for number, each in store.imports.items() if each.undone}
     return [batch for batch in store.batches() if batch.import_number not in undone]
 
 
 def _corrected(
-    batches: Sequence[Batch], revisions: Sequence[Revision], problem: Problem
+    batches: Sequence[OutputBatch], revisions: Sequence[Revision], problem: Problem
 ) -> dict[int, list[Corrected]]:
     """The corrections that each batch was made without, by its id."""
     problems = [*(revision.problem for revision in revisions), problem]
@@ -95,18 +95,18 @@ def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[st
     return keys
 
 
-def _without_repeated_trials(batches: Sequence[Batch]) -> list[Batch]:
+def _without_repeated_trials(batches: Sequence[OutputBatch]) -> list[OutputBatch]:
     """Before a simulator's own seed was first replaced, each of its batches was one trial, repeated."""
     first = min((batch.id for batch in batches if has_seed_replaced(batch)), default=0)
 
-    def repeats(batch: Batch) -> bool:
+    def repeats(batch: OutputBatch) -> bool:
         is_constant = all((values == values[0]).all() for values in batch.columns().values())
         return is_constant and bool(batch.names) and not batch.is_imported
 
     return [batch for batch in batches if batch.id >= first or not repeats(batch)]
 
 
-def _same_outputs(batch: Batch, tables: dict[int, dict[str, Any]], problem: Problem) -> bool:
+def _same_outputs(batch: OutputBatch, tables: dict[int, dict[str, Any]], problem: Problem) -> bool:
     """An import holds derived outputs as they were defined then, and not the values behind them."""
     if not batch.is_imported:
         return True
@@ -128,7 +128,7 @@ def _definition(outputs: Mapping[str, str], output: str) -> dict[str, str]:
     return formulas
 
 
-def _without_overlaps(batches: Sequence[Batch]) -> list[Batch]:
+def _without_overlaps(batches: Sequence[OutputBatch]) -> list[OutputBatch]:
     kept = []
     spans: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
     for batch in batches:
@@ -140,7 +140,7 @@ def _without_overlaps(batches: Sequence[Batch]) -> list[Batch]:
     return kept
 
 
-def _filed_under(batch: Batch, problem: Problem) -> Batch:
+def _filed_under(batch: OutputBatch, problem: Problem) -> OutputBatch:
     if batch.code_key == problem.code_key:
         return batch
     faults = tuple(replace(fault, line=None) for fault in batch.faults)  # the lines have moved

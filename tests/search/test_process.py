@@ -8,8 +8,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from ssd_core.search.gp.process import (
     INTERCEPT_VARIANCE,
     RISE_PER_LENGTH_SCALE,
-    Evidence,
     Kernel,
+    MarginalLikelihood,
     Posterior,
     log_evidence,
 )
@@ -46,12 +46,14 @@ def test_the_posterior_matches_scikit_learn(data, scikit_learn):
 def test_the_evidence_matches_scikit_learn(data, scikit_learn):
     points, values, noise = data
     expected = scikit_learn.log_marginal_likelihood_value_ + len(values) / 2 * np.log(2 * np.pi)
-    assert Evidence(points, values, noise + KERNEL.nugget**2)(KERNEL)[0] == pytest.approx(expected, abs=1e-5)
+    assert MarginalLikelihood(points, values, noise + KERNEL.nugget**2)(KERNEL)[0] == pytest.approx(
+        expected, abs=1e-5
+    )
     assert log_evidence(KERNEL(points, points), values, noise) == pytest.approx(expected, abs=1e-5)
 
 
 def test_the_evidences_gradient_matches_finite_differences(data):
-    evidence = Evidence(*data)
+    evidence = MarginalLikelihood(*data)
     numerical = optimize.approx_fprime(KERNEL.logs, lambda logs: evidence(Kernel.from_logs(logs))[0], 1e-6)
     np.testing.assert_allclose(evidence(KERNEL)[1], numerical, atol=1e-3)
 

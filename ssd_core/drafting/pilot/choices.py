@@ -29,7 +29,7 @@ def read_pilot(content: bytes, filename: str) -> Pilot:
 
 
 @dataclass(frozen=True)
-class Choices:
+class PilotChoices:
     outcomes: tuple[str, ...]  # several are the visits of a wide table
     kind: str = "continuous"
     roles: dict[str, str] = field(default_factory=dict)  # the column for each
@@ -90,10 +90,10 @@ def choices_for(
     roles: dict[str, str | None],
     typed: dict[str, list[str]],
     fill_down: bool = False,
-) -> Choices:
+) -> PilotChoices:
     """From the options as they were typed. Semicolons separate a list, or else commas do."""
     known = set(map(folded, pilot.columns))
-    return Choices(
+    return PilotChoices(
         tuple(
             name for text in outcomes for name in ([text] if folded(text) in known else _split(text, ";,"))
         ),

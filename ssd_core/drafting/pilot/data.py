@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssd_core.drafting.pilot.choices import Choices, Pilot
+from ssd_core.drafting.pilot.choices import Pilot, PilotChoices
 from ssd_core.drafting.pilot.labels import in_natural_order, note_strays
 from ssd_core.drafting.pilot.people import codes_of, note_spanning_arms, people_in
-from ssd_core.drafting.pilot.table import Table
+from ssd_core.drafting.pilot.table import PilotTable
 from ssd_core.drafting.pilot.values import leave_out_missing, numbers_of
 from ssd_core.drafting.pilot.visits import visits_in
 from ssd_core.inputs.errors import InputError
@@ -27,8 +27,8 @@ class Factor:
 
 
 @dataclass(frozen=True)
-class Data:
-    choices: Choices
+class PilotData:
+    choices: PilotChoices
     outcome: str
     values: np.ndarray
     exposure: np.ndarray
@@ -50,8 +50,8 @@ class Data:
         return bool(self.people.max() + 1 < len(self.people))
 
 
-def read_data(pilot: Pilot, choices: Choices) -> Data:
-    table = Table(pilot, choices)
+def read_data(pilot: Pilot, choices: PilotChoices) -> PilotData:
+    table = PilotTable(pilot, choices)
     leave_out_missing(table)
     if len(table.rows) < 3:
         omissions = " ".join(table.account.omissions()[:5])
@@ -77,7 +77,7 @@ def read_data(pilot: Pilot, choices: Choices) -> Data:
         for role in ("outcome", "exposure", "status")
     )
     analysed = np.flatnonzero(visits.codes == order.index(at)) if visits else _last_rows(table, people)
-    data = Data(
+    data = PilotData(
         choices,
         table.names["outcome"],
         values,
@@ -100,7 +100,7 @@ def _factor(cells: list[str], labels: list[str]) -> Factor:
     return Factor(labels, np.array([places[cell] for cell in cells]))
 
 
-def _last_rows(table: Table, people: np.ndarray) -> np.ndarray:
+def _last_rows(table: PilotTable, people: np.ndarray) -> np.ndarray:
     if people.max() + 1 < len(people):
         table.account.doubt(
             f"Ids in '{table.names['person']}' are there more than once, and no column gives the visit.",
@@ -112,7 +112,7 @@ def _last_rows(table: Table, people: np.ndarray) -> np.ndarray:
     return np.sort(len(people) - 1 - np.unique(people[::-1], return_index=True)[1])
 
 
-def _rows_used(table: Table) -> list[str]:
+def _rows_used(table: PilotTable) -> list[str]:
     used = f"{len(table.rows):,}"
     if table.choices.is_wide:
         used = f"{counted(len(table.rows), 'value')} in {len(set(table.rows)):,} of them"
@@ -120,7 +120,7 @@ def _rows_used(table: Table) -> list[str]:
     return [opening, *table.account.omissions("Left out values in" if table.choices.is_wide else "Left out")]
 
 
-def _groups_found(data: Data) -> list[str]:
+def _groups_found(data: PilotData) -> list[str]:
     people = np.unique(data.people, return_index=True)[1]
 
     def sizes(factor: Factor, records: np.ndarray) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssd_core.drafting.pilot import nuisance, survival
 from ssd_core.drafting.pilot.anova import Anova, anova
-from ssd_core.drafting.pilot.data import Data
+from ssd_core.drafting.pilot.data import PilotData
 from ssd_core.drafting.pilot.labels import among
 from ssd_core.drafting.pilot.nuisance import Nuisance
 from ssd_core.inputs.errors import InputError
@@ -16,7 +16,7 @@ from ssd_core.trial.files.account import give, quoted
 SD_AT_VISIT = "sd_at_visit"
 
 
-def estimate(data: Data) -> list[Nuisance]:
+def estimate(data: PilotData) -> list[Nuisance]:
     """What cannot be estimated is added to the data's account."""
     kind = data.choices.kind
     if kind == "time_to_event":
@@ -38,27 +38,27 @@ def estimate(data: Data) -> list[Nuisance]:
     return found
 
 
-def _by_cluster(data: Data, rows: np.ndarray) -> Anova:
+def _by_cluster(data: PilotData, rows: np.ndarray) -> Anova:
     values, arms = (data.values / data.exposure)[rows], data.arms.codes[rows]
     return anova(values, arms, data.clusters.codes[rows], arms, "clusters")
 
 
-def _by_person(data: Data) -> Anova:
+def _by_person(data: PilotData) -> Anova:
     return anova(data.values / data.exposure, data.cells, data.people, data.clusters.codes, "people")
 
 
-def _icc(data: Data, by_cluster: Anova) -> Nuisance:
+def _icc(data: PilotData, by_cluster: Anova) -> Nuisance:
     return nuisance.correlation(by_cluster, "icc", f"Intracluster correlation{_when(data.at)}")
 
 
-def _sd_at(data: Data, visit: str) -> Nuisance:
+def _sd_at(data: PilotData, visit: str) -> Nuisance:
     rows = np.flatnonzero(data.visits.codes == data.visits.labels.index(visit))
     by_cluster = _by_cluster(data, rows) if data.clusters else None
     found = nuisance.standard_deviation(data.values[rows], data.arms.codes[rows], by_cluster)
     return replace(found, label=f"{found.label}{_when(visit)}")
 
 
-def _sd_at_each_visit(data: Data) -> list[Nuisance]:
+def _sd_at_each_visit(data: PilotData) -> list[Nuisance]:
     found, lacking = [], []
     for visit in data.visits.labels:
         try:
@@ -76,14 +76,14 @@ def _sd_at_each_visit(data: Data) -> list[Nuisance]:
     return found
 
 
-def _proportions(data: Data, by_cluster: Anova | None) -> list[Nuisance]:
+def _proportions(data: PilotData, by_cluster: Anova | None) -> list[Nuisance]:
     return [
         nuisance.proportion(data.values[rows], _design_effect(data, rows, by_cluster), f"Proportion{where}")
         for where, rows in _arms(data).items()
     ]
 
 
-def _rates(data: Data, by_cluster: Anova | None) -> list[Nuisance]:
+def _rates(data: PilotData, by_cluster: Anova | None) -> list[Nuisance]:
     arms, rows = _arms(data), data.analysed
     if not all(data.values[each].any() for each in arms.values()):
         raise InputError("An arm has no events, so its rate cannot be estimated. Leave the arm column out.")
@@ -98,7 +98,7 @@ def _rates(data: Data, by_cluster: Anova | None) -> list[Nuisance]:
     ]
 
 
-def _times_to_event(data: Data) -> list[Nuisance]:
+def _times_to_event(data: PilotData) -> list[Nuisance]:
     if not data.events.any() or not data.values.any():
         raise InputError(f"Nobody has an event after time 0. Check the columns, or {give('event', 'VALUE')}.")
     found, facts = [], data.account.facts
@@ -117,7 +117,7 @@ def _times_to_event(data: Data) -> list[Nuisance]:
     return found + _hazard_ratios(data)
 
 
-def _hazard_ratios(data: Data) -> list[Nuisance]:
+def _hazard_ratios(data: PilotData) -> list[Nuisance]:
     arms, found = data.arms.labels, []
     control = (
         among(data.choices.control, list(filter(None, arms)), "arm") if data.choices.control else arms[0]
@@ -141,7 +141,7 @@ def _hazard_ratios(data: Data) -> list[Nuisance]:
     return found
 
 
-def _arms(data: Data) -> dict[str, np.ndarray]:
+def _arms(data: PilotData) -> dict[str, np.ndarray]:
     """The measurements analysed in each arm, by the words that place them."""
     codes = data.arms.codes[data.analysed]
     return {
@@ -158,6 +158,6 @@ def _when(visit: str) -> str:
     return f" at visit {visit}" if visit.lstrip("-").replace(".", "").isdigit() else f" at {visit}"
 
 
-def _design_effect(data: Data, rows: np.ndarray, by_cluster: Anova | None) -> float:
+def _design_effect(data: PilotData, rows: np.ndarray, by_cluster: Anova | None) -> float:
     sizes = np.bincount(data.clusters.codes[rows])
     return 1 + (sizes @ sizes / sizes.sum() - 1) * _icc(data, by_cluster).value if by_cluster else 1.0

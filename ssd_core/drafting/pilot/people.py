@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from ssd_core.drafting.pilot.labels import spelling
-from ssd_core.drafting.pilot.table import Table
+from ssd_core.drafting.pilot.table import PilotTable
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.spreadsheet import folded
 from ssd_core.inputs.wording import counted
@@ -22,12 +22,12 @@ def coded(keys: Iterable[Hashable]) -> np.ndarray:
     return np.array([codes.setdefault(key, len(codes)) for key in keys], dtype=int)
 
 
-def codes_of(table: Table, *roles: str) -> np.ndarray:
+def codes_of(table: PilotTable, *roles: str) -> np.ndarray:
     """Records that agree in these roles share a code. Cluster 1 of one arm is not cluster 1 of another."""
     return coded(zip(*map(table.column, roles), strict=True))
 
 
-def people_in(table: Table) -> np.ndarray:
+def people_in(table: PilotTable) -> np.ndarray:
     """Each record's person. Rows that were entered twice are left out."""
     if "person" not in table.cells:
         _note_unnamed_ids(table)
@@ -39,7 +39,7 @@ def people_in(table: Table) -> np.ndarray:
     return codes_of(table, *_IDENTITY)
 
 
-def _leave_out_copies(table: Table) -> None:
+def _leave_out_copies(table: PilotTable) -> None:
     keys = zip(
         codes_of(table, *_IDENTITY, "visit"),
         (tuple(table.sheet.rows[row]) for row in table.rows),
@@ -50,7 +50,7 @@ def _leave_out_copies(table: Table) -> None:
     table.leave_out([None if at in firsts else "a copy of an earlier row" for at in range(len(codes))])
 
 
-def _separate_namesakes(table: Table) -> None:
+def _separate_namesakes(table: PilotTable) -> None:
     """Two rows for an id at one visit are two people, if one other column tells all such rows apart."""
     occasions, ids = codes_of(table, *_IDENTITY, "visit"), codes_of(table, *_IDENTITY)
     counts = np.bincount(occasions)[occasions]
@@ -82,7 +82,7 @@ def _separate_namesakes(table: Table) -> None:
 
 
 def _separating_columns(
-    table: Table, occasions: np.ndarray, ids: np.ndarray, people: int
+    table: PilotTable, occasions: np.ndarray, ids: np.ndarray, people: int
 ) -> dict[str, list[str]]:
     found = {}
     for at, name in enumerate(table.sheet.header):
@@ -97,7 +97,7 @@ def _separating_columns(
     return found
 
 
-def note_spanning_arms(table: Table, role: str) -> None:
+def note_spanning_arms(table: PilotTable, role: str) -> None:
     if role not in table.names:
         return
     arms = defaultdict(set)
@@ -115,7 +115,7 @@ def note_spanning_arms(table: Table, role: str) -> None:
     )
 
 
-def _note_unnamed_ids(table: Table) -> None:
+def _note_unnamed_ids(table: PilotTable) -> None:
     for at, name in enumerate(table.sheet.header):
         if folded(name) and _ID_HEADING.fullmatch(folded(name)) and at not in table.places.values():
             ids = (table.sheet.rows[row][at] for row in table.rows)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ssd_core.drafting.pilot.choices import Choices, Pilot
+from ssd_core.drafting.pilot.choices import Pilot, PilotChoices
 from ssd_core.drafting.pilot.labels import among, unified
 from ssd_core.inputs.cells import label_of
 from ssd_core.inputs.errors import InputError
@@ -21,10 +21,10 @@ MAX_VALUES = 200_000
 _REDCAP_ARM = re.compile(r"_arm_\d+$| \(Arm \d+: .*\)$")
 
 
-class Table:
+class PilotTable:
     """`cells` has a list for each role, and `rows` the row that each record came from."""
 
-    def __init__(self, pilot: Pilot, choices: Choices) -> None:
+    def __init__(self, pilot: Pilot, choices: PilotChoices) -> None:
         self.filename, self.choices, self.account = pilot.filename, choices, Account()
         sheet, places = sheet_with(
             pilot.content, pilot.filename, [*choices.outcomes, *choices.roles.values()]

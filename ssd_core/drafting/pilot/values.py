@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ssd_core.drafting.pilot.labels import spelling
-from ssd_core.drafting.pilot.table import LABELS, Table
+from ssd_core.drafting.pilot.table import LABELS, PilotTable
 from ssd_core.inputs.cells import label_of
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
@@ -55,7 +55,7 @@ _LABEL_FOR_MISSING = re.compile(
 _CODE_BESIDE_TWO_VALUES = re.compile(r"-\d+|9*[789]|88+|77+")
 
 
-def leave_out_missing(table: Table) -> None:
+def leave_out_missing(table: PilotTable) -> None:
     for role in (role for role in ("outcome", "status", "exposure") if role in table.cells):
         _settle_none(table, role)
         lacking = {cell for cell in set(table.cells[role]) if _lacks(cell, table)}
@@ -67,7 +67,7 @@ def leave_out_missing(table: Table) -> None:
     _leave_out_unlabelled(table)
 
 
-def _leave_out_unlabelled(table: Table) -> None:
+def _leave_out_unlabelled(table: PilotTable) -> None:
     for role in (role for role in LABELS if role in table.cells):
         before = len(table.rows)
         _leave_out(table, role, {""})
@@ -81,7 +81,7 @@ def _leave_out_unlabelled(table: Table) -> None:
             )
 
 
-def numbers_of(table: Table, role: str) -> np.ndarray:
+def numbers_of(table: PilotTable, role: str) -> np.ndarray:
     if _is_two_valued(table, role):
         return _events(table, role)
     values, kind = np.array(table.cells[role], dtype=float), table.choices.kind
@@ -97,17 +97,17 @@ def numbers_of(table: Table, role: str) -> np.ndarray:
     return values
 
 
-def _is_two_valued(table: Table, role: str) -> bool:
+def _is_two_valued(table: PilotTable, role: str) -> bool:
     return role == "status" or (role == "outcome" and table.choices.kind == "binary")
 
 
-def _lacks(cell: str, table: Table) -> bool:
+def _lacks(cell: str, table: PilotTable) -> bool:
     reading, label = table.choices.reading, label_of(cell)
     is_labelled_so = label != cell and _LABEL_FOR_MISSING.search(label) and not reading.keeps(cell)
     return reading.lacks(cell) or is_among(label, reading.missing) or bool(is_labelled_so)
 
 
-def _leave_out(table: Table, role: str, cells: set[str]) -> None:
+def _leave_out(table: PilotTable, role: str, cells: set[str]) -> None:
     is_by_visit = role == "outcome" and table.choices.is_wide
     names = table.cells["visit"] if is_by_visit else [table.names.get(role)] * len(table.rows)
     table.leave_out(
@@ -118,7 +118,7 @@ def _leave_out(table: Table, role: str, cells: set[str]) -> None:
     )
 
 
-def _settle_none(table: Table, role: str) -> None:
+def _settle_none(table: PilotTable, role: str) -> None:
     """People write "none" for zero, and Python writes it for missing."""
     cells, name = table.cells[role], table.names[role]
     words = [cell for cell in cells if cell.lower() == "none"]
@@ -138,7 +138,7 @@ def _settle_none(table: Table, role: str) -> None:
         _leave_out(table, role, set(words))
 
 
-def _read_numbers(table: Table, role: str) -> None:
+def _read_numbers(table: PilotTable, role: str) -> None:
     """Each cell is rewritten with a plain decimal point."""
     cells, reading = table.cells[role], table.choices.reading
     mark = decimal_mark(cells, table.sheet, reading, table.account)
@@ -148,7 +148,7 @@ def _read_numbers(table: Table, role: str) -> None:
     _leave_out(table, role, {f"{code:.16g}" for code in codes})
 
 
-def _third_values(table: Table, role: str) -> set[str]:
+def _third_values(table: PilotTable, role: str) -> set[str]:
     counts, reading = Counter(table.cells[role]), table.choices.reading
     codes = {
         cell
@@ -164,7 +164,7 @@ def _third_values(table: Table, role: str) -> set[str]:
     return codes
 
 
-def _events(table: Table, role: str) -> np.ndarray:
+def _events(table: PilotTable, role: str) -> np.ndarray:
     cells, name = table.cells[role], table.names[role]
     distinct = list(dict.fromkeys(cells))
     events = (
@@ -181,7 +181,7 @@ def _events(table: Table, role: str) -> np.ndarray:
     return np.array([cell in events for cell in cells], dtype=float)
 
 
-def _named_events(table: Table, distinct: list[str], name: str) -> set[str]:
+def _named_events(table: PilotTable, distinct: list[str], name: str) -> set[str]:
     events: set[str] = set()
     for typed in table.choices.event:
         if not (
@@ -194,7 +194,7 @@ def _named_events(table: Table, distinct: list[str], name: str) -> set[str]:
     return events
 
 
-def _plain_events(table: Table, role: str, distinct: list[str]) -> set[str]:
+def _plain_events(table: PilotTable, role: str, distinct: list[str]) -> set[str]:
     name, advice = table.names[role], f"To say which value is the event, {give('event', 'VALUE')}."
     yes, no = (_YES | _STATUS_YES, _NO | _STATUS_NO) if role == "status" else (_YES, _NO)
     words = {cell: spelling(label_of(cell)) for cell in distinct}
@@ -215,7 +215,7 @@ def _plain_events(table: Table, role: str, distinct: list[str]) -> set[str]:
     return {cell for cell, word in words.items() if word in yes}
 
 
-def _require(table: Table, values: np.ndarray, is_possible: np.ndarray, rule: str) -> None:
+def _require(table: PilotTable, values: np.ndarray, is_possible: np.ndarray, rule: str) -> None:
     for at in np.flatnonzero(~is_possible)[:1]:
         raise InputError(
             f"{table.filename}, row {table.rows[at]}: {rule}, not {values[at]:g}. If that means missing, "

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from ssd_core.drafting.pilot.labels import among
-from ssd_core.drafting.pilot.table import Table
+from ssd_core.drafting.pilot.table import PilotTable
 from ssd_core.drafting.pilot.visit_order import date_orders, in_time_order, is_off_schedule
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
@@ -15,7 +15,7 @@ from ssd_core.trial.files.account import give, quoted
 from ssd_core.trial.files.numbers import rough_number
 
 
-def visits_in(table: Table, people: np.ndarray) -> tuple[list[str], str]:
+def visits_in(table: PilotTable, people: np.ndarray) -> tuple[list[str], str]:
     """The visits in order, and the one analysed. Dates that differ from person to person become numbers."""
     if "visit" not in table.cells:
         return [""], ""
@@ -26,7 +26,7 @@ def visits_in(table: Table, people: np.ndarray) -> tuple[list[str], str]:
     return order, among(table.choices.at, order, "visit") if table.choices.at else _last(table, order)
 
 
-def _order(table: Table) -> list[str]:
+def _order(table: PilotTable) -> list[str]:
     choices, labels = table.choices, list(dict.fromkeys(table.cells["visit"]))
     if choices.visit_order:
         order = list(dict.fromkeys(among(typed, labels, "visit") for typed in choices.visit_order))
@@ -68,7 +68,7 @@ def _order_of_columns(names: list[str]) -> list[str]:
     return [endings[ending] for ending in in_time_order(list(endings)) or endings]
 
 
-def _number_within_people(table: Table, order: list[str], people: np.ndarray) -> list[str]:
+def _number_within_people(table: PilotTable, order: list[str], people: np.ndarray) -> list[str]:
     places, seen = {label: at for at, label in enumerate(order)}, Counter[int]()
     labels = table.cells["visit"]
     for record in sorted(range(len(labels)), key=lambda record: places[labels[record]]):
@@ -83,7 +83,7 @@ def _number_within_people(table: Table, order: list[str], people: np.ndarray) ->
     return [str(number + 1) for number in range(max(seen.values()))]
 
 
-def _last(table: Table, order: list[str]) -> str:
+def _last(table: PilotTable, order: list[str]) -> str:
     counts = Counter(table.cells["visit"])
     planned = [label for label in order if not is_off_schedule(label)] or order
     last = [label for label in planned if 4 * counts[label] >= max(map(counts.__getitem__, planned))][-1]

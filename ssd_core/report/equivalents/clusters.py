@@ -3,12 +3,18 @@
 import math
 from types import SimpleNamespace as Values
 
-from ssd_core.report.equivalents.table import Equivalent, Table, binary_outcome, normal_outcome, trial_table
+from ssd_core.report.equivalents.table import (
+    Equivalent,
+    EquivalentTable,
+    binary_outcome,
+    normal_outcome,
+    trial_table,
+)
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import share
 
 
-def _parallel_clusters(given: Values, outcome: Table, test: Table) -> Table:
+def _parallel_clusters(given: Values, outcome: EquivalentTable, test: EquivalentTable) -> EquivalentTable:
     clusters = {"size": given.m, "size_cv": given.size_cv}
     return trial_table(
         outcome, test | {"level": given.alpha}, size=given.k, clusters=clusters, dropout=given.dropout
@@ -42,7 +48,7 @@ def cluster_binary(given: Values) -> Equivalent:
     return Equivalent(table, {"generation": generation})
 
 
-def _cluster_periods(given: Values, schedule: Table, analysis: str) -> Table:
+def _cluster_periods(given: Values, schedule: EquivalentTable, analysis: str) -> EquivalentTable:
     return trial_table(
         normal_outcome(given, icc=given.icc, cluster_correlation=given.cac),
         {"analysis": analysis, "level": given.alpha},

@@ -4,12 +4,18 @@ from types import SimpleNamespace as Values
 
 from scipy import special
 
-from ssd_core.report.equivalents.table import Equivalent, Table, binary_outcome, normal_outcome, trial_table
+from ssd_core.report.equivalents.table import (
+    Equivalent,
+    EquivalentTable,
+    binary_outcome,
+    normal_outcome,
+    trial_table,
+)
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import figure, quantity, share
 
 
-def _two_arm_test(given: Values, analysis: str) -> Table:
+def _two_arm_test(given: Values, analysis: str) -> EquivalentTable:
     test = {"analysis": analysis, "level": given.alpha}
     if given.better != "unstated":
         test["better"] = given.better

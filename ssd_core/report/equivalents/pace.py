@@ -4,12 +4,12 @@ import math
 from types import SimpleNamespace as Values
 from typing import Any
 
-from ssd_core.report.equivalents.table import Equivalent, Table
+from ssd_core.report.equivalents.table import Equivalent, EquivalentTable
 from ssd_core.trial.words.phrases import figure, quantity, rounded, share, whole
 
 
 def _pace(
-    given: Values, outcomes: dict[str, Table], sizes: list[int], doctors: int, **words: Any
+    given: Values, outcomes: dict[str, EquivalentTable], sizes: list[int], doctors: int, **words: Any
 ) -> Equivalent:
     """Therapists in one arm, crossed with doctors in both."""
     is_binary = next(iter(outcomes.values()))["type"] == "binary"
@@ -64,7 +64,7 @@ def _pace(
     return Equivalent(table, words, has_formula=False)
 
 
-def _pace_response(given: Values, odds_ratio: float, label: str = "") -> Table:
+def _pace_response(given: Values, odds_ratio: float, label: str = "") -> EquivalentTable:
     return {"type": "binary", "probability": given.control_risk, "odds_ratio": odds_ratio, "label": label}
 
 

@@ -6,19 +6,19 @@ from typing import Any
 
 from ssd_core.trial.words.nouns import Nouns
 
-Table = dict[str, Any]
+EquivalentTable = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Equivalent:
-    table: Table
+    table: EquivalentTable
     words: dict[str, Any] = field(default_factory=dict)  # fields of Words, in place of the table's
     nouns: Nouns = field(default_factory=Nouns)
     has_formula: bool = True
     formula_ignores: tuple[str, ...] = ()
 
 
-def trial_table(outcome: Table, test: Table, **layout: Any) -> Table:
+def trial_table(outcome: EquivalentTable, test: EquivalentTable, **layout: Any) -> EquivalentTable:
     table = {
         "arms": ["control", "intervention"],
         "outcomes": {"outcome": outcome},
@@ -27,10 +27,10 @@ def trial_table(outcome: Table, test: Table, **layout: Any) -> Table:
     return table | layout
 
 
-def normal_outcome(given: Values, **others: Any) -> Table:
+def normal_outcome(given: Values, **others: Any) -> EquivalentTable:
     return {"type": "normal", "mean": 0, "difference": given.effect, "sd": given.sd, **others}
 
 
-def binary_outcome(given: Values, **others: Any) -> Table:
+def binary_outcome(given: Values, **others: Any) -> EquivalentTable:
     treated = round(given.p_control + given.effect, 12)
     return {"type": "binary", "probability": [given.p_control, treated], **others}

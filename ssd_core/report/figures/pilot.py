@@ -3,7 +3,7 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from ssd_core.drafting.pilot.data import Data
+from ssd_core.drafting.pilot.data import PilotData
 from ssd_core.drafting.pilot.survival import kaplan_meier
 from ssd_core.report.figures.style import SERIES, SYMBOLS, figure, literal
 
@@ -11,7 +11,7 @@ _MOST_POINTS = 3_000
 _MOST_TICKS = 30
 
 
-def pilot_figure(data: Data) -> go.Figure:
+def pilot_figure(data: PilotData) -> go.Figure:
     if data.choices.kind == "time_to_event":
         return _survival_curves(data)
     title, factor = next(
@@ -59,7 +59,7 @@ def _thinned(values: np.ndarray, most: int) -> np.ndarray:
     return np.argsort(values)[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)]
 
 
-def _survival_curves(data: Data) -> go.Figure:
+def _survival_curves(data: PilotData) -> go.Figure:
     plot = figure(data.outcome, "Share with no event", y_is_rate=True)
     for code, arm in enumerate(data.arms.labels):
         rows = data.arms.codes == code

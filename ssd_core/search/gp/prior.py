@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ssd_core.problem.discreteness import DataKind
-from ssd_core.search.gp.process import Evidence, Kernel, log_evidence, same_level
+from ssd_core.search.gp.process import Kernel, MarginalLikelihood, log_evidence, same_level
 
 # The smooth part: medians and log-scale spreads of independent log-normal priors.
 AMPLITUDE, AMPLITUDE_SPREAD = 2.0, 0.7
@@ -50,7 +50,7 @@ def median_kernel(columns: int) -> Kernel:
 
 
 def _most_probable(points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> Kernel:
-    evidence, medians = Evidence(points, values, noise), median_kernel(points.shape[1]).logs
+    evidence, medians = MarginalLikelihood(points, values, noise), median_kernel(points.shape[1]).logs
     spreads = np.array([AMPLITUDE_SPREAD, *[LENGTH_SPREAD] * points.shape[1]])
 
     def cost(deviations: np.ndarray) -> tuple[float, np.ndarray]:

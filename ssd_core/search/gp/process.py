@@ -113,7 +113,7 @@ def log_evidence(covariance: np.ndarray, values: np.ndarray, noise: np.ndarray) 
     return float(-whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
 
 
-class Evidence:
+class MarginalLikelihood:
     """The log marginal likelihood of the smooth part of a kernel, and its gradient in the logs (5.9)."""
 
     def __init__(self, points: np.ndarray, values: np.ndarray, noise: np.ndarray) -> None:

@@ -6,13 +6,17 @@ import numpy as np
 
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.methods.adaptive import Adaptive
-from ssd_core.search.methods.fixed import Fixed
+from ssd_core.search.methods.fixed import FixedDesigns
 from ssd_core.search.methods.protocol import Method
 from ssd_core.search.methods.published import Published
 from ssd_core.search.model import Model
 
 MethodName = Literal["adaptive", "published", "fixed"]
-METHODS: dict[MethodName, Method] = {"adaptive": Adaptive(), "published": Published(), "fixed": Fixed()}
+METHODS: dict[MethodName, Method] = {
+    "adaptive": Adaptive(),
+    "published": Published(),
+    "fixed": FixedDesigns(),
+}
 
 
 def front_of(method: Method, model: Model[Surrogate], thorough: bool = True) -> np.ndarray:

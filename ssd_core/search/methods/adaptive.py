@@ -15,7 +15,7 @@ from ssd_core.search.evolution import GLANCE, PLANNING, THOROUGH, evolve
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.gp.trend_surrogate import TrendSurrogate, fit_trend_surrogate
 from ssd_core.search.methods.allocation import allocate
-from ssd_core.search.methods.protocol import Plan, Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, RoundPlan, SearchState
 from ssd_core.search.model import Model
 from ssd_core.search.space import Space
 
@@ -34,19 +34,19 @@ class Adaptive:
         "best designs."
     )
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, situation: SearchState) -> RoundPlan:
         if opening := _opening(situation):
-            return Plan(opening)
+            return RoundPlan(opening)
         model = self.fit(situation.problem, situation.estimates)
         if not model.ready:
-            return Plan()
+            return RoundPlan()
         rng = situation.generator()
         candidates = evolve(model, PLANNING, rng)
         if not len(candidates):
-            return Plan()
+            return RoundPlan()
         targets = find_targets(model, candidates, situation.remaining + situation.later, rng)
         proposals = allocate(situation, model, targets, rng)
-        return Plan(list(proposals), model, candidates.front().objectives)
+        return RoundPlan(list(proposals), model, candidates.front().objectives)
 
     def fit(
         self, problem: Problem, estimates: Sequence[Estimate], ruled_out: Collection[Design] = ()
@@ -60,7 +60,7 @@ class Adaptive:
         return evolve(model, THOROUGH if thorough else GLANCE, np.random.default_rng(0)).front().designs
 
 
-def _opening(situation: Situation) -> list[Proposal]:
+def _opening(situation: SearchState) -> list[Proposal]:
     problem = situation.problem
     dimensions = sum(max(len(problem.parameters[name].values), 1) for name in problem.free_parameters)
     dimensions += max(len(problem.range_of(name)) for name in problem.simulated)

@@ -19,7 +19,7 @@ from scipy.spatial.distance import cdist
 
 from ssd_core.search.acquisition import Targets
 from ssd_core.search.gp.trend_surrogate import TrendSurrogate
-from ssd_core.search.methods.protocol import Proposal, Situation, hypothesis_families
+from ssd_core.search.methods.protocol import Proposal, SearchState, hypothesis_families
 from ssd_core.search.model import Model
 from ssd_core.search.space import distinct
 
@@ -76,7 +76,7 @@ class _Family:
 
     def __init__(
         self,
-        situation: Situation,
+        situation: SearchState,
         model: Model[TrendSurrogate],
         targets: Targets,
         sites: np.ndarray,
@@ -116,7 +116,7 @@ class _Family:
 
 
 def allocate(
-    situation: Situation, model: Model[TrendSurrogate], targets: Targets, rng: np.random.Generator
+    situation: SearchState, model: Model[TrendSurrogate], targets: Targets, rng: np.random.Generator
 ) -> Iterator[Proposal]:
     """Pick one proposal after another, each allowing for those before it and those under way."""
     is_early = situation.spent < _SHARE_FOR_NEARBY_SITES * situation.budget
@@ -137,7 +137,7 @@ def allocate(
         yield Proposal(tuple(sites[family.sites[row]].tolist()), family.hypotheses[row], simulations)
 
 
-def _proposal_sizes(situation: Situation) -> list[int]:
+def _proposal_sizes(situation: SearchState) -> list[int]:
     """A large round is spread over more designs, as thousands at one seldom teach as much."""
     wanted, fewest = situation.growth * situation.spent, situation.designs_per_round
     count = max(fewest, min(round(wanted / _AMPLE_SIMULATIONS), _MOST_DESIGNS_PER_ROUND))

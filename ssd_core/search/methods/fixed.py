@@ -8,7 +8,7 @@ from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.gp.trend_surrogate import fit_trend_surrogate
-from ssd_core.search.methods.protocol import Plan, Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, RoundPlan, SearchState
 from ssd_core.search.model import Model
 from ssd_core.search.pareto import non_dominated
 from ssd_core.search.space import Space, row_keys
@@ -16,14 +16,14 @@ from ssd_core.search.space import Space, row_keys
 FIXED_DESIGNS = 50
 
 
-class Fixed:
+class FixedDesigns:
     plans_ahead, pools_designs, caveat = False, False, ""
     description = (
         "The designs were a fixed, evenly spread set, each judged on its own simulations, as in the "
         "comparator cited below."
     )
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, situation: SearchState) -> RoundPlan:
         problem = situation.problem
         hypotheses = problem.searched_hypotheses
         count = min(FIXED_DESIGNS, max(situation.budget // len(hypotheses), 1))
@@ -38,7 +38,7 @@ class Fixed:
                 if 0 < wanted <= remaining and not (earlier and earlier.always_failed):
                     proposals.append(Proposal(design, hypothesis, wanted))
                     remaining -= wanted
-        return Plan(proposals)
+        return RoundPlan(proposals)
 
     def fit(
         self, problem: Problem, estimates: Sequence[Estimate], ruled_out: Collection[Design] = ()

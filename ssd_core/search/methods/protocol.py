@@ -24,7 +24,7 @@ class Proposal:
 
 
 @dataclass(frozen=True)
-class Situation:
+class SearchState:
     problem: Problem
     estimates: Sequence[Estimate]
     budget: int
@@ -70,7 +70,7 @@ def hypothesis_families(problem: Problem) -> dict[tuple[str, ...], list[str]]:
 
 
 @dataclass(frozen=True)
-class Plan:
+class RoundPlan:
     proposals: list[Proposal] = field(default_factory=list)
     model: Model[Surrogate] | None = None  # behind the proposals; None for an opening
     front: np.ndarray | None = None  # signed objectives of the front as it stood
@@ -82,7 +82,7 @@ class Method(Protocol):
     description: str  # for the report
     caveat: str
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, situation: SearchState) -> RoundPlan:
         """What to simulate next; nothing, when it has finished."""
 
     def fit(

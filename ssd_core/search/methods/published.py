@@ -17,7 +17,7 @@ from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.gp.plain_surrogate import PlainSurrogate
 from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.methods.protocol import Plan, Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, RoundPlan, SearchState
 from ssd_core.search.model import Model
 from ssd_core.search.pareto import beaten, separate_gains
 from ssd_core.search.space import Space
@@ -38,7 +38,7 @@ class Published:
     )
     caveat = "The published method is for comparison: the default finds smaller trials."
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, situation: SearchState) -> RoundPlan:
         problem = situation.problem
         hypotheses = problem.searched_hypotheses
         space = Space(problem, logarithmic=False)
@@ -51,18 +51,18 @@ class Published:
             1, min(SIMULATIONS, per_hypothesis // (2 * len(designs))), per_hypothesis // MOST_EVALUATIONS
         )
         if opening := situation.opening(designs, size):
-            return Plan(opening)
+            return RoundPlan(opening)
         size = min(size, situation.remaining // len(hypotheses))
         model = self.fit(problem, situation.estimates)
         if not size or not model.ready:
-            return Plan()
+            return RoundPlan()
         front = model.assess(model.evaluated_in_bounds()).front().objectives
         score = _ExpectedImprovement(model, front, size)
         if space.size <= _EXHAUSTIVE_LIMIT:
             best = _best_of(space.everything(), score)
         else:
             best = _best_of(np.vstack([designs, _swarm(space, score, situation.generator())]), score)
-        return Plan(
+        return RoundPlan(
             [Proposal(tuple(best.tolist()), hypothesis, size) for hypothesis in hypotheses], model, front
         )
 

@@ -9,7 +9,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.spreadsheet import folded, read_sheet
 from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Problem
-from ssd_core.simulation.batches import CONFIRMATION, Batch
+from ssd_core.simulation.batches import CONFIRMATION, OutputBatch
 from ssd_core.study.external.result_rows import Column, ResultRow
 from ssd_core.study.reuse import reuse
 from ssd_core.study.storage.records import Import
@@ -68,7 +68,7 @@ def import_results(store: Store, content: bytes, filename: str, as_confirmation:
     known = _known_columns(problem)
     sheet = read_sheet(content, filename, lambda name: bool(known(name)), partial(_is_whole_header, problem))
     columns = _columns(problem, sheet.header, filename)
-    batches: list[Batch] = []
+    batches: list[OutputBatch] = []
     seen: Counter[str] = Counter()
     total = 0
     for number, cells in sheet.rows.items():
@@ -120,7 +120,9 @@ def undo_import(store: Store) -> str:
     return f"No longer using {counted(size, 'simulation')} from {record.filename}."
 
 
-def _as_confirmation(problem: Problem, batches: list[Batch], in_use: list[Batch]) -> list[Batch]:
+def _as_confirmation(
+    problem: Problem, batches: list[OutputBatch], in_use: list[OutputBatch]
+) -> list[OutputBatch]:
     if problem.simulator.source:
         raise InputError(
             "Only an external simulator is confirmed by import. Let Trialfront confirm this one."

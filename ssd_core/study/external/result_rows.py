@@ -13,7 +13,7 @@ from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.spreadsheet import folded
 from ssd_core.inputs.text import parse_number
 from ssd_core.problem.model import Problem
-from ssd_core.simulation.batches import IMPORTED, Batch, pack
+from ssd_core.simulation.batches import IMPORTED, OutputBatch, pack
 from ssd_core.simulation.tasks import arguments_key
 
 MAX_SIMULATIONS_A_ROW = 10_000_000
@@ -37,7 +37,7 @@ class ResultRow:
     problem: Problem
     cells: Mapping[Column, str]
 
-    def batch(self, seen: Counter[str]) -> Batch | None:
+    def batch(self, seen: Counter[str]) -> OutputBatch | None:
         if not any(role in ("successes", "rate", "mean") for role, _ in self.cells):
             return None
         problem, hypothesis = self.problem, self._hypothesis()
@@ -62,7 +62,7 @@ class ResultRow:
         )
         seen[key + stream] += 1  # equal rows within one file are separate runs
         columns = {name: np.append(each, np.full(failures, np.nan)) for name, each in values.items()}
-        return Batch(problem.code_key, key, stream, seen[key + stream], size, 0, None, *pack(columns))
+        return OutputBatch(problem.code_key, key, stream, seen[key + stream], size, 0, None, *pack(columns))
 
     def _hypothesis(self) -> str:
         names, text = self.problem.hypotheses, self.cells.get(("hypothesis", ""), "")

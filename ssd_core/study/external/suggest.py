@@ -7,7 +7,7 @@ import pandas as pd
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.search.methods.adaptive import Adaptive
-from ssd_core.search.methods.protocol import Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, SearchState
 from ssd_core.study.columns import design_columns
 from ssd_core.study.external.result_rows import outputs_under
 from ssd_core.study.results import Results
@@ -39,7 +39,7 @@ def _next_runs(results: Results, count: int) -> dict[tuple[Design, str], int]:
     known, settings = results.ledger.in_use, results.settings
     for _ in range(_ATTEMPTS):
         budget = max(results.budget, 2 * known + 1000 * count * _ATTEMPTS)
-        situation = Situation(
+        situation = SearchState(
             results.problem, results.estimates, budget, known + len(pending), pending, settings.seed, count
         )
         for proposal in Adaptive().plan(situation).proposals:

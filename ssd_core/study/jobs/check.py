@@ -13,8 +13,8 @@ import pandas as pd
 from ssd_core.inputs.wording import number
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.advice import Advice, advise, p_value_warnings
-from ssd_core.search.methods.fixed import Fixed
-from ssd_core.simulation.batches import REQUESTED, SEARCH, Batch
+from ssd_core.search.methods.fixed import FixedDesigns
+from ssd_core.simulation.batches import REQUESTED, SEARCH, OutputBatch
 from ssd_core.simulation.tasks import Task
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.columns import count_columns, design_columns, interval_columns, worst_case_columns
@@ -101,7 +101,7 @@ def check_design(
     return Check(table, ledger, probed, _warnings(ledger, survey, probed, errors), errors)
 
 
-def _survey(problem: Problem, checked: Sequence[Batch]) -> list[Task]:
+def _survey(problem: Problem, checked: Sequence[OutputBatch]) -> list[Task]:
     """A few simulations across the bounds, since some faults show only in how power changes."""
     designs, made = surveyed_designs(problem), sum(batch.size for batch in checked)
     pace = max(sum(batch.seconds for batch in checked) / made, 1e-9)
@@ -117,7 +117,7 @@ def _survey(problem: Problem, checked: Sequence[Batch]) -> list[Task]:
 def _warnings(ledger: Ledger, survey: Ledger, probed: Probe | None, errors: TypeIErrors) -> list[Advice]:
     """The doubts that a search would raise, and then what this design's simulations show to be wrong."""
     problem, estimates = ledger.problem, survey.estimates()
-    model = Fixed().fit(problem, estimates)
+    model = FixedDesigns().fit(problem, estimates)
     found = doubts(survey, probed) or list(p_value_warnings(model) if model.ready else [])
     if not found and model.ready and len({each.design for each in estimates}) > 1:
         advice = advise(model, np.zeros((0, len(errors.design))), estimates)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ssd_core.inputs.errors import SimulatorError
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.storage.records import Run
 
@@ -18,7 +18,7 @@ from ssd_core.study.storage.records import Run
 class HealthCheck:
     def __init__(self, ledger: Ledger) -> None:
         self._problem = ledger.problem
-        self._held: list[tuple[Run, Batch]] = []
+        self._held: list[tuple[Run, OutputBatch]] = []
         self._known_successes: dict[str, Run] = {}  # by hypothesis, a simulation that is known to succeed
         for design, hypothesis, batch in ledger.simulated():
             if hypothesis not in self._known_successes:
@@ -34,7 +34,7 @@ class HealthCheck:
         ]
         return f"Every simulation so far has failed: {failures[0].message}" if failures else ""
 
-    def admit(self, run: Run, batch: Batch) -> list[Batch]:
+    def admit(self, run: Run, batch: OutputBatch) -> list[OutputBatch]:
         """The batches that may now be saved."""
         if not self._note_success(run, batch):
             self._held.append((run, batch))
@@ -43,14 +43,14 @@ class HealthCheck:
         self._held = [each for each in self._held if each[0].hypothesis != run.hypothesis]
         return [*cleared, batch]
 
-    def unresolved(self, batches: Iterable[Batch]) -> tuple[Run, Batch] | None:
+    def unresolved(self, batches: Iterable[OutputBatch]) -> tuple[Run, OutputBatch] | None:
         among = set(map(id, batches))
         return next((each for each in self._held if id(each[1]) in among), None)
 
     def known_success(self, hypothesis: str) -> Run | None:
         return self._known_successes.get(hypothesis)
 
-    def error(self, run: Run, batch: Batch) -> SimulatorError:
+    def error(self, run: Run, batch: OutputBatch) -> SimulatorError:
         fault = next(fault for fault in batch.faults if fault.kind == "failure")
         if run.hypothesis in self._known_successes:
             opening = "The simulator has stopped working: even a simulation that succeeded before now fails."
@@ -63,7 +63,7 @@ class HealthCheck:
             "Correct the simulator, or what it is given or needs, and try again."
         )
 
-    def _note_success(self, run: Run, batch: Batch) -> bool:
+    def _note_success(self, run: Run, batch: OutputBatch) -> bool:
         succeeded = np.flatnonzero(
             np.any([np.isfinite(values) for values in batch.columns().values()], axis=0)
         )

@@ -17,13 +17,13 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.scripts.question_texts import open_questions
 from ssd_core.search.advice import Advice
 from ssd_core.search.space import Space
-from ssd_core.simulation.batches import PROBE, Batch
+from ssd_core.simulation.batches import PROBE, OutputBatch
 from ssd_core.simulation.tasks import Task, is_overrun
 from ssd_core.study.diagnostics.probe import NOTE, Probe, is_users_code, last_probe, values_key
 from ssd_core.study.diagnostics.validity import INVALIDATING_KINDS, own_seed_text
 from ssd_core.study.storage.store import Store
 
-Simulate = Callable[[Sequence[Task]], list[Batch]]
+Simulate = Callable[[Sequence[Task]], list[OutputBatch]]
 _FEW, _SOME, _MANY = 8, 24, 200  # simulations; only a suspicion leads from one to the next
 _FREE_SECONDS = 2.0  # a comparison may take this long, or else this share of the job's simulations
 _SHARE_OF_JOB = 0.02
@@ -75,7 +75,7 @@ class _Prober:
     def __init__(self, problem: Problem, simulate: Simulate, planned: int) -> None:
         self._problem, self._simulate = problem, simulate
         self._hypothesis, self._middle = problem.quantities[0].hypothesis, middle_design(problem)
-        self._made: dict[str, Batch] = {}
+        self._made: dict[str, OutputBatch] = {}
         self._most = 1
         self.first = self._batch(self._task(1))
         pace = self._batch(self._task(1, position=1)).seconds  # the first call pays for imports
@@ -106,13 +106,13 @@ class _Prober:
         task = Task(self._problem, arguments, 0, PROBE, position, min(size, self._most))
         return replace(task, **changes)
 
-    def _batch(self, task: Task) -> Batch:
+    def _batch(self, task: Task) -> OutputBatch:
         key = repr([task.arguments, task.position, task.size, task.replaces_own_seeds])
         if key not in self._made:
             (self._made[key],) = self._simulate([task])
         return self._made[key]
 
-    def _results(self, task: Task, batch: Batch | None = None) -> np.ndarray:
+    def _results(self, task: Task, batch: OutputBatch | None = None) -> np.ndarray:
         """A row for each output that an objective or constraint is set on."""
         columns = derive_outputs(self._problem, (batch or self._batch(task)).columns(), task.arguments)
         names = dict.fromkeys(quantity.output for quantity in self._problem.quantities)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.model import Design, Problem
 from ssd_core.search.methods.protocol import Proposal
-from ssd_core.simulation.batches import CONFIRMATION, REQUESTED, Batch
+from ssd_core.simulation.batches import CONFIRMATION, REQUESTED, OutputBatch
 from ssd_core.simulation.tasks import arguments_key
 from ssd_core.study.diagnostics.validity import check_estimates
 from ssd_core.study.jobs.runner import Runner
@@ -73,7 +73,7 @@ class ReplayedSimulations:
                 self._known.add([batch])
                 self.spent += batch.size
 
-    def _stored(self, run: Run) -> list[Batch]:
+    def _stored(self, run: Run) -> list[OutputBatch]:
         arguments = self._problem.arguments(run.design, run.hypothesis)
         return [
             batch

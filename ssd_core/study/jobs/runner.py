@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from ssd_core.inputs.errors import InputError, TrialfrontError
 from ssd_core.problem.checks import check_outputs
 from ssd_core.problem.model import Problem
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.tasks import Task, pieces
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.jobs.health_check import HealthCheck
@@ -44,7 +44,7 @@ class Pending:
     is_probe: bool = False  # repeats a simulation only to see whether the simulator still works
     is_aside: bool = False  # no part of the job's work: its failures and its progress do not count
     outstanding: int = 0
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[OutputBatch] = field(default_factory=list)
 
 
 class Runner:
@@ -109,7 +109,7 @@ class Runner:
             self._started_workers().submit(tasks)
         return pending
 
-    def finish(self, pending: Pending) -> list[Batch]:
+    def finish(self, pending: Pending) -> list[OutputBatch]:
         self._await(pending)
         while unresolved := self._health.unresolved(pending.batches):
             if known_success := self._health.known_success(unresolved[0].hypothesis):
@@ -118,12 +118,12 @@ class Runner:
                 raise self._health.error(*unresolved)
         return pending.batches
 
-    def simulate(self, runs: Sequence[Run], save: bool = True) -> list[Batch]:
+    def simulate(self, runs: Sequence[Run], save: bool = True) -> list[OutputBatch]:
         done = sum(min(sum(batch.size for batch in run.done), run.size) for run in runs)
         self.expect(done, sum(run.size for run in runs))
         return self.finish(self.start(runs, pending=Pending(save)))
 
-    def simulate_aside(self, tasks: Sequence[Task]) -> list[Batch]:
+    def simulate_aside(self, tasks: Sequence[Task]) -> list[OutputBatch]:
         pending = Pending(is_saved=False, is_aside=True, outstanding=len(tasks))
         run = Run((), "", "", 0, 0)
         self._started_workers().submit([((pending, run), task) for task in tasks])
@@ -159,7 +159,7 @@ class Runner:
             self.check_for_stop()
             self._keep(self._started_workers().finished(_POLL_SECONDS))
 
-    def _keep(self, results: Sequence[tuple[tuple[Pending, Run], Batch]]) -> None:
+    def _keep(self, results: Sequence[tuple[tuple[Pending, Run], OutputBatch]]) -> None:
         ready = []
         for (pending, run), batch in results:
             pending.outstanding -= 1

@@ -15,11 +15,11 @@ from ssd_core.search.ceiling_text import ceiling_text
 from ssd_core.search.checks import Comparison, compare, forecast
 from ssd_core.search.loop import run_rounds
 from ssd_core.search.methods import METHODS
-from ssd_core.search.methods.protocol import Plan, Proposal, Situation
+from ssd_core.search.methods.protocol import Proposal, RoundPlan, SearchState
 from ssd_core.search.observations import Aim
 from ssd_core.search.open_bounds import find_bounds, loadable
 from ssd_core.search.remedies import remedies
-from ssd_core.simulation.batches import SEARCH, Batch
+from ssd_core.simulation.batches import SEARCH, OutputBatch
 from ssd_core.simulation.tasks import arguments_key
 from ssd_core.study.diagnostics.validity import check_estimates, impossible_limits
 from ssd_core.study.jobs.replayed import ReplayedSimulations
@@ -117,7 +117,7 @@ class _Search:
     def open_rounds(self) -> list[bool]:
         return [bool(each.forecasts) for each, _ in self._open]
 
-    def situation(self) -> Situation | None:
+    def situation(self) -> SearchState | None:
         self._runner.check_for_stop()
         self._is_settled = self._has_settled()
         if self._is_settled:
@@ -125,11 +125,11 @@ class _Search:
         pending = [proposal for each, _ in self._open for proposal in each.proposals]
         spent = self._ledger.spent + sum(proposal.simulations for proposal in pending)
         settings, estimates = self._settings, self._ledger.estimates()
-        return Situation(
+        return SearchState(
             self._problem, estimates, self._budget, spent, pending, settings.seed, settings.designs_per_round
         )
 
-    def begin(self, plan: Plan) -> None:
+    def begin(self, plan: RoundPlan) -> None:
         positions = []
         for proposal in plan.proposals:
             positions.append(self._ends[self._key(proposal)])
@@ -147,7 +147,7 @@ class _Search:
         self._rounds.append(planned)
         self._launch(planned, [])
 
-    def _launch(self, planned: Round, made: Sequence[Batch]) -> None:
+    def _launch(self, planned: Round, made: Sequence[OutputBatch]) -> None:
         runs = []
         for proposal, position in zip(planned.proposals, planned.positions, strict=True):
             key, done = self._key(proposal), self._belonging(proposal, position, made)
@@ -172,7 +172,7 @@ class _Search:
             if comparison.is_surprise and self._pauses_on_surprise and self._ledger.spent < self._budget:
                 raise Stop("surprise", surprise_text(self._problem, comparison))
 
-    def _compare(self, planned: Round, batches: Sequence[Batch]) -> Iterator[Comparison]:
+    def _compare(self, planned: Round, batches: Sequence[OutputBatch]) -> Iterator[Comparison]:
         for proposal, position, forecasts in zip(
             planned.proposals, planned.positions, planned.forecasts, strict=False
         ):
@@ -198,7 +198,9 @@ class _Search:
     def _key(self, proposal: Proposal) -> str:
         return arguments_key(self._problem.arguments(proposal.design, proposal.hypothesis))
 
-    def _belonging(self, proposal: Proposal, position: int, batches: Sequence[Batch]) -> list[Batch]:
+    def _belonging(
+        self, proposal: Proposal, position: int, batches: Sequence[OutputBatch]
+    ) -> list[OutputBatch]:
         key, run = self._key(proposal), range(position, position + proposal.simulations)
         own = [batch for batch in batches if batch.arguments == key and batch.position in run]
         return sorted(own, key=lambda batch: batch.position)

@@ -11,7 +11,7 @@ from ssd_core.scripts.data_files import DataFiles
 from ssd_core.scripts.local_modules import LocalModules
 from ssd_core.search.checks import Comparison, Forecast
 from ssd_core.search.methods.protocol import Proposal
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 
 UNRECORDED_VERSION = "0.1.0"  # what the two releases that stored no version called themselves
 
@@ -25,7 +25,7 @@ class Run:
     stream: str
     position: int
     size: int
-    done: Sequence[Batch] = ()
+    done: Sequence[OutputBatch] = ()
     changes: Mapping[str, Any] = field(default_factory=dict)
     study_seed: int | None = None  # in place of the study's
     problem: Problem | None = None  # a narrower one that the design belongs to, with the same code

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from ssd_core.inputs.errors import TrialfrontError
-from ssd_core.simulation.batches import Batch
+from ssd_core.simulation.batches import OutputBatch
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.lock import Job, Progress
 from ssd_core.study.storage.records import Round
@@ -24,13 +24,13 @@ class Saver:
         self.must_pause = False
         self.error: TrialfrontError | None = None
         self._store, self._job, self._progress = store, job, progress
-        self._unsaved: list[Batch | Round] = []
+        self._unsaved: list[OutputBatch | Round] = []
         self._saved_progress = job.progress
         self._saving, self._closed = threading.Lock(), threading.Event()
         self._started = self._last_save = time.monotonic()
         threading.Thread(target=self._watch, daemon=True).start()
 
-    def add(self, records: Sequence[Batch | Round]) -> None:
+    def add(self, records: Sequence[OutputBatch | Round]) -> None:
         """They are saved in this order, so a killed job leaves a state that it really passed through."""
         self._unsaved.extend(records)
 

@@ -13,7 +13,7 @@ import ssd_core
 from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Problem
 from ssd_core.problem.schema import MAX_BUDGET
-from ssd_core.simulation.batches import SEARCH, Batch, Fault
+from ssd_core.simulation.batches import SEARCH, Fault, OutputBatch
 from ssd_core.study.settings import Settings
 from ssd_core.study.storage import lock
 from ssd_core.study.storage.database import Database, Note, read_note, write_note
@@ -52,7 +52,7 @@ class Store:
         self.database = Database.create(path) if create and not path.exists() else Database(path)
         self.database.verify(thoroughly)
         self.path = self.database.path
-        self._decoded: dict[tuple[Any, ...], Batch] = {}
+        self._decoded: dict[tuple[Any, ...], OutputBatch] = {}
 
     def note(self, key: str, kind: type[Note]) -> Note | None:
         return self.database.read(lambda connection: read_note(connection, key, kind))
@@ -188,17 +188,17 @@ class Store:
         queries = ("SELECT id, problem FROM revisions", f"SELECT {_IDENTITY} FROM batches", _NOTES_OF_JOBS)
         return *(hash(tuple(self.database.rows(query))) for query in queries), self.settings, self.imports
 
-    def batches(self) -> list[Batch]:
+    def batches(self) -> list[OutputBatch]:
         """Every batch as it is filed, oldest first. `reuse` says which apply to a problem."""
 
-        def read(connection: sqlite3.Connection) -> dict[tuple[Any, ...], Batch]:
+        def read(connection: sqlite3.Connection) -> dict[tuple[Any, ...], OutputBatch]:
             rows = connection.execute(f"SELECT {_IDENTITY} FROM batches ORDER BY id").fetchall()
             return {row: self._decoded.get(row) or _stored_batch(connection, row[0]) for row in rows}
 
         self._decoded = decoded = self.database.read(read)
         return list(decoded.values())
 
-    def versions_behind(self, batches: Iterable[Batch]) -> list[str]:
+    def versions_behind(self, batches: Iterable[OutputBatch]) -> list[str]:
         """The versions of Trialfront that simulated these."""
         starts = {0: UNRECORDED_VERSION} | (self.note("versions", _Versions) or _Versions()).by_batch
         firsts = {max(at for at in starts if at <= each.id) for each in batches if not each.is_imported}
@@ -209,21 +209,23 @@ class Store:
         with self.database.decoding():
             return [Round.model_validate_json(record) for (record,) in rows]
 
-    def save_work(self, job: lock.Job, records: Sequence[Batch | Round], progress: lock.Progress) -> None:
+    def save_work(
+        self, job: lock.Job, records: Sequence[OutputBatch | Round], progress: lock.Progress
+    ) -> None:
         def save(connection: sqlite3.Connection) -> None:
             lock.require_turn(connection, self.path, job)
             lock.report_progress(connection, job, progress)
-            if any(isinstance(each, Batch) for each in records):
+            if any(isinstance(each, OutputBatch) for each in records):
                 _record_version(connection)
             for each in records:
-                if isinstance(each, Batch):
+                if isinstance(each, OutputBatch):
                     _save_batch(connection, each)
                 else:
                     connection.execute("REPLACE INTO rounds VALUES (?, ?)", [each.id, each.model_dump_json()])
 
         self.database.write(save)
 
-    def save_import(self, number: int, record: Import, batches: Sequence[Batch] = ()) -> None:
+    def save_import(self, number: int, record: Import, batches: Sequence[OutputBatch] = ()) -> None:
         def save(connection: sqlite3.Connection) -> None:
             lock.require_turn(connection, self.path, None)
             imports = read_note(connection, "imports", _Imports) or _Imports()
@@ -246,7 +248,7 @@ def _record_version(connection: sqlite3.Connection) -> None:
         write_note(connection, "versions", _Versions(by_batch=starts | {first: ssd_core.__version__}))
 
 
-def _save_batch(connection: sqlite3.Connection, batch: Batch) -> None:
+def _save_batch(connection: sqlite3.Connection, batch: OutputBatch) -> None:
     """A batch is saved twice only when it is repeated under a higher time or memory limit."""
     faults = json.dumps([asdict(fault) for fault in batch.faults])
     values = [*astuple(batch)[:7], json.dumps(batch.names), batch.outputs, faults, batch.seconds]
@@ -258,13 +260,13 @@ def _save_batch(connection: sqlite3.Connection, batch: Batch) -> None:
     )
 
 
-def _stored_batch(connection: sqlite3.Connection, number: int) -> Batch:
+def _stored_batch(connection: sqlite3.Connection, number: int) -> OutputBatch:
     row = connection.execute(f"SELECT {_BATCH_FIELDS} FROM batches WHERE id = ?", [number]).fetchone()
     code_key, arguments, stream, position, size, seed, round_id, names, outputs, faults, seconds = row
     names, faults = tuple(json.loads(names)), tuple(Fault(**fault) for fault in json.loads(faults))
     if not 0 < size * max(len(names), 1) <= MAX_BUDGET or not isinstance(json.loads(arguments), dict):
         raise ValueError("not a batch")
-    batch = Batch(
+    batch = OutputBatch(
         code_key, arguments, stream, position, size, seed, round_id, names, outputs, faults, seconds, number
     )
     batch.columns(), batch.import_number  # damage shows now, where it can be explained

@@ -8,8 +8,8 @@ from functools import partial
 import streamlit as st
 
 from ssd_core.drafting.drafts import Editor
-from ssd_core.drafting.pilot.choices import KINDS, Choices, Pilot, choices_for, read_pilot
-from ssd_core.drafting.pilot.data import Data, read_data
+from ssd_core.drafting.pilot.choices import KINDS, Pilot, PilotChoices, choices_for, read_pilot
+from ssd_core.drafting.pilot.data import PilotData, read_data
 from ssd_core.drafting.pilot.estimates import SD_AT_VISIT, estimate
 from ssd_core.drafting.pilot.nuisance import Nuisance
 from ssd_core.drafting.uploads import DATA_SUFFIXES
@@ -80,7 +80,7 @@ def option_fields(names: Iterable[str], file: str) -> dict[str, list[str]]:
     }
 
 
-def _choices(form: Form, pilot: Pilot, file: str) -> Choices | None:
+def _choices(form: Form, pilot: Pilot, file: str) -> PilotChoices | None:
     """Each file starts afresh: what settled one file's doubts would misread another."""
 
     def column(label: str) -> str | None:
@@ -110,7 +110,7 @@ def _choices(form: Form, pilot: Pilot, file: str) -> Choices | None:
     return choices_for(pilot, outcomes, kind, roles, typed, fill_down) if outcomes else None
 
 
-def _findings(form: Form, data: Data) -> None:
+def _findings(form: Form, data: PilotData) -> None:
     try:
         found = estimate(data)
     except InputError as error:  # the data and the account are still shown, since they often say why

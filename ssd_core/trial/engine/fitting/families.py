@@ -17,7 +17,7 @@ import numpy as np
 from scipy import special
 
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-Family = Callable[[np.ndarray, np.ndarray, np.ndarray], Terms]
+FamilyLikelihood = Callable[[np.ndarray, np.ndarray, np.ndarray], Terms]
 
 
 def binomial(predictor: np.ndarray, y: np.ndarray, extra: np.ndarray) -> Terms:

@@ -41,7 +41,7 @@ class RandomEffects(Batch):
     grouped: np.ndarray  # 1, member or 1, occasion or 1: where the cluster's effects apply
 
 
-class _Curvature:
+class _ModeHessian:
     """The Hessian of the penalised likelihood in u and v, with v eliminated."""
 
     def __init__(self, weight: np.ndarray, factor: np.ndarray, sd: np.ndarray, clusters: Groups) -> None:
@@ -70,7 +70,7 @@ class _Curvature:
 class _Deviance(Batch):
     data: Observations
     effects: RandomEffects
-    family: families.Family
+    family: families.FamilyLikelihood
     extras: int
     u: np.ndarray  # the latest modes, from which the next search starts
     v: np.ndarray
@@ -100,7 +100,7 @@ class _Deviance(Batch):
                 data.count * each for each in self.family(predictor, data.y, extra)
             )
             scores, weights = members.total(score), members.total(weight)
-            curvature = _Curvature(weights, factor, sd, clusters)
+            curvature = _ModeHessian(weights, factor, sd, clusters)
             u_step, v_step = curvature.solve(scores, u, v)
             length = np.maximum(np.abs(u_step).max(axis=(1, 2)), np.abs(v_step).max(axis=1))
             if not (length > 1e-10).any():
