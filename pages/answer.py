@@ -9,6 +9,7 @@ from ssd_core.report.sensitivity import stress_figure
 from ssd_core.study.results import Results
 from ssd_core.ui import activity, asking, navigation, session
 from ssd_core.ui.answer import card, diagnostics, other_results, robustness, shortlist, trade_off, verdicts
+from ssd_core.ui.answer.as_simulated import as_simulated_view
 from ssd_core.ui.chart import chart
 from ssd_core.ui.forms import arguments, essentials, search_settings
 from ssd_core.ui.forms.fields import NARROW, Form
@@ -89,6 +90,8 @@ def views(results: Results, chosen: Design | None) -> dict[str, Callable[[], obj
     if chosen and not is_external and not activity.is_answering():
         found["Scenarios"] = partial(robustness.scenarios_view, viewer, results, chosen)
         found["Sensitivity"] = partial(robustness.sensitivity_view, viewer, results, chosen)
+    if chosen and results.problem.simulator.trial and not activity.is_answering():
+        found["As simulated"] = partial(as_simulated_view, results.problem, chosen)
     if chosen and not activity.is_answering():
         found["Attrition"] = partial(shortlist.attrition_form, results, [chosen] if not is_trade_off else [])
     if is_trade_off:

@@ -24,7 +24,9 @@ _AVERAGES = {
 
 
 def standing_of(results: Results, answer: Answer) -> Standing:
-    return "doubtful" if results.validity_warnings else results.status_of(answer)
+    design = design_of(answer, results.problem)
+    is_doubtful = results.validity_warnings or (design and results.misstatement(design))
+    return "doubtful" if is_doubtful else results.status_of(answer)
 
 
 def standing_of_design(results: Results, design: Design) -> Standing:
@@ -36,7 +38,8 @@ def standing_of_design(results: Results, design: Design) -> Standing:
     ]
     if tested:
         return standing_of(results, tested[-1])
-    return "doubtful" if results.validity_warnings else results.confirmations[design].status
+    is_doubtful = results.validity_warnings or results.misstatement(design)
+    return "doubtful" if is_doubtful else results.confirmations[design].status
 
 
 def headline(results: Results, answer: Answer, design: Design) -> str:

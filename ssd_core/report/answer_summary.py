@@ -20,6 +20,7 @@ _VERDICTS = {
     "inconclusive": "NOT confirmed, as it is too near a limit to tell",
     "fails": "NOT adequate",
 }
+_MISSTATED = "NOT confirmed, as the simulated trial is not the one stated"
 
 
 def answer_summary(results: Results, answer: Answer) -> Iterator[str]:
@@ -31,7 +32,8 @@ def answer_summary(results: Results, answer: Answer) -> Iterator[str]:
         yield "No design was confirmed." if answer.is_finished else "No design is confirmed yet."
     else:
         design = problem.design_from(answer.design)
-        verdict = results.with_inflation(_VERDICTS[results.status_of(answer)], design)
+        verdict = _MISSTATED if results.misstatement(design) else _VERDICTS[results.status_of(answer)]
+        verdict = results.with_inflation(verdict, design)
         yield f"{verdict}: {_size_text(results, design)}."
         if answer.effect:
             yield f"The smallest detectable effect is {answer.effect[0]} = {number(answer.effect[1])}."

@@ -64,6 +64,8 @@ def paste_table(results: Results, designs: Sequence[Design]) -> pd.DataFrame:
 def status_text(results: Results, design: Design) -> str:
     if results.validity_warnings:
         return "Do not use: see the warnings"
+    if results.misstatement(design):
+        return "Not confirmed: the simulated trial is not the one stated"
     return results.with_inflation(_STATUSES[status_at(results, design)], design)
 
 

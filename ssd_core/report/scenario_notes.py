@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from ssd_core.problem.narrowing import with_values
 from ssd_core.report.prose.labels import label_of, value_text
+from ssd_core.study.as_simulated import misstatement
 from ssd_core.study.scenarios import ScenarioResults
 from ssd_core.trial.words.phrases import listed
 
@@ -27,6 +29,9 @@ def solved_text(results: ScenarioResults, by_name: bool = False) -> str:
 
 def unmet_texts(results: ScenarioResults) -> Iterator[str]:
     for changes, answer in zip(results.scenarios.test.points(), results.answers, strict=True):
-        if answer and not answer.is_confirmed and answer.remarks:
+        why, problem = "".join(answer.remarks[:1] if answer else ()), results.power.problem
+        if answer and answer.design and answer.is_confirmed:
+            why = misstatement(with_values(problem, changes), problem.design_from(answer.design))
+        if why:
             where = listed(f"{name} = {value:g}" for name, value in changes.items())
-            yield f"No size was confirmed for {where}. {answer.remarks[0]}"
+            yield f"No size was confirmed for {where}. {why}"

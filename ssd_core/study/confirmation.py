@@ -16,6 +16,7 @@ from ssd_core.problem.ranges import Case
 from ssd_core.problem.schema import DEFAULT_CONFIDENCE
 from ssd_core.search.observations import Aim
 from ssd_core.simulation.batches import CONFIRMATION
+from ssd_core.study.as_simulated import misstatement
 from ssd_core.study.diagnostics.type_1_error import TypeIErrors
 from ssd_core.study.ledger import Ledger
 
@@ -143,8 +144,17 @@ class Confirmation:
     def verdict(self, name: str) -> Status:
         return verdict(self.measured(name), Aim.of(self.problem, name))
 
+    @cached_property
+    def misstatement(self) -> str:
+        """How the simulated trial differs from the stated one, if that alone is why the design fails."""
+        return "" if self._by_estimates == "fails" else misstatement(self.problem, self.design)
+
     @property
     def status(self) -> Status:
+        return "fails" if self.misstatement else self._by_estimates
+
+    @property
+    def _by_estimates(self) -> Status:
         verdicts = set(map(self.verdict, self.problem.simulated_constraints))
         never_ran = any(
             self.estimates[name].always_failed

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.problem.narrowing import with_values
+from ssd_core.study.as_simulated import misstatement
 from ssd_core.study.columns import design_columns, interval_columns
 from ssd_core.study.scenarios import ScenarioResults
 from ssd_core.study.sensitivity import StressResult
@@ -27,9 +28,8 @@ def scenarios_table(results: ScenarioResults) -> pd.DataFrame:
         needed = dict.fromkeys(shown, np.nan)
         if answer and answer.design and answer.is_confirmed:
             changed, designs = with_values(problem, changes), np.array([problem.design_from(answer.design)])
-            if changed.allows(designs)[
-                0
-            ]:  # a stored table may have been made without the formula constraints
+            # A stored table may have been made without the formula constraints.
+            if changed.allows(designs)[0] and not misstatement(changed, tuple(designs[0])):
                 columns = design_columns(changed, designs)
                 needed = {name: columns[name][0] for name in shown}
         rows.append(changes | {f"{name}_needed": value for name, value in needed.items()})

@@ -49,6 +49,10 @@ class Results(Modelled):
     def inflations(self) -> list[ErrorRate]:
         return inflations(each.errors for each in self.confirmations.values())
 
+    def misstatement(self, design: Design) -> str:
+        """Why a design that was simulated afresh is not confirmed, if one of its trial's claims fails."""
+        return self._fresh[design].misstatement if design in self._fresh else ""
+
     def is_inflated(self, design: Design) -> bool:
         return any(each.design == design for each in self.inflations)
 
@@ -61,11 +65,18 @@ class Results(Modelled):
         earlier = [each.problem for each in self.store.revisions()]
         return [
             *self.corrected,
+            *self._misstated(),
             *refused_parts(self.store, self.problem),
             *design_warnings(self.ledger, errors, earlier),
             *trial_cautions(self.problem, self._foremost_design()),
             *lesser_findings(self.probe),
         ]
+
+    def _misstated(self) -> list[Advice]:
+        """One design's is enough, and the answer's comes first."""
+        designs = [*filter(None, [self._foremost_design()]), *self._fresh]
+        texts = [text for design in designs if (text := self.misstatement(design))]
+        return [Advice("misstated", f"{text} So it is not confirmed.") for text in texts[:1]]
 
     def _foremost_design(self) -> Design | None:
         if self.answer and self.answer.design:

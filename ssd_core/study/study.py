@@ -17,6 +17,7 @@ from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.simulation.batches import SEARCH
 from ssd_core.simulation.workers import Machine
 from ssd_core.study.answers import check_precision, question_for, searched_for
+from ssd_core.study.as_simulated import description_at
 from ssd_core.study.grid_tables import scenarios_table, stress_table
 from ssd_core.study.jobs.answer import Answering
 from ssd_core.study.jobs.foreground import run_here
@@ -117,6 +118,12 @@ class Study:
         if (curve := self._results().power_curve()) is None:
             raise InputError("This study has no power curve. Call answer() first, with no budget.")
         return stress_table(curve)
+
+    def describe(
+        self, design: Mapping[str, Any] | None = None, hypothesis: str | None = None
+    ) -> pd.DataFrame:
+        """What a composed trial states at one design, by default the answer, beside what is simulated."""
+        return description_at(self._store.problem, self._design(design), hypothesis)
 
     def stress(
         self,

@@ -10,13 +10,14 @@ import pandas as pd
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.inputs.text import PathLike, read_bytes
 from ssd_core.problem.file import MAX_PROBLEM_BYTES, composed_table, parse_problem, problem_path
+from ssd_core.problem.priors import at_quantile
 from ssd_core.problem.sources import LIBRARY_FOLDER, files_in
+from ssd_core.study.as_simulated import NOT_COMPOSED, description
 from ssd_core.trial.composed import composed_simulator
 from ssd_core.trial.export.table import as_table
 from ssd_core.trial.files.embed import with_files_read
 from ssd_core.trial.plan import Plan
 
-NOT_COMPOSED = "Give a problem file with a [trial] table, or a composed built-in such as repeated_mmrm."
 
 
 class Trial:
@@ -42,6 +43,15 @@ class Trial:
     def export(self, folder: PathLike, seed: int = 1, /, **values: Any) -> list[Path]:
         """Write data.csv, of one trial as it stopped, and analysis.R, which repeats its analysis."""
         return write_sample(self._plan(values), Path(folder), seed)
+
+    def describe(self, **values: Any) -> pd.DataFrame:
+        """Each quantity that the trial states or implies, beside its value in simulated data."""
+        medians = {
+            name: each
+            for name, each in at_quantile(self._defaults).items()
+            if name in self._simulator.arguments
+        }
+        return description(self._plan(medians | values), self._defaults | values)
 
     def _plan(self, values: Mapping[str, Any]) -> Plan:
         arguments, trial = self._simulator.arguments, self._simulator.trial

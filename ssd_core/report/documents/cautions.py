@@ -34,6 +34,8 @@ def cautions(results: Results, design: Design) -> Iterator[str]:
 
 
 def _doubt(results: Results, design: Design) -> str:
+    if misstated := results.misstatement(design):
+        return f"this design is NOT confirmed. {misstated}"
     match status_at(results, design):
         case "confirmed":
             return ""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ssd_core.inputs.wording import counted, number, percent
 from ssd_core.problem.model import Design
+from ssd_core.report.as_simulated import described_for_power, findings, readable_claims, readable_defaults
 from ssd_core.report.choosing import attrition_table, costs
 from ssd_core.report.documents.appendix import appendix
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, flag, gap, numbered
@@ -106,6 +107,11 @@ def _assumptions(statement: Statement, lead: Design | None) -> Iterator[Block]:
     yield Heading("Target difference and assumptions")
     if len(table := readable_assumptions(statement.problem)):
         yield Table(table, "The assumed values.")
+    if (described := described_for_power(statement.problem, lead)) is not None:
+        caption = "What the proposed design states or implies, beside its value in simulated trials."
+        yield Table(readable_claims(described), " ".join([caption, *findings(described)]))
+        if len(defaults := readable_defaults(described)):
+            yield Table(defaults, "The defaults that took effect.")
     yield from (each for each in _of_trial(statement.results, lead) if each.name != "design")
     topics = {
         "outcome": "Primary outcome",

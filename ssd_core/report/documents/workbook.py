@@ -9,6 +9,7 @@ import pandas as pd
 from openpyxl.styles import Font
 
 from ssd_core.problem.model import Design
+from ssd_core.report.as_simulated import described_for_power, findings, readable_defaults
 from ssd_core.report.documents.blocks import printable
 from ssd_core.report.documents.provenance import problem_table
 from ssd_core.report.provenance import provenance
@@ -39,6 +40,9 @@ def workbook_bytes(results: Results, chosen: Sequence[Design]) -> bytes:
         "Problem": problem_table(results),
         "Estimates": estimates_table(results),
     }
+    if (described := described_for_power(results.problem, chosen[0] if chosen else None)) is not None:
+        sheets |= {"As simulated": described, "Defaults": readable_defaults(described)}
+        about["As simulated"] = " ".join([f"At {results.problem.describe(chosen[0])}.", *findings(described)])
     if results.scenarios:
         sheets["Scenarios"] = scenarios_table(results.scenarios)
     for number, result in enumerate(results.stress_results, start=1):

@@ -1,0 +1,122 @@
+"""Simulate a plan, and set each claim of its keys beside what is measured."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ssd_core.trial.analyses.run import analyse
+from ssd_core.trial.claims.claim import Claim
+from ssd_core.trial.claims.correlations import correlation_claims, covariate_claims
+from ssd_core.trial.claims.course import Course, Seen, course_claims, information_claims, reach_claim
+from ssd_core.trial.claims.layout import accrual_claims, size_claims
+from ssd_core.trial.claims.outcome import DrawnOutcome
+from ssd_core.trial.claims.outcome_types import BY_TYPE
+from ssd_core.trial.claims.rules import RULES
+from ssd_core.trial.claims.sample import Pooled
+from ssd_core.trial.claims.stated import StatedTrial
+from ssd_core.trial.data import Data
+from ssd_core.trial.decisions.monitoring import Monitor
+from ssd_core.trial.decisions.outputs import outputs_at
+from ssd_core.trial.plan import Plan, quietly
+from ssd_core.trial.reader import Reader
+
+_SEED = 20_240_229
+_MEASUREMENTS, _MOST_MEASUREMENTS = 240_000, 1_000_000
+_UNITS = 1500  # in each arm, where so many cannot be had from the usual number of measurements
+_SECOND_SAMPLE = 4  # times the first
+_TRIALS, _SLOW_TRIALS, _FEWEST_TRIALS = 300, 40, 8
+
+
+@lru_cache(maxsize=256)
+def claims_of(plan: Plan, power: float) -> tuple[Claim, ...]:
+    """`power` is that which is sought. A doubt is settled by a second, larger sample."""
+    with quietly():
+        claims = tuple(_claims(plan, power, 1))
+        return tuple(_claims(plan, power, _SECOND_SAMPLE)) if failed(claims) else claims
+
+
+def failed(claims: tuple[Claim, ...]) -> list[Claim]:
+    return [each for each in claims if each.agrees is False]
+
+
+def _claims(plan: Plan, power: float, multiple: int) -> Iterator[Claim]:
+    trial, rng = (
+        StatedTrial(Reader(plan.spec, plan.reader.arguments)),
+        np.random.default_rng([_SEED, multiple]),
+    )
+    each = (
+        (trial.people / np.where(trial.sampling == "cross_sectional", trial.measured.sum(axis=1), 1)).sum()
+        * len(trial.times)
+        * trial.growth
+    )
+    wanted = max(
+        _MEASUREMENTS / each / len(trial.spec.outcomes) ** 0.5,
+        min(_UNITS * len(trial.arms) / trial.units.sum(), _MOST_MEASUREMENTS / each),
+    )
+    count = int(np.ceil(wanted * multiple))
+    pooled = Pooled(trial, plan.generator.draw(rng, count), rng)
+    yield from size_claims(pooled)
+    yield from accrual_claims(Pooled(trial, pooled.data, rng, np.inf) if trial.growth > 1 else pooled)
+    yield from covariate_claims(pooled)
+    outcomes = {name: DrawnOutcome(pooled, name) for name in trial.spec.outcomes}
+    found = {name: BY_TYPE[each.reader.table.type](each) for name, each in outcomes.items()}
+    for name, outcome in outcomes.items():
+        yield from (Claim(*each[:2]) if outcome.is_confounded else each for each in found[name].claims)
+    yield from correlation_claims(outcomes, found)
+    if pooled.timed and not trial.spec.schedule:
+        yield from reach_claim(trial, pooled.data, pooled.timed, power)
+    if plan.criteria:
+        is_quick = len(trial.times) == 1 and not trial.spec.clusters
+        trials = min(_TRIALS if is_quick else _SLOW_TRIALS, _MEASUREMENTS / 2 / each)
+        whole = plan.generator.draw(rng, max(int(trials), _FEWEST_TRIALS))
+        yield from _of_the_course(
+            plan,
+            Course(trial, whole, pooled.timed, list(_looks(plan, whole, rng)), plan.rules.looks.count),
+            pooled.data,
+        )
+
+
+def _of_the_course(plan: Plan, course: Course, many: Data) -> Iterator[Claim]:
+    first = plan.criteria[0]
+    is_timed = many.outcomes[first.analysis.outcome].event is not None
+    data = many if is_timed else course.whole
+
+    def information(known: Data) -> float:
+        measured = known.outcomes[first.analysis.outcome]
+        if measured.event is not None:
+            return (measured.event & measured.observed).sum()
+        estimate = analyse(first.design, known)
+        return np.median(np.where(np.isfinite(estimate.value * estimate.se**-2), estimate.se**-2, 0))
+
+    def shares(dates: np.ndarray) -> np.ndarray:
+        so_far = [information(data.at(np.full(len(data), date), np.ones(1))) for date in dates]
+        return np.array(so_far) / information(plan.calendar.final_look(data, np.ones(1))[1])
+
+    yield from course_claims(course, first.analysis.timing.occasions)
+    yield from information_claims(course, np.array(plan.rules.looks.fractions), shares)
+    for rule in RULES if not plan.calendar.impossibility else ():
+        yield from rule(course)
+
+
+def _looks(plan: Plan, data: Data, rng: np.random.Generator) -> Iterator[Seen]:
+    monitor, first = Monitor(plan.rules, data, rng), plan.criteria[0]
+    own = slice(first.count)
+    was_open = np.ones((len(data), first.count), bool)
+    for look in monitor.looks():
+        statistic, score = map(first.combined, first.evidence(look.estimates[0]))
+        is_open, outputs = monitor.is_open[:, own].copy(), outputs_at(look, plan.rules)
+        yield Seen(
+            look.number,
+            look.trials,
+            look.date,
+            look.data,
+            statistic,
+            score,
+            was_open,
+            is_open,
+            look.rejected[:, own],
+            look.stops,
+            outputs,
+        )
+        was_open = is_open[~look.stops]
