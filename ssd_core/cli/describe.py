@@ -23,5 +23,5 @@ def describe(
     composed_trial(loaded)
     table = description_at(loaded, loaded.read_design(at), hypothesis)
     write_table(table.assign(agrees=table.agrees.astype("string").str.lower()), out)
-    say(*(f"By default, {key} is {value}." for key, value in readable_defaults(table).to_numpy()))
+    say(*(f"Default for {key}: {value}" for key, value in readable_defaults(table).to_numpy()))
     say(*findings(table))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
@@ -37,8 +36,7 @@ def readable_claims(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def readable_defaults(table: pd.DataFrame) -> pd.DataFrame:
-    rows = [(key, _default(value)) for key, value in table.attrs["defaults"].items()]
-    return pd.DataFrame(rows, columns=["Key", "Default"])
+    return pd.DataFrame(table.attrs["defaults"].items(), columns=["Key", "Default"])
 
 
 def findings(table: pd.DataFrame) -> Iterator[str]:
@@ -54,15 +52,3 @@ def findings(table: pd.DataFrame) -> Iterator[str]:
 
 def _figure(value: float) -> str:
     return "" if math.isnan(value) else number(value)
-
-
-def _default(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(map(_default, value)) or "none"
-    return (
-        number(value)
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )

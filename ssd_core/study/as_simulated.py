@@ -21,16 +21,14 @@ _MOST_NAMED = 3
 
 def description(plan: "Plan", given: Mapping[str, Any], power: float = _EVEN_CHANCE) -> pd.DataFrame:
     """A row for each claim. Its `attrs` hold the defaults that took effect, and notes on reading it."""
-    from ssd_core.trial.claims.description import claims_of  # SciPy is slow to import
+    from ssd_core.trial.simulated import claims_of  # SciPy is slow to import
 
     table = pd.DataFrame(claims_of(plan, power)).astype({"agrees": "boolean"})
     table["stated"] = [float(f"{each:.12g}") for each in table.stated]
     table["simulated"] = [float(f"{each:.6g}") for each in table.simulated]
     medians = [f"{name} = {number(at_quantile(given)[name])}" for name in given if is_prior(given[name])]
     table.attrs["notes"] = [f"Each prior is at its median: {', '.join(medians)}."] if medians else []
-    table.attrs["defaults"] = {
-        ".".join(place): value for place, value in getattr(plan, "defaults", {}).items()
-    }
+    table.attrs["defaults"] = {".".join(place): value for place, value in plan.defaults.items()}
     return table
 
 

@@ -19,7 +19,6 @@ from ssd_core.trial.files.embed import with_files_read
 from ssd_core.trial.plan import Plan
 
 
-
 class Trial:
     """From a built-in's name, a file with a [trial] table, or that table as a dict.
 

@@ -17,8 +17,8 @@ from ssd_core.report.documents.contents import report_blocks
 from ssd_core.report.documents.workbook import workbook_bytes
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
-from ssd_core.trial.claims.description import claims_of
 from ssd_core.trial.claims.stated import StatedTrial
+from ssd_core.trial.simulated import claims_of
 
 PROBLEM = """
 [trial]
@@ -84,7 +84,7 @@ def test_a_failed_claim_leaves_a_design_unconfirmed_everywhere(problem, tmp_path
     assert study.describe().agrees.all()
 
     monkeypatch.setattr(StatedTrial, "missing", property(lambda self: self.measured * 0.1))
-    monkeypatch.setattr("ssd_core.trial.claims.description.claims_of", claims_of.__wrapped__)
+    monkeypatch.setattr("ssd_core.trial.simulated.claims_of", claims_of.__wrapped__)
     results, named = (
         Results(Store(path)),
         "Share with no value, control (pain: dropout): stated 0.1, simulated 0.",

@@ -3,9 +3,9 @@
 import pytest
 
 from ssd_core.problem.sources import library
-from ssd_core.trial.claims.description import claims_of, failed
-from ssd_core.trial.decisions.monitoring import Monitor
-from ssd_core.trial.spec.trial import read_trial
+from ssd_core.trial.engine.decisions.monitoring import Monitor
+from ssd_core.trial.simulated import claims_of, failed
+from ssd_core.trial.spec import read_trial
 from tests.trial.checking import BINARY, COUNT, NORMAL, REFERENCES, TIME, plan_of, trial
 from tests.trial.varied import varied_plan
 

@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from ssd_core.inputs.errors import ProblemError
-from ssd_core.trial.analyses.catalogue import KINDS
+from ssd_core.trial.parts import ANALYSES
 from tests.trial.checking import plan_of
 from tests.trial.combinations import random_trial
 
@@ -74,7 +74,7 @@ SECOND = {"type": "binary", "probability": 0.3, "correlations": {"result": 0.4}}
 
 def varied_plan(seed):
     """A table and its plan, of which every third is under the null. Changes that are refused are left out."""
-    rng, analyses = np.random.default_rng(seed), list(KINDS)
+    rng, analyses = np.random.default_rng(seed), list(ANALYSES)
     table = random_trial(analyses[seed % len(analyses)], seed, adaptive=rng.random() < 0.4)
     arguments = {"under_null": True} if seed % 3 == 2 else {}
     changes = [

@@ -20,7 +20,7 @@ from ssd_core.trial.claims.pairs import (
     on_link_scale,
     standardised,
 )
-from ssd_core.trial.claims.stated import typed
+from ssd_core.trial.claims.stated import number_in
 
 _APPROXIMATE = 0.03  # of a stated value: series are cut short, and observed correlations matched on a grid
 
@@ -61,7 +61,7 @@ def dependence_of(
         latent = standardised(outcome, values, usable)
     else:
         latent = latent_of(outcome, values, usable)
-    yield from Dependence(outcome, latent).claims()
+    yield from DependenceClaims(outcome, latent).claims()
 
 
 def spread_claims(
@@ -94,13 +94,13 @@ def normal_claims(
     if not (is_dependent and key.startswith("residual")):
         yield from spread_claims(outcome, what, key, values, usable, scale)
     if is_dependent:
-        dependence = Dependence(outcome, as_measured(outcome, values, usable), outcome.by_arm(key))
+        dependence = DependenceClaims(outcome, as_measured(outcome, values, usable), outcome.by_arm(key))
         if key.startswith("residual"):
             yield from dependence.residuals(what, key, scale)
         yield from dependence.claims()
 
 
-class Dependence:
+class DependenceClaims:
     """Where several stated effects add up to one covariance, each is measured with the others as stated."""
 
     def __init__(self, outcome: DrawnOutcome, latent: Latent | None, spread: np.ndarray | float = 0) -> None:
@@ -140,7 +140,7 @@ class Dependence:
         """The error is a person's own variation, less what lasts in them."""
         stated, pattern = self._outcome.by_arm(key), self._pattern("person_correlation")
         others = pattern[self._apart[0] != 0]
-        lasting = typed(
+        lasting = number_in(
             self._reader["person_correlation"],
             "floor",
             others[0] if others.size and not np.ptp(others) else 0,
@@ -214,7 +214,7 @@ class Dependence:
     def _person_effects(self) -> Iterator[Claim]:
         """With level a and slope b, cov(t, u) = var(a) + cov(a, b) * (t + u) + var(b) * t * u."""
         outcome, time = self._outcome, self._outcome.elapsed[LAST_OCCASIONS]
-        shared = typed(self._reader, "person_sd", 0) * typed(self._reader, "slope_sd", 0)
+        shared = number_in(self._reader, "person_sd", 0) * number_in(self._reader, "slope_sd", 0)
         terms = {
             "person_sd": ("SD between people", np.ones(self._effects.shape)),
             "slope_sd": ("SD between people's slopes", np.outer(time, time)),
@@ -224,7 +224,7 @@ class Dependence:
             ),
         }
         for key in outcome.given(*terms):
-            (what, term), stated = terms[key], typed(self._reader, key)
+            (what, term), stated = terms[key], number_in(self._reader, key)
             weights = np.triu(term, 1) * (not outcome.given("person_correlation"))
             at = (self._apart > 0) & (weights > weights.max() / 2)
             excess = self._measure(at, lambda at, term=term: self._own(at) / _of(term, at))  # type: ignore[misc]
@@ -242,9 +242,9 @@ class Dependence:
         if self._has(key, "matrix"):
             return stated.rows("matrix", len(self._outcome.times), "")[LAST_OCCASIONS, LAST_OCCASIONS]
         if self._has(key, "decay"):
-            floor = typed(stated, "floor", 0)
+            floor = number_in(stated, "floor", 0)
             return floor + (1 - floor) * stated.number("decay") ** apart
-        return np.where(apart, typed(stated, "constant", 0), 1)
+        return np.where(apart, number_in(stated, "constant", 0), 1)
 
     def _has(self, key: str, inner: str) -> bool:
         return bool(self._outcome.given(key)) and self._reader[key].has(inner)
@@ -271,10 +271,10 @@ class Dependence:
     def _whole(self, at: np.ndarray) -> Jackknife:
         """The variance that an ICC is a share of. It leaves out slopes."""
         assert self._pairs is not None
-        intercept = typed(self._reader, "person_sd", 0) ** 2
+        intercept = number_in(self._reader, "person_sd", 0) ** 2
         if not self._is_linked:
             return self._pairs.within("person", at) - _of(self._effects, at) + intercept
-        own = LOGISTIC_VARIANCE / (1 - typed(self._reader["person_correlation"], "constant", 0))
+        own = LOGISTIC_VARIANCE / (1 - number_in(self._reader["person_correlation"], "constant", 0))
         return self._part("cluster", at) + self._part("subcluster", at) + own + intercept
 
     def _same(self, cells: np.ndarray) -> np.ndarray:

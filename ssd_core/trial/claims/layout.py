@@ -7,7 +7,7 @@ import numpy as np
 from ssd_core.trial.claims.claim import RARE, ROUNDING, VARIANCE, Claim, always, near, per
 from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.claims.sample import Pooled, first_rows
-from ssd_core.trial.claims.stated import typed
+from ssd_core.trial.claims.stated import number_in
 
 
 def size_claims(pooled: Pooled) -> Iterator[Claim]:
@@ -32,7 +32,7 @@ def _cluster_claims(pooled: Pooled) -> Iterator[Claim]:
         first_rows(pooled.unit),
     )
     sizes = np.add.reduceat(due.astype(int), starts).max(axis=1)
-    group, cv = "subcluster" if stated.has("subclusters") else "cluster", typed(stated, "size_cv", 0)
+    group, cv = "subcluster" if stated.has("subclusters") else "cluster", number_in(stated, "size_cv", 0)
     for size in np.unique(trial.cluster_size[trial.is_clustered]):
         sequences = trial.is_clustered & (trial.cluster_size == size)
         where = "" if sequences.all() else f", {' and '.join(np.array(trial.names)[sequences])}"
@@ -52,7 +52,7 @@ def _cluster_claims(pooled: Pooled) -> Iterator[Claim]:
         )
         words = "Share replaced between occasions (clusters.turnover)"
         yield near(words, stated.number("turnover"), share, RARE / max(present.sum(), 1))
-    if typed(stated, "dropout", 0):
+    if number_in(stated, "dropout", 0):
         seen = np.any([pooled.rows(each.observed)[:, -1] for each in pooled.data.outcomes.values()], axis=0)
         is_lost = (pooled.retention[units, -1] < 0) & ~np.logical_or.reduceat(seen, units)
         share = pooled.mean(is_lost, trial.is_clustered[pooled.sequence[units]], units)

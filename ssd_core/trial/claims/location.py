@@ -13,7 +13,7 @@ from scipy import special
 
 from ssd_core.trial.claims.claim import RARE, UNMEASURED, Claim, Jackknife, near, per, positive
 from ssd_core.trial.claims.outcome import DrawnOutcome
-from ssd_core.trial.claims.stated import typed
+from ssd_core.trial.claims.stated import number_in
 
 NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
@@ -158,7 +158,7 @@ def link_claims(response: Response) -> Iterator[Claim]:
 
     if outcome.given("trend") and len(outcome.times) > 1:
         first, last = outcome.times[outcome.exists.any(axis=(0, 1))][[0, -1]]
-        stated = typed(outcome.reader, "trend")
+        stated = number_in(outcome.reader, "trend")
         change = gap(known & (outcome.times == last), known & (outcome.times == first))
         yield near(
             outcome.quantity("Trend", "on the link scale", "trend"), stated, stated + change / (last - first)

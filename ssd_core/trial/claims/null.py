@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.scripts.simulator import ALL_NULL, UNDER_NULL
-from ssd_core.trial.claims.stated import StatedTrial, typed
+from ssd_core.trial.claims.stated import StatedTrial, number_in
 from ssd_core.trial.reader import Reader
 
 _UPPER = " at upper margin"
@@ -37,7 +37,7 @@ def stated_null(trial: StatedTrial, outcome: str) -> StatedNull | None:
     )
     if not (is_whole and is_with_control and len(aims) == 1):
         return StatedNull(first, nil * np.nan)
-    level = typed(first, "against") if first.has("against") else None
+    level = number_in(first, "against") if first.has("against") else None
     if not first.has("margin"):
         return StatedNull(first, nil, level=level)
     if level is not None:

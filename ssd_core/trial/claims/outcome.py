@@ -10,8 +10,9 @@ from ssd_core.inputs.formula import parse_formula
 from ssd_core.trial.claims.claim import FOLDS, Jackknife, from_folds
 from ssd_core.trial.claims.null import stated_null
 from ssd_core.trial.claims.sample import Pooled
-from ssd_core.trial.claims.stated import typed
-from ssd_core.trial.spec.fields import formulas
+from ssd_core.trial.claims.stated import number_in
+from ssd_core.trial.keys.fields import formulas
+from ssd_core.trial.reader import ANY
 
 LATENT_KEYS = ("icc", "subcluster_icc", "person_correlation")
 ADDED_KEYS = ("cluster_sd", "subcluster_sd", "person_sd", "slope_sd")
@@ -131,7 +132,7 @@ class DrawnOutcome:
     def offset(self) -> np.ndarray:
         """What the trend and the subgroups' coefficients add on the link scale."""
         of_subgroups = sum(self.coefficients.get(name, 0) * self.variables[name] for name in self.subgroups)
-        return np.broadcast_to(typed(self.reader, "trend", 0) * self.elapsed + of_subgroups, self.shape)
+        return np.broadcast_to(number_in(self.reader, "trend", 0) * self.elapsed + of_subgroups, self.shape)
 
     @cached_property
     def slopes(self) -> dict[str, float]:
@@ -142,7 +143,7 @@ class DrawnOutcome:
     def person_effects(self) -> np.ndarray:
         """The covariance of a + b * time, by occasion and occasion."""
         keys = "person_sd", "slope_sd", "slope_correlation"
-        intercept, slope, correlation = (typed(self.reader, key, 0) for key in keys)
+        intercept, slope, correlation = (number_in(self.reader, key, 0) for key in keys)
         first, second = self.elapsed[:, None], self.elapsed
         return intercept**2 + correlation * intercept * slope * (first + second) + slope**2 * first * second
 
@@ -157,9 +158,9 @@ class DrawnOutcome:
         added = of_clusters + self.person_effects.diagonal() + sum(each**2 for each in self.slopes.values())
         if not self.is_logistic:
             return added
-        own = LOGISTIC_VARIANCE / (1 - typed(self.reader["person_correlation"], "constant", 0))
+        own = LOGISTIC_VARIANCE / (1 - number_in(self.reader["person_correlation"], "constant", 0))
         share = self.in_clusters("icc") + self.in_clusters("subcluster_icc")
-        whole = (own + of_clusters + typed(self.reader, "person_sd", 0) ** 2) / (1 - share)
+        whole = (own + of_clusters + number_in(self.reader, "person_sd", 0) ** 2) / (1 - share)
         return added + own - LOGISTIC_VARIANCE + share * whole
 
     def _table(self, key: str, entries: list[Any], piece: int | None) -> np.ndarray:
@@ -172,7 +173,7 @@ class DrawnOutcome:
                 )
                 if cells.any():
                     known = {name: values[cells] for name, values in self.variables.items()}
-                    table[cells] = self.reader.evaluate(key, each, variables=known)
+                    table[cells] = self.reader.evaluate(key, each, ANY, known)
         return table
 
     def _words(self, cells: np.ndarray) -> str:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ssd_core.trial.batch import Groups
 from ssd_core.trial.claims.claim import FOLDS, Jackknife, from_folds, per
 from ssd_core.trial.claims.stated import StatedTrial
-from ssd_core.trial.data import Data
+from ssd_core.trial.engine.batch import Groups
+from ssd_core.trial.engine.data import Data
 
 
 class Pooled:

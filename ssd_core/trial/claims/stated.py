@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ssd_core.trial.layout.schedule import LEFT_OUT, arm_in
+from ssd_core.trial.engine.layout.schedule import LEFT_OUT, arm_in
 from ssd_core.trial.reader import Reader
 
 _ENTRIES = 400
@@ -14,7 +14,7 @@ def whole_number(values: np.ndarray | float) -> np.ndarray:
     return np.ceil(np.round(values, 9))
 
 
-def typed(table: Reader, key: str, default: float = np.nan) -> float:
+def number_in(table: Reader, key: str, default: float = np.nan) -> float:
     """Also where the table is absent, or is of a type that has no such key."""
     return default if getattr(table.table, key, None) is None else table.number(key)
 
@@ -58,10 +58,10 @@ class StatedTrial:
     def unit_people(self) -> np.ndarray:
         """All who ever belong to one unit of each sequence."""
         clusters = self.reader["clusters"]
-        at_once = self.cluster_size * typed(clusters, "subclusters", 1)
+        at_once = self.cluster_size * number_in(clusters, "subclusters", 1)
         if self.sampling == "cross_sectional":
             return at_once * self.measured.sum(axis=1)
-        turnover = typed(clusters, "turnover", 0) if self.sampling == "open_cohort" else 0
+        turnover = number_in(clusters, "turnover", 0) if self.sampling == "open_cohort" else 0
         return at_once * (1 + turnover * (len(self.times) - 1))
 
     @property
@@ -76,9 +76,9 @@ class StatedTrial:
             return np.zeros(2), np.array([0, people])
         starts = np.append(0, stated.numbers("change_times"))
         rates = stated.each("rate", len(starts), "", default=1)
-        dates = np.append(starts, starts[-1] + people / rates[-1] + typed(stated, "duration", 0))
+        dates = np.append(starts, starts[-1] + people / rates[-1] + number_in(stated, "duration", 0))
         entered = np.append(0, np.cumsum(rates * np.diff(dates)))
-        last = typed(stated, "duration", float(np.interp(people, entered, dates)))
+        last = number_in(stated, "duration", float(np.interp(people, entered, dates)))
         kept = np.append(dates[dates < last * (1 - 1e-9)], last)
         return kept, np.interp(kept, dates, entered) * people / np.interp(last, dates, entered)
 
@@ -91,18 +91,20 @@ class StatedTrial:
     @property
     def latest(self) -> float:
         end = self.reader["end"]
-        return typed(end, "time", self.accrual[0][-1] + typed(end, "after_accrual", np.inf))
+        return number_in(end, "time", self.accrual[0][-1] + number_in(end, "after_accrual", np.inf))
 
     @property
     def events(self) -> float:
         """Those that end the trial; 0 if none do."""
-        return typed(self.reader["end"], "events", 0)
+        return number_in(self.reader["end"], "events", 0)
 
     @property
     def growth(self) -> float:
         """The most by which re-estimation may multiply the number of people."""
         return (
-            1 if self.events else typed(self.reader["reestimation"], "largest", self.units[0]) / self.units[0]
+            1
+            if self.events
+            else number_in(self.reader["reestimation"], "largest", self.units[0]) / self.units[0]
         )
 
     @property
@@ -151,7 +153,7 @@ class StatedTrial:
 
     def dropout_time(self, otherwise: float) -> float:
         is_followed = self.sampling == "closed_cohort" and self.times[-1] > 0
-        return typed(self.reader["dropout"], "by", self.times[-1] if is_followed else otherwise)
+        return number_in(self.reader["dropout"], "by", self.times[-1] if is_followed else otherwise)
 
     @cached_property
     def missing(self) -> np.ndarray:

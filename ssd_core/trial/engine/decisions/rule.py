@@ -19,6 +19,8 @@ from ssd_core.trial.reader import Reader
 from ssd_core.trial.words.nouns import Nouns
 
 if TYPE_CHECKING:
+    from ssd_core.trial.claims.claim import Claim
+    from ssd_core.trial.claims.conduct import Conduct
     from ssd_core.trial.engine.decisions.monitoring import Monitor
 
 
@@ -89,6 +91,11 @@ class Rule(Part):
 
     @abstractmethod
     def sentences(self, rules: Rules, nouns: Nouns) -> Iterator[str]: ...
+
+    @staticmethod
+    @abstractmethod
+    def claims(conduct: "Conduct") -> Iterator["Claim"]:
+        """What its keys promise, if any is given, beside what the looks decided."""
 
     @classmethod
     def growth(cls, reader: Reader, planned: float) -> float:

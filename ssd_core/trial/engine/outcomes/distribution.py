@@ -17,6 +17,8 @@ from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import share
 
 if TYPE_CHECKING:
+    from ssd_core.trial.claims.dependence import Findings
+    from ssd_core.trial.claims.outcome import DrawnOutcome
     from ssd_core.trial.engine.analyses.analysis import Analysis
 
 LINKS: dict[str, Callable[..., np.ndarray]] = {
@@ -73,6 +75,11 @@ class Distribution(Part):
     @abstractmethod
     def sentences(self, analysis: "Analysis | None", nouns: Nouns, of_it: str) -> Iterator[str]:
         """What is assumed besides the arms' values. `of_it` names the outcome, if there are several."""
+
+    @staticmethod
+    @abstractmethod
+    def claims(outcome: "DrawnOutcome") -> "Findings":
+        """What its keys promise, beside the drawn data. Static, so that it cannot ask what was drawn from."""
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:
         """If discrete: each cell's distribution function at its values, and the gaps between those."""

@@ -5,6 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from ssd_core.trial.claims.dependence import (
+    Findings,
+    dependence_of,
+    latent_of,
+)
+from ssd_core.trial.claims.layout import missing_claims
+from ssd_core.trial.claims.location import (
+    LOGIT,
+    Response,
+    link_claims,
+    location_claims,
+    stated_location,
+)
+from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
@@ -52,3 +66,15 @@ class Binary(Distribution):
 
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
         yield from ()
+
+    @staticmethod
+    def claims(outcome: DrawnOutcome) -> Findings:
+        stated, observed = stated_location(outcome, "probability"), outcome.observed
+        response = Response(outcome, outcome.value, observed, stated.values, LOGIT)
+        claims = [
+            *location_claims(outcome, "Probability", stated, response.level, response.slack),
+            *link_claims(response),
+            *dependence_of(outcome, outcome.value, observed, response),
+            *missing_claims(outcome),
+        ]
+        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))

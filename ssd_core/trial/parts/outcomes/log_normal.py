@@ -6,6 +6,34 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ssd_core.trial.claims.claim import (
+    RARE,
+    UNMEASURED,
+    VARIANCE,
+    Claim,
+    near,
+    per,
+)
+from ssd_core.trial.claims.dependence import (
+    Findings,
+    dependence_of,
+    latent_of,
+    normal_claims,
+    of_normal,
+    spread_claims,
+)
+from ssd_core.trial.claims.layout import missing_claims
+from ssd_core.trial.claims.location import (
+    IDENTITY,
+    LOG,
+    Response,
+    effect_claims,
+    link_claims,
+    location_claims,
+    stated_location,
+)
+from ssd_core.trial.claims.outcome import LATENT_KEYS, DrawnOutcome
+from ssd_core.trial.claims.pairs import as_measured, centred
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells, note_equal_means
 from ssd_core.trial.engine.outcomes.distribution import LINKS, Draw
@@ -17,6 +45,10 @@ from ssd_core.trial.reader import POSITIVE
 from ssd_core.trial.words.arms import by_arm
 from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import one_or_each, share
+
+_SPREAD_WORDS = {"cv": "CV", "residual_cv": "Residual CV", "log_sd": "SD of the log"}
+_CV = (lambda cv: np.log1p(cv**2), lambda variance: np.sqrt(np.expm1(max(variance, 0))))
+_MOST_SKEWED = 2.5  # the variance of the log, beyond which a sample says little of the mean
 
 
 class LogNormal(Gaussian):
@@ -95,6 +127,81 @@ class LogNormal(Gaussian):
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
         return self.zeros_sentence(of_it)
 
+    @staticmethod
+    def claims(outcome: DrawnOutcome) -> Findings:
+        centre, key = outcome.given("median", "mean", *_SPREAD_WORDS)
+        stated, is_positive = stated_location(outcome, centre), outcome.observed & (outcome.value > 0)
+        logs = np.log(np.where(is_positive, outcome.value, 1))
+        values = of_normal(outcome, logs, is_positive)
+        is_typical = centred(outcome, logs, is_positive)[is_positive].var() < _MOST_SKEWED
+        is_tested = _is_tested_centre(outcome, centre, key)
+        median = Response(outcome, logs, is_positive, np.log(stated.values), IDENTITY)
+        unit = np.nanmean(stated.control)
+        mean = Response(outcome, outcome.value / unit, outcome.observed, stated.values / unit, LOG)
+        levels = {
+            "median": lambda cells: np.exp(median.level(cells)),
+            "mean": lambda cells: unit * mean.level(cells) if is_typical else UNMEASURED,
+        }
+        if is_tested:
+            claims = [*location_claims(outcome, centre.title(), stated, levels[centre])]
+        else:
+            other = "mean" if centre == "median" else "median"
+            claims = [
+                *effect_claims(
+                    outcome, stated._replace(scale=stated.scale or "ratio"), levels[other], f", in {other}s"
+                )
+            ]
+        if is_tested and (centre == "median" or is_typical):
+            claims += link_claims(median if centre == "median" else mean)
+        claims += _zero_claims(outcome)
+        scale = VARIANCE if key == "log_sd" else _CV
+        has_zeros = not is_positive[outcome.observed].all()
+        if has_zeros and outcome.given(*LATENT_KEYS):  # the zeros are the lowest latent values
+            usable = is_positive & (key != "residual_cv")
+            claims += spread_claims(outcome, _SPREAD_WORDS[key], key, values, usable, scale)
+            claims += dependence_of(outcome, outcome.value, outcome.observed, None)
+        else:
+            claims += normal_claims(outcome, _SPREAD_WORDS[key], key, values, is_positive, scale)
+        return Findings(
+            [*claims, *missing_claims(outcome)],
+            lambda: (
+                latent_of(outcome, outcome.value, outcome.observed)
+                if has_zeros
+                else as_measured(outcome, values, is_positive)
+            ),
+        )
+
 
 def _log_sd(key: str, stated: np.ndarray) -> np.ndarray:
     return stated if key == "log_sd" else np.sqrt(np.log1p(stated**2))
+
+
+def _is_tested_centre(outcome: DrawnOutcome, centre: str, spread: str) -> bool:
+    """Under the null, arms that differ in spread share the median for logs or ranks, and else the mean."""
+    keys = [each for each in (spread, "icc", "subcluster_icc") if outcome.given(each)]
+    differs = any(isinstance(outcome.reader.raw(each), list) for each in keys[:1])
+    if not (outcome.null and differs):
+        return True
+    test = outcome.null.test
+    if test is None:
+        return centre == "mean"
+    scale = outcome.null.scale or getattr(test.table, "scale", None)
+    is_of_medians = test.table.part.is_of_ranks or not (scale == "difference" or outcome.given("zeros"))
+    return is_of_medians == (centre == "median")
+
+
+def _zero_claims(outcome: DrawnOutcome) -> Iterator[Claim]:
+    if outcome.given("zeros"):
+        zeros, counts = (
+            outcome.totals(each) for each in (outcome.observed & (outcome.value == 0), outcome.observed)
+        )
+        stated = outcome.alike_under_null("zeros")
+        for where, cells in outcome.groups(stated):
+            count = counts[:, cells].sum(axis=1)
+            share = per(zeros[:, cells].sum(axis=1), count)
+            yield near(
+                outcome.quantity("Share of zeros", where, "zeros"),
+                stated[cells][0],
+                share,
+                RARE / max(count[0], 1),
+            )

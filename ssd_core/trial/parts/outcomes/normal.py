@@ -4,6 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ssd_core.trial.claims.dependence import (
+    Findings,
+    normal_claims,
+    of_normal,
+)
+from ssd_core.trial.claims.layout import missing_claims
+from ssd_core.trial.claims.location import (
+    IDENTITY,
+    Response,
+    link_claims,
+    location_claims,
+    stated_location,
+)
+from ssd_core.trial.claims.outcome import DrawnOutcome
+from ssd_core.trial.claims.pairs import as_measured
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Draw
@@ -45,3 +60,16 @@ class Normal(Gaussian):
 
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
         yield from ()
+
+    @staticmethod
+    def claims(outcome: DrawnOutcome) -> Findings:
+        stated, observed = stated_location(outcome, "mean"), outcome.observed
+        response = Response(outcome, outcome.value, observed, stated.values, IDENTITY)
+        key, values = outcome.given("sd", "residual_sd")[0], of_normal(outcome, outcome.value, observed)
+        claims = [
+            *location_claims(outcome, "Mean", stated, response.level),
+            *link_claims(response),
+            *normal_claims(outcome, "SD" if key == "sd" else "Residual SD", key, values, observed),
+            *missing_claims(outcome),
+        ]
+        return Findings(claims, lambda: as_measured(outcome, values, observed))

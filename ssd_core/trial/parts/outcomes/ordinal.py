@@ -5,6 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from ssd_core.trial.claims.claim import (
+    near,
+)
+from ssd_core.trial.claims.dependence import (
+    Findings,
+    dependence_of,
+    latent_of,
+)
+from ssd_core.trial.claims.layout import missing_claims
+from ssd_core.trial.claims.location import (
+    LOGIT,
+    Location,
+    Response,
+    effect_claims,
+    effect_keys,
+    link_claims,
+    with_effect,
+)
+from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
@@ -99,6 +118,46 @@ class Ordinal(Distribution):
             for arm, row in enumerate(shares if shares.size <= MOST_VALUES_LISTED else shares[:1])
         )
         yield f"From lowest to highest, the categories{of_it} hold {', and '.join(rows)}."
+
+    @staticmethod
+    def claims(outcome: DrawnOutcome) -> Findings:
+        given, observed = outcome.reader.raw("probabilities"), outcome.observed
+        rows = outcome.reader.rows(
+            "probabilities", len(given[0] if isinstance(given[0], list) else given), ""
+        )
+        row = outcome.arm * (len(rows) > 1 and not outcome.null)
+        above = (1 - rows.cumsum(axis=1)[:, :-1] / rows.sum(axis=1, keepdims=True)).clip(0).round(12)
+        odds_ratio = outcome.effect("odds_ratio")
+        cuts = [
+            Response(
+                outcome,
+                1.0 * (outcome.value > at + 1),
+                observed,
+                with_effect(each[row], "odds_ratio", odds_ratio),
+                LOGIT,
+            )
+            for at, each in enumerate(above.T)
+        ]
+        claims = []
+        for where, cells in outcome.groups(odds_ratio, by_visit=True):
+            stated = -np.diff([1, *(each.stated[cells][0] for each in cuts), 0]).round(12)
+            shares = -np.diff([each.level(cells) for each in cuts], axis=0, prepend=1, append=0)
+            keys = ["probabilities", *(effect_keys(outcome) if outcome.arm[cells][0] else ())]
+            claims += [
+                near(
+                    outcome.quantity(f"Share in category {at + 1}", where, *keys), *each, cuts[0].slack(cells)
+                )
+                for at, each in enumerate(zip(stated, shares, strict=True))
+            ]
+        middle = int(abs(above[0] - 0.5).argmin())
+        scale = "odds_ratio" if outcome.given("odds_ratio") or (outcome.null and outcome.null.scale) else ""
+        claims += [
+            *effect_claims(outcome, Location("", above[row, middle], scale, odds_ratio), cuts[middle].level),
+            *link_claims(cuts[middle]),
+            *dependence_of(outcome, outcome.value, observed, cuts[middle]),
+            *missing_claims(outcome),
+        ]
+        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))
 
 
 def category_shares(distribution: Distribution, analysis: Analysis | None = None) -> np.ndarray:

@@ -8,6 +8,28 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ssd_core.inputs.tables import Label
+from ssd_core.trial.claims.claim import (
+    RARE,
+    VARIANCE,
+    always,
+    near,
+    per,
+)
+from ssd_core.trial.claims.dependence import (
+    Findings,
+    dependence_of,
+    latent_of,
+)
+from ssd_core.trial.claims.layout import missing_claims
+from ssd_core.trial.claims.location import (
+    IDENTITY,
+    Location,
+    Response,
+    location_claims,
+)
+from ssd_core.trial.claims.outcome import DrawnOutcome
+from ssd_core.trial.claims.pairs import centred
+from ssd_core.trial.claims.stated import number_in
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
@@ -16,6 +38,8 @@ from ssd_core.trial.keys.outcomes import DataType, NotNormal, effect
 from ssd_core.trial.reader import ANY, NOT_NEGATIVE
 from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import figure, rounded
+
+_OFTEN_TIED = 0.05  # the chance that two pilot values are equal
 
 if TYPE_CHECKING:
     from ssd_core.trial.spec import TrialSpec
@@ -108,6 +132,34 @@ class Resampled(Distribution):
             f"{rounded(statistics.stdev(self.values))})."
         )
 
+    @staticmethod
+    def claims(outcome: DrawnOutcome) -> Findings:
+        pilot, observed, null = np.array(outcome.reader.raw("values")), outcome.observed, outcome.null
+        ratio, difference = outcome.effect("ratio"), outcome.effect("difference")
+        control = np.full(outcome.shape, pilot.mean())
+        means = control * ratio + difference
+        scales = [null.scale] if null and null.scale else outcome.given("ratio", "difference")
+        stated = Location("values", means, "", np.ones(outcome.shape))
+        if len(scales) == 1:
+            stated = Location("values", control, scales[0], ratio if scales == ["ratio"] else difference)
+        response = Response(outcome, outcome.value, observed, means, IDENTITY)
+        step, slack = _stated_step(outcome, pilot), np.ptp(pilot) * RARE / observed.sum()
+        claims = [*location_claims(outcome, "Mean", stated, response.level, lambda cells: slack)]
+        squares, counts = (
+            outcome.totals(centred(outcome, outcome.value, observed) ** 2),
+            outcome.totals(observed),
+        )
+        for where, cells in outcome.groups(ratio):
+            variance = per(squares[:, cells].sum(axis=1), counts[:, cells].sum(axis=1))
+            words, sd = outcome.quantity("SD", where, "values"), pilot.std() * ratio[cells][0]
+            rounding = step * (step / 4 + pilot.std() * abs(ratio[cells][0] - 1)) if step else 0
+            claims.append(near(words, sd, variance, slack * np.ptp(pilot) + rounding, VARIANCE))
+        if step and _is_on_steps(pilot, pilot[0], step).all():
+            words = outcome.quantity(f"Share of values that are in steps of {step:g}", "", "recorded_to")
+            claims.append(always(words, 1, _is_on_steps(outcome.value[observed], pilot[0], step)))
+        claims += [*dependence_of(outcome, outcome.value, observed, None), *missing_claims(outcome)]
+        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))
+
 
 def has_ties_to_keep(spec: "TrialSpec", name: str) -> bool:
     outcome: Any = spec.outcomes[name]
@@ -122,3 +174,27 @@ def has_ties_to_keep(spec: "TrialSpec", name: str) -> bool:
 def _recording_step(values: np.ndarray) -> float:
     """The largest step that every gap between the values is a multiple of, to six decimal places."""
     return float(np.gcd.reduce([int(each) for each in np.round(np.diff(values) * 1e6)], dtype=object)) / 1e6
+
+
+def _stated_step(outcome: DrawnOutcome, pilot: np.ndarray) -> float:
+    """For a rank test of values that are often tied, it is by default the step of the pilot values."""
+    trial, (values, counts) = outcome.trial, np.unique(pilot, return_counts=True)
+    moved = counts[(values != 0) | bool(outcome.given("difference"))]
+    is_ranked = any(
+        each.table.part.is_of_ranks and trial.outcome_of(each) == outcome.name
+        for each in trial.tests.values()
+    )
+    is_kept = (
+        is_ranked
+        and outcome.given("ratio", "difference")
+        and moved @ (moved - 1) > _OFTEN_TIED * len(pilot) ** 2
+    )
+    step = (
+        np.gcd.reduce([round(each * 1e6) for each in np.diff(values)], dtype=object) / 1e6 if is_kept else 0
+    )
+    return number_in(outcome.reader, "recorded_to", step)
+
+
+def _is_on_steps(values: np.ndarray, origin: float, step: float) -> np.ndarray:
+    steps = (values - origin) / step
+    return abs(steps - steps.round()) < 1e-4

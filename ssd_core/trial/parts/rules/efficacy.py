@@ -8,6 +8,10 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
+from ssd_core.trial.claims.boundaries import POSTERIOR, boundary_claim, p_value_scale
+from ssd_core.trial.claims.claim import AS_TYPED, Claim
+from ssd_core.trial.claims.conduct import Conduct
+from ssd_core.trial.claims.stated import number_in
 from ssd_core.trial.engine.decisions.boundaries import (
     NEVER,
     Fractions,
@@ -152,6 +156,37 @@ class Efficacy(Rule, Boundary):
         stops = "A comparison succeeds" if rules.family.count > 1 else "The trial stops for efficacy"
         yield f"{stops} {self._condition(rules.efficacy_bounds(first), first)}."
 
+    @staticmethod
+    def claims(conduct: Conduct) -> Iterator[Claim]:
+        trial, looks = conduct.trial, conduct.trial.reader["looks"]
+        test = next(iter(trial.tests.values())).table
+        scales = {
+            "efficacy": AS_TYPED,
+            "efficacy_p": p_value_scale(test.tails),
+            "efficacy_posterior": POSTERIOR,
+        }
+        for given_key in looks.table.given(*scales, "spending", "boundary") if looks.table else ():
+            if given_key in scales:
+                given, scale = looks.numbers(given_key), scales[given_key]
+                stated = (
+                    given if isinstance(looks.raw(given_key), list) else np.repeat(given, conduct.count - 1)
+                )
+            else:
+                scale = p_value_scale(test.tails)
+                stated = scale[1](_spent_boundaries(conduct))
+            for look, value in zip(conduct.looks, stated, strict=False):
+                among = look.was_open[:, 0] & conduct.is_made(look)
+                among &= not (trial.spec.reestimation and look.number == conduct.count)
+                what = {"efficacy": "Statistic", "efficacy_posterior": "Posterior probability"}.get(
+                    given_key, "P-value"
+                )
+                scores = (look.statistic if given_key == "efficacy" else look.score)[among, 0]
+                words = f"{what} that is success at {conduct.name(look)} (looks.{given_key})"
+                if np.isfinite(value):
+                    yield boundary_claim(words, value, scores, look.rejected[among, 0], scale)
+            if np.isnan(stated).any():
+                yield Claim(f"Boundaries for success (looks.{given_key})", np.nan)
+
     def _condition(self, bounds: np.ndarray, criterion: Criterion) -> str:
         if self.way == "efficacy_posterior":
             return (
@@ -176,3 +211,38 @@ class Efficacy(Rule, Boundary):
         )
         scores = [f"{each:.2f}" if each < NEVER else "any value" for each in bounds]
         return f"if the z statistic exceeds {in_turn(scores, True)}{bracketed(source, nominal)}"
+
+
+def _spent_boundaries(conduct: Conduct) -> np.ndarray:
+    """Each look's boundary is first crossed with the probability that the spending function adds there."""
+    trial, looks = conduct.trial, conduct.trial.reader["looks"]
+    test = next(iter(trial.tests.values()))
+    is_shared = trial.spec.decision.multiplicity not in (None, "none", "fixed_order")
+    is_one = len(trial.tests) == 1 and conduct.looks[0].score.shape[1] == 1
+    if not (looks.has("spending") and trial.fractions.size) or (is_shared and not is_one):
+        return np.full(1, np.nan)
+    level = (
+        number_in(test, "level", 1 - number_in(test, "posterior", 1 - test.table.default_level))
+        / test.table.tails
+    )
+    shares, parameter = np.append(trial.fractions, 1), number_in(looks, "spending_parameter", 0) or 1e-9
+    spent = {
+        "obrien_fleming": 2 * special.ndtr(special.ndtri(level / 2) / np.sqrt(shares)),
+        "pocock": level * np.log1p(np.expm1(1) * shares),
+        "power": level * shares**parameter,
+        "hwang_shih_decani": level * np.expm1(-parameter * shares) / np.expm1(-parameter),
+    }[looks.raw("spending")]
+    bounds, sums, mass = [], np.zeros(1), np.ones(1)  # the score's running sum, in trials that go on
+    for so_far, step, wanted in zip(
+        shares, np.diff(shares, prepend=0) ** 0.5, np.diff(spent, prepend=0), strict=True
+    ):
+        candidates = np.linspace(-1, 8, 451) * so_far**0.5
+        crossing = special.ndtr((sums - candidates[:, None]) / step) @ mass
+        bound = np.interp(-special.ndtri(wanted), -special.ndtri(crossing.clip(1e-300)), candidates)
+        edges = np.linspace(-6 * so_far**0.5, bound, 401)
+        sums, mass = (
+            (edges[1:] + edges[:-1]) / 2,
+            np.diff(special.ndtr((edges[:, None] - sums) / step) @ mass),
+        )
+        bounds.append(bound / so_far**0.5)
+    return np.array(bounds)

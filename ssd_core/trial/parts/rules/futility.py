@@ -9,6 +9,9 @@ from pydantic import model_validator
 from scipy import special
 
 from ssd_core.scripts.simulator import Interval
+from ssd_core.trial.claims.boundaries import POSTERIOR, boundary_claim, p_value_scale
+from ssd_core.trial.claims.claim import AS_TYPED, Claim
+from ssd_core.trial.claims.conduct import Conduct
 from ssd_core.trial.engine.decisions.boundaries import futility_boundaries
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
@@ -140,6 +143,30 @@ class Futility(Rule):
             f"{stops} for futility if "
             f"{self._condition(bounds)}{'' if efficacy.values else '; this rule is non-binding'}."
         )
+
+    @staticmethod
+    def claims(conduct: Conduct) -> Iterator[Claim]:
+        looks = conduct.trial.reader["looks"]
+        scales = {"futility": AS_TYPED, "futility_p": p_value_scale(1), "futility_posterior": POSTERIOR}
+        for given_key in (
+            looks.table.given(*scales, "futility_conditional_power", "futility_spending")
+            if looks.table
+            else ()
+        ):
+            what = {
+                "futility": "Statistic",
+                "futility_p": "P-value",
+                "futility_posterior": "Posterior probability",
+            }
+            if given_key not in scales:
+                yield Claim(f"Boundaries for futility (looks.{given_key})", np.nan)
+                continue
+            for look, value in zip(conduct.looks, looks.each(given_key, conduct.count - 1, ""), strict=False):
+                among = look.was_open[:, 0] & ~look.rejected[:, 0] & conduct.is_made(look)
+                among &= look.is_open[:, 0] | (not looks.has("keep_best"))  # which drops arms too
+                scores = (look.statistic if given_key == "futility" else look.score)[among, 0]
+                words = f"{what[given_key]} that is futile at {conduct.name(look)} (looks.{given_key})"
+                yield boundary_claim(words, value, scores, look.is_open[among, 0], scales[given_key])
 
     def _condition(self, bounds: np.ndarray) -> str:
         given = in_turn([share(each) for each in self.values]) if self.values else ""

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.scripts.simulator import Interval
+from ssd_core.trial.claims.claim import Claim, always
+from ssd_core.trial.claims.conduct import Conduct, Seen
+from ssd_core.trial.claims.stated import whole_number
 from ssd_core.trial.engine.decisions.boundaries import NEVER
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
@@ -74,3 +77,27 @@ class KeepBest(Rule):
             f"Only the best {arms} on with control after {'each' if len(self.counts) > 1 else 'the'} interim "
             "analysis."
         )
+
+    @staticmethod
+    def claims(conduct: Conduct) -> Iterator[Claim]:
+        looks = conduct.trial.reader["looks"]
+        if not (looks.table and looks.has("keep_best")):
+            return
+        for look, most in zip(conduct.looks, looks.each("keep_best", conduct.count - 1, ""), strict=False):
+            if (is_made := conduct.is_made(look)).any():
+                kept = look.is_open[is_made].sum(axis=1).max()
+                words = f"Treatment arms that go on after {conduct.name(look)}, at most (looks.keep_best)"
+                yield always(words, most, kept, kept <= whole_number(most))
+                if conduct.trial.spec.decision.multiplicity != "fixed_order":
+                    yield from _of_the_best(conduct, look, is_made, most)
+
+
+def _of_the_best(conduct: Conduct, look: Seen, is_made: np.ndarray, most: float) -> Iterator[Claim]:
+    scores, is_kept = np.nan_to_num(look.score[is_made], nan=-99), look.is_open[is_made]
+    is_dropped = (look.was_open & ~look.is_open & ~look.rejected)[is_made]
+    gap = np.where(is_kept, scores, np.inf).min(axis=1) - np.where(is_dropped, scores, -np.inf).max(axis=1)
+    yield always(
+        f"Share of trials that drop a better arm than they keep at {conduct.name(look)} (looks.keep_best)",
+        0,
+        gap < -1e-3,
+    )

@@ -14,6 +14,7 @@ from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import Number, NumberRows, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
+from ssd_core.trial.parts.outcomes.count.claims import count_claims
 from ssd_core.trial.parts.outcomes.count.exposure import Exposure
 from ssd_core.trial.parts.outcomes.count.quantiles import from_table, gamma_shape, highest_count, quantile
 from ssd_core.trial.reader import ANY, NOT_NEGATIVE, POSITIVE
@@ -149,3 +150,5 @@ class Count(Distribution):
             form = "Poisson"
         yield f"Counts{of_it}{over} are taken to be {form}."
         yield from self.zeros_sentence(of_it)
+
+    claims = staticmethod(count_claims)

@@ -21,13 +21,13 @@ from ssd_core.trial.claims.location import (
     link_claims,
 )
 from ssd_core.trial.claims.outcome import DrawnOutcome
-from ssd_core.trial.claims.stated import typed
+from ssd_core.trial.claims.stated import number_in
 
 _CLOGLOG = Link(lambda share: np.log(-np.log1p(-share)), lambda link: -np.expm1(-np.exp(link)))
 _WORDS = {"median": "Median", "hazard": "Hazard", "survival": "Share with no event"}
 
 
-def time_to_event(outcome: DrawnOutcome) -> Findings:
+def time_to_event_claims(outcome: DrawnOutcome) -> Findings:
     times = SurvivalClaims(outcome)
     response = times.by(times.stops[0])
     is_usable = response.weight > 0
@@ -48,9 +48,9 @@ class SurvivalClaims:
         self.outcome, reader = outcome, outcome.reader
         self.key = outcome.given(*_WORDS)[0]
         self.shape, self.at, self.delay = (
-            typed(reader, *each) for each in (("shape", 1), ("at",), ("delay", 0))
+            number_in(reader, *each) for each in (("shape", 1), ("at",), ("delay", 0))
         )
-        self.length, self.cure = typed(reader, "follow_up", np.inf), outcome.alike_under_null("cure")
+        self.length, self.cure = number_in(reader, "follow_up", np.inf), outcome.alike_under_null("cure")
         self.event = outcome.pooled.rows(outcome.pooled.data.outcomes[outcome.name].event)  # type: ignore[arg-type]
         changes = reader.numbers("change_times")
         self.starts = np.unique([0, self.delay, *changes])
@@ -183,7 +183,7 @@ class SurvivalClaims:
             np.minimum([0, *self.starts, *self.stops.max() * np.geomspace(1e-4, 1e3, 800)], self.length)
         )
         weights = trial.people[:, None] * (
-            1 - typed(trial.reader["clusters"], "dropout", 0) * trial.is_clustered[:, None]
+            1 - number_in(trial.reader["clusters"], "dropout", 0) * trial.is_clustered[:, None]
         )
         for name in outcome.subgroups:
             share = trial.reader["covariates"][name].number("share")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.trial.claims.claim import RARE, ROUNDING, Claim, always, near, over_trials
-from ssd_core.trial.claims.stated import StatedTrial, typed, whole_number
-from ssd_core.trial.data import Data
+from ssd_core.trial.claims.stated import StatedTrial, number_in, whole_number
+from ssd_core.trial.engine.data import Data
 
 _CLOSE_SHARES = 0.06  # of the information: both are estimated from a few trials
 
@@ -30,7 +30,7 @@ class Seen:
 
 
 @dataclass(frozen=True)
-class Course:
+class Conduct:
     trial: StatedTrial
     whole: Data  # before any date or decision cut it short
     timed: str | None  # the outcome whose events count
@@ -74,25 +74,25 @@ class Course:
         return "the final analysis" if look.number == self.count else f"look {look.number}"
 
 
-def course_claims(course: Course, occasions: np.ndarray) -> Iterator[Claim]:
+def conduct_claims(conduct: Conduct, occasions: np.ndarray) -> Iterator[Claim]:
     """`occasions` are those of its outcome that the first test uses."""
-    trial, looks = course.trial, course.trial.reader["looks"]
-    for look in course.looks:
-        if look.number < course.count and not trial.fractions.size:
-            yield from _of_dated_look(course, look, looks.numbers("times")[look.number - 1])
+    trial, looks = conduct.trial, conduct.trial.reader["looks"]
+    for look in conduct.looks:
+        if look.number < conduct.count and not trial.fractions.size:
+            yield from _of_dated_look(conduct, look, looks.numbers("times")[look.number - 1])
         elif trial.events:
-            yield from _of_events(course, look)
-        elif look.number < course.count:
-            yield _of_share(course, look)
-    if course.final:
-        yield from _of_the_end(course, course.final)
+            yield from _of_events(conduct, look)
+        elif look.number < conduct.count:
+            yield _of_share(conduct, look)
+    if conduct.final:
+        yield from _of_the_end(conduct, conduct.final)
         if not trial.spec.reestimation:
-            yield from _of_numbers(course, course.final, occasions)
+            yield from _of_numbers(conduct, conduct.final, occasions)
 
 
 def reach_claim(trial: StatedTrial, whole: Data, timed: str, power: float) -> Iterator[Claim]:
     """With no latest date, a trial that never has its events is no success, which caps the power."""
-    events = Course(trial, whole, timed, [], 0).events(whole)
+    events = Conduct(trial, whole, timed, [], 0).events(whole)
     is_ended_anyway = trial.spec.outcomes[timed].given("follow_up") and events.mean() >= 0.97 * trial.events
     if trial.events and np.isinf(trial.latest) and not is_ended_anyway:
         doubt = 3 * np.sqrt(power * (1 - power) / len(events))
@@ -102,10 +102,10 @@ def reach_claim(trial: StatedTrial, whole: Data, timed: str, power: float) -> It
 
 
 def information_claims(
-    course: Course, shares: np.ndarray, information: Callable[[np.ndarray], np.ndarray]
+    conduct: Conduct, shares: np.ndarray, information: Callable[[np.ndarray], np.ndarray]
 ) -> Iterator[Claim]:
     """`shares` are those that the boundaries are set for, and `information` measures them at dates."""
-    looks = course.trial.reader["looks"]
+    looks = conduct.trial.reader["looks"]
     if looks.table and looks.has("times"):
         found = information(looks.numbers("times")).clip(0, 1)
         for at, (stated, measured) in enumerate(zip(shares, found, strict=False)):
@@ -115,46 +115,46 @@ def information_claims(
             words = (
                 f"Share of the information at look {at + 1} (looks.{'fractions' if is_given else 'times'})"
             )
-            is_close = bool(abs(measured - stated) < _CLOSE_SHARES * (1 if course.timed else 2))
+            is_close = bool(abs(measured - stated) < _CLOSE_SHARES * (1 if conduct.timed else 2))
             yield Claim(
                 words, stated, measured, is_close or (None if is_given or np.isnan(measured) else False)
             )
 
 
-def _of_dated_look(course: Course, look: Seen, date: float) -> Iterator[Claim]:
-    yield always(f"Date of {course.name(look)} (looks.times)", date, look.date)
-    if course.trial.events and not course.trial.reader["end"].has("least_follow_up"):
-        is_late = course.events(look.data) > whole_number(course.trial.events)
+def _of_dated_look(conduct: Conduct, look: Seen, date: float) -> Iterator[Claim]:
+    yield always(f"Date of {conduct.name(look)} (looks.times)", date, look.date)
+    if conduct.trial.events and not conduct.trial.reader["end"].has("least_follow_up"):
+        is_late = conduct.events(look.data) > whole_number(conduct.trial.events)
         words = (
-            f"Share of trials decided at {course.name(look)} after their events had ended them (looks.times)"
+            f"Share of trials decided at {conduct.name(look)} after their events had ended them (looks.times)"
         )
         yield always(words, 0, is_late & (look.was_open & ~look.is_open).any(axis=1))
 
 
-def _of_events(course: Course, look: Seen) -> Iterator[Claim]:
+def _of_events(conduct: Conduct, look: Seen) -> Iterator[Claim]:
     """There are fewer only at the latest date or if no more can come, and more only to wait for follow-up."""
-    trial, found = course.trial, course.events(look.data)
-    is_final = look.number == course.count
+    trial, found = conduct.trial, conduct.events(look.data)
+    is_final = look.number == conduct.count
     if is_final and trial.spec.reestimation:
         return
     stated = float(whole_number(trial.events * (1 if is_final else trial.fractions[look.number - 1])))
     last_entry = np.where(look.data.people.enrolled, look.data.people.entry, 0).max(axis=1)
-    least = typed(trial.reader["end"], "least_follow_up", np.nan) if is_final else np.nan
-    whole = course.whole.take(look.trials)
-    is_exhausted = found >= course.events(Data(look.data.people, {}, whole.outcomes))
-    is_short = (found < stated) & (is_exhausted | (look.date >= _latest(course, look) * (1 - ROUNDING)))
+    least = number_in(trial.reader["end"], "least_follow_up", np.nan) if is_final else np.nan
+    whole = conduct.whole.take(look.trials)
+    is_exhausted = found >= conduct.events(Data(look.data.people, {}, whole.outcomes))
+    is_short = (found < stated) & (is_exhausted | (look.date >= _latest(conduct, look) * (1 - ROUNDING)))
     is_set = ~(is_short | ((found > stated) & np.isclose(look.date, last_entry + least)))
-    whose = "Events" + f" of {course.timed}" * (len(trial.spec.outcomes) > 1)
+    whose = "Events" + f" of {conduct.timed}" * (len(trial.spec.outcomes) > 1)
     whose += " on control" * (trial.counted_arms < trial.count)
     keys = "end.events" if is_final else "looks" if trial.spec.looks else "reestimation.after"
     if is_set.any():
         yield always(
-            f"{whose} at {course.name(look)}{', if they set its date' * (not is_set.all())} ({keys})",
+            f"{whose} at {conduct.name(look)}{', if they set its date' * (not is_set.all())} ({keys})",
             stated,
             found[is_set],
         )
     if least >= 0:
-        planned = course.planned(look).people
+        planned = conduct.planned(look).people
         followed = look.date - np.where(planned.enrolled, planned.entry, 0).max(axis=1)
         followed = followed[(look.date < trial.latest * (1 - ROUNDING)) & (look.data.people.time_saved == 0)]
         words = "Follow-up of the last to enter, at least (end.least_follow_up)"
@@ -162,17 +162,17 @@ def _of_events(course: Course, look: Seen) -> Iterator[Claim]:
         yield always(words, least, shortest, shortest >= least - ROUNDING * look.date.max())
 
 
-def _latest(course: Course, look: Seen) -> np.ndarray:
-    follows_accrual = course.trial.spec.end and course.trial.reader["end"].has("after_accrual")
+def _latest(conduct: Conduct, look: Seen) -> np.ndarray:
+    follows_accrual = conduct.trial.spec.end and conduct.trial.reader["end"].has("after_accrual")
     saved = look.data.people.time_saved if follows_accrual else 0
-    return np.broadcast_to(course.trial.latest - saved, look.date.shape)
+    return np.broadcast_to(conduct.trial.latest - saved, look.date.shape)
 
 
-def _of_share(course: Course, look: Seen) -> Claim:
+def _of_share(conduct: Conduct, look: Seen) -> Claim:
     """Of the values that the planned trial would have, in the arms that are still recruiting."""
-    trial = course.trial
+    trial = conduct.trial
     stated, key = trial.fractions[look.number - 1], "looks" if trial.spec.looks else "reestimation.after"
-    words = f"Share of the planned data at {course.name(look)} ({key})"
+    words = f"Share of the planned data at {conduct.name(look)} ({key})"
     if trial.spec.reestimation and trial.spec.reestimation.method == "blinded":
         return Claim(words, stated)
     name = trial.outcome_of(next(iter(trial.tests.values())))
@@ -180,16 +180,16 @@ def _of_share(course: Course, look: Seen) -> Claim:
         each.people.sequences.total(
             np.broadcast_to(each.outcomes[name].observed, each.outcomes[name].value.shape).sum(axis=2)
         )
-        for each in (look.data, course.planned(look))
+        for each in (look.data, conduct.planned(look))
     )
-    earlier = course.looks[max(look.number - 2, 0)]
-    before = course.entered(earlier.data)[np.isin(earlier.trials, look.trials)]
+    earlier = conduct.looks[max(look.number - 2, 0)]
+    before = conduct.entered(earlier.data)[np.isin(earlier.trials, look.trials)]
     is_open = (
         (look.number == 1)
-        | (course.entered(look.data) > before)
-        | (before == course.entered(course.planned(look)))
+        | (conduct.entered(look.data) > before)
+        | (before == conduct.entered(conduct.planned(look)))
     )
-    is_open &= (np.isinf(look.date) | (look.date < _latest(course, look) * (1 - ROUNDING)))[:, None]
+    is_open &= (np.isinf(look.date) | (look.date < _latest(conduct, look) * (1 - ROUNDING)))[:, None]
     so_far, planned = ((each * is_open).sum(axis=1)[is_open.any(axis=1)] for each in (so_far, planned))
     is_together = trial.spec.clusters and trial.spec.clusters.recruit == "together"
     rounding = 1 / min(
@@ -200,11 +200,11 @@ def _of_share(course: Course, look: Seen) -> Claim:
     )
 
 
-def _of_the_end(course: Course, final: Seen) -> Iterator[Claim]:
-    trial = course.trial
+def _of_the_end(conduct: Conduct, final: Seen) -> Iterator[Claim]:
+    trial = conduct.trial
     if np.isinf(trial.latest):
         return
-    key, latest = trial.spec.end.given("time", "after_accrual")[0], _latest(course, final)
+    key, latest = trial.spec.end.given("time", "after_accrual")[0], _latest(conduct, final)
     rounding = ROUNDING * trial.latest + trial.reader.has("total") * trial.accrual[0][-1] / trial.units.min()
     if trial.events:
         words = f"Date of the final analysis, at the latest (end.{key})"
@@ -219,14 +219,14 @@ def _of_the_end(course: Course, final: Seen) -> Iterator[Claim]:
         yield always(words, trial.latest, dates, abs(dates - trial.latest) <= rounding)
 
 
-def _of_numbers(course: Course, final: Seen, occasions: np.ndarray) -> Iterator[Claim]:
-    trial, is_complete = course.trial, course.is_complete(final)
+def _of_numbers(conduct: Conduct, final: Seen, occasions: np.ndarray) -> Iterator[Claim]:
+    trial, is_complete = conduct.trial, conduct.is_complete(final)
     if trial.sampling == "open_cohort" and not trial.measured.all():
         return
     people = trial.people.sum()
     slack = trial.unit_people.sum() * trial.reader.has("total") * (np.ptp(trial.unit_people) > 0)
     rare = RARE * trial.unit_people.max() / max(is_complete.sum(), 1)
-    suffix = "" if course.count == 1 and is_complete.all() else ", in trials that recruit in full"
+    suffix = "" if conduct.count == 1 and is_complete.all() else ", in trials that recruit in full"
     if trial.spec.end and (trial.sampling != "closed_cohort" or not is_complete.any()):
         return
     recruited = over_trials(final.outputs["recruited"][is_complete])
@@ -237,18 +237,18 @@ def _of_numbers(course: Course, final: Seen, occasions: np.ndarray) -> Iterator[
         slack + RARE / max(is_complete.sum(), 1),
     )
     test = next(iter(trial.tests.values()))
-    kept = _share_analysed(course, trial.outcome_of(test), occasions)
+    kept = _share_analysed(conduct, trial.outcome_of(test), occasions)
     if kept is not None:
         subgroup = trial.reader["covariates"][test.raw("within")].number("share") if test.raw("within") else 1
-        staying = 1 - typed(trial.reader["clusters"], "dropout", 0) * trial.is_clustered
+        staying = 1 - number_in(trial.reader["clusters"], "dropout", 0) * trial.is_clustered
         stated = round((trial.people * kept * staying).sum() * subgroup, 9)
         analysed = over_trials(final.outputs["analysed"][is_complete])
         yield near(f"Participants in the first test{suffix} (analysed)", stated, analysed, slack + rare)
 
 
-def _share_analysed(course: Course, name: str, occasions: np.ndarray) -> np.ndarray | None:
+def _share_analysed(conduct: Conduct, name: str, occasions: np.ndarray) -> np.ndarray | None:
     """By sequence: those with a value after baseline. None where the keys imply no simple share."""
-    trial, measured = course.trial, course.whole.outcomes[name]
+    trial, measured = conduct.trial, conduct.whole.outcomes[name]
     outcome = trial.spec.outcomes[name]
     if not trial.spec.schedule and (
         measured.event is not None or getattr(outcome, "partial_follow_up", False)
@@ -257,7 +257,7 @@ def _share_analysed(course: Course, name: str, occasions: np.ndarray) -> np.ndar
     if trial.spec.end or trial.sampling == "open_cohort":
         return None
     if measured.exposure is not None and not trial.spec.given("visits", "schedule"):
-        length = typed(trial.reader["outcomes"][name], "follow_up", 1)
+        length = number_in(trial.reader["outcomes"][name], "follow_up", 1)
         return 1 - trial.lost_by(np.array([length]), length)[:, 0]
     used = occasions + len(trial.times) - measured.value.shape[2]
     used = used[(trial.times[used] > 0) | (not trial.has_baseline)]

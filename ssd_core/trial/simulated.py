@@ -5,19 +5,18 @@ from functools import lru_cache
 
 import numpy as np
 
-from ssd_core.trial.analyses.run import analyse
 from ssd_core.trial.claims.claim import Claim
+from ssd_core.trial.claims.conduct import Conduct, Seen, conduct_claims, information_claims, reach_claim
 from ssd_core.trial.claims.correlations import correlation_claims, covariate_claims
-from ssd_core.trial.claims.course import Course, Seen, course_claims, information_claims, reach_claim
 from ssd_core.trial.claims.layout import accrual_claims, size_claims
 from ssd_core.trial.claims.outcome import DrawnOutcome
-from ssd_core.trial.claims.outcome_types import BY_TYPE
-from ssd_core.trial.claims.rules import RULES
 from ssd_core.trial.claims.sample import Pooled
 from ssd_core.trial.claims.stated import StatedTrial
-from ssd_core.trial.data import Data
-from ssd_core.trial.decisions.monitoring import Monitor
-from ssd_core.trial.decisions.outputs import outputs_at
+from ssd_core.trial.engine.analyses.design import analyse
+from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.decisions.monitoring import Monitor
+from ssd_core.trial.engine.decisions.outputs import outputs_at
+from ssd_core.trial.parts import OUTCOMES, RULES
 from ssd_core.trial.plan import Plan, quietly
 from ssd_core.trial.reader import Reader
 
@@ -60,7 +59,7 @@ def _claims(plan: Plan, power: float, multiple: int) -> Iterator[Claim]:
     yield from accrual_claims(Pooled(trial, pooled.data, rng, np.inf) if trial.growth > 1 else pooled)
     yield from covariate_claims(pooled)
     outcomes = {name: DrawnOutcome(pooled, name) for name in trial.spec.outcomes}
-    found = {name: BY_TYPE[each.reader.table.type](each) for name, each in outcomes.items()}
+    found = {name: OUTCOMES[each.reader.table.type].claims(each) for name, each in outcomes.items()}
     for name, outcome in outcomes.items():
         yield from (Claim(*each[:2]) if outcome.is_confounded else each for each in found[name].claims)
     yield from correlation_claims(outcomes, found)
@@ -70,17 +69,17 @@ def _claims(plan: Plan, power: float, multiple: int) -> Iterator[Claim]:
         is_quick = len(trial.times) == 1 and not trial.spec.clusters
         trials = min(_TRIALS if is_quick else _SLOW_TRIALS, _MEASUREMENTS / 2 / each)
         whole = plan.generator.draw(rng, max(int(trials), _FEWEST_TRIALS))
-        yield from _of_the_course(
+        yield from _of_the_conduct(
             plan,
-            Course(trial, whole, pooled.timed, list(_looks(plan, whole, rng)), plan.rules.looks.count),
+            Conduct(trial, whole, pooled.timed, list(_looks(plan, whole, rng)), plan.rules.looks.count),
             pooled.data,
         )
 
 
-def _of_the_course(plan: Plan, course: Course, many: Data) -> Iterator[Claim]:
+def _of_the_conduct(plan: Plan, conduct: Conduct, many: Data) -> Iterator[Claim]:
     first = plan.criteria[0]
     is_timed = many.outcomes[first.analysis.outcome].event is not None
-    data = many if is_timed else course.whole
+    data = many if is_timed else conduct.whole
 
     def information(known: Data) -> float:
         measured = known.outcomes[first.analysis.outcome]
@@ -93,10 +92,10 @@ def _of_the_course(plan: Plan, course: Course, many: Data) -> Iterator[Claim]:
         so_far = [information(data.at(np.full(len(data), date), np.ones(1))) for date in dates]
         return np.array(so_far) / information(plan.calendar.final_look(data, np.ones(1))[1])
 
-    yield from course_claims(course, first.analysis.timing.occasions)
-    yield from information_claims(course, np.array(plan.rules.looks.fractions), shares)
+    yield from conduct_claims(conduct, first.analysis.timing.occasions)
+    yield from information_claims(conduct, np.array(plan.rules.looks.fractions), shares)
     for rule in RULES if not plan.calendar.impossibility else ():
-        yield from rule(course)
+        yield from rule.claims(conduct)
 
 
 def _looks(plan: Plan, data: Data, rng: np.random.Generator) -> Iterator[Seen]:

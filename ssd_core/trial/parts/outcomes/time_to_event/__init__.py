@@ -20,6 +20,7 @@ from ssd_core.trial.engine.outcomes.follow_up import FollowUp
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import At, Number, NumberRows, Numbers, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
+from ssd_core.trial.parts.outcomes.time_to_event.claims import time_to_event_claims
 from ssd_core.trial.reader import NOT_NEGATIVE, OPEN_UNIT, POSITIVE
 from ssd_core.trial.words.arms import arms_phrase, by_arm, in_arm
 from ssd_core.trial.words.nouns import Nouns, Wording
@@ -284,3 +285,5 @@ class TimeToEvent(Distribution):
                 f"This implies {with_article(wording.value)} of "
                 f"{arms_phrase(self.cells.layout, implied, wording.text)}."
             )
+
+    claims = staticmethod(time_to_event_claims)
