@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ssd_core.trial.plan import Plan
 
 FILENAME = "trial.toml"
-_WORDS_ONLY = ("label", "labels", "summary", "source", "time_unit")  # keys that change no result
+WORDS_ONLY = ("label", "labels", "summary", "source", "time_unit")  # keys that change no result
 
 
 class ComposedTrial:
@@ -121,7 +121,7 @@ def _meaning(value: Any) -> Any:
     """Defaults are left out, so that a key that is added later sets no estimates aside."""
     if isinstance(value, BaseModel):
         defaults = {key: field.default for key, field in type(value).model_fields.items()}
-        stated = {key: getattr(value, key) for key in defaults if key not in _WORDS_ONLY}
+        stated = {key: getattr(value, key) for key in defaults if key not in WORDS_ONLY}
         return {key: _meaning(item) for key, item in stated.items() if item != defaults[key]}
     if isinstance(value, dict):
         return {key: _meaning(item) for key, item in value.items()}

@@ -17,6 +17,7 @@ from ssd_core.trial.spec import MAX_FACTORS
 from ssd_core.trial.table import Setting, TrialTable
 
 ANALYSIS_CHOICE = "analysis"
+_SWITCHED_ON = {"looks": {"spending": "obrien_fleming"}, "reestimation": {"method": "blinded"}}
 _MOST_PASSES = 4  # a key that starts may call for another
 
 
@@ -104,6 +105,10 @@ class Composer:
                 self.set_clustered(True)
         elif key:
             self._start(("schedule", key))
+
+    def switch(self, table: str, is_on: bool) -> None:
+        """The looks, or re-estimation."""
+        self.trial.put((table,), dict(_SWITCHED_ON[table]) if is_on else None)
 
     def set_outcome_type(self, name: str, kind: str) -> None:
         root = ("outcomes", name)

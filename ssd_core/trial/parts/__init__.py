@@ -8,6 +8,7 @@ from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.decisions.rule import Rule
 from ssd_core.trial.engine.layout.allocation import Allocation
 from ssd_core.trial.engine.outcomes.distribution import Distribution
+from ssd_core.trial.engine.part import Part
 from ssd_core.trial.keys.decisions import LookTiming
 from ssd_core.trial.parts.allocation.fixed import Fixed
 from ssd_core.trial.parts.analyses.ancova import Ancova
@@ -78,6 +79,7 @@ RULES: tuple[type[Rule], ...] = (
     KeepBest,
     Reestimation,
 )
+PARTS: tuple[type[Part], ...] = (*OUTCOMES.values(), *ANALYSES.values(), *ALLOCATIONS, *RULES)
 
 if TYPE_CHECKING:
     LookKeys = LookTiming

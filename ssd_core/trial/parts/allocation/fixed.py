@@ -11,6 +11,7 @@ from ssd_core.trial.engine.batch import Groups
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.layout.allocation import Allocation
 from ssd_core.trial.engine.layout.layout import Layout, rounded_up
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_PEOPLE, Number, Numbers, key
 from ssd_core.trial.reader import Reader, typed
@@ -20,6 +21,15 @@ _SIZE = Interval(0, MAX_PEOPLE, includes_low=False)
 
 class Fixed(Allocation):
     name, title = "fixed", "fixed allocation"
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.5], sd = 1',
+            'analysis = "t_test"',
+            "total = 120, allocation = [1, 3]",
+            0.6526,
+            "The noncentral t",
+        ),
+    )
 
     class Keys(fields.Keys):
         size: Numbers = key(

@@ -1,6 +1,7 @@
 """The analysis of covariance."""
 
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Situation, Supports
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.parts.analyses.least_squares import LeastSquares
 
@@ -16,6 +17,15 @@ class Ancova(LeastSquares):
         contrasts="any",
         one_arm=True,
         visits="summary",
+    )
+    examples = (
+        Example(
+            'type = "normal", mean = 0, difference = 0.5, sd = 1, person_correlation = 0.6',
+            'analysis = "ancova"',
+            "size = 30, visits = [0, 1]",
+            0.6551,
+            "The noncentral t, integrated over the imbalance at baseline",
+        ),
     )
 
     @classmethod

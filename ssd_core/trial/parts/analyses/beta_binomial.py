@@ -12,6 +12,7 @@ from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.distribution import LINKS
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.engine.r.groups import one_sided
 from ssd_core.trial.keys import fields
@@ -49,6 +50,15 @@ class BetaPrior(Keys):
 class BetaBinomial(OfShares):
     name, title = "beta_binomial", "beta-binomial posterior probability"
     method = "Posterior probability under beta priors"
+    examples = (
+        Example(
+            'type = "binary", probability = [0.3, 0.55]',
+            'analysis = "beta_binomial", better = "higher", posterior = 0.95, prior = { a = 2, b = 3 }',
+            "size = 30",
+            0.6103,
+            "Summed over all pairs of counts",
+        ),
+    )
 
     class Keys(Test):
         level: Number = key("Significance level", "Not used: give posterior", need="own")

@@ -8,6 +8,7 @@ from ssd_core.trial.engine.analyses.analysis import NUMERIC, Obstacles, Situatio
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.batch import Groups, equal_groups
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.keys.fields import key
 from ssd_core.trial.keys.outcomes import DataType
@@ -25,6 +26,15 @@ class ClusterMeans(LeastSquares):
         contrasts="any",
         one_arm=True,
         visits="summary",
+    )
+    examples = (
+        Example(
+            'type = "normal", mean = "0.3 * A + 0.2 * B", sd = 1, icc = 0.1',
+            'analysis = "cluster_means", effects = "A"',
+            'factors = ["A", "B", "C"], size = 3, clusters.size = 15',
+            0.408,
+            "The noncentral t",
+        ),
     )
 
     class Keys(LeastSquares.Keys):

@@ -14,6 +14,7 @@ from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.fitting.cox import fit_cox
 from ssd_core.trial.engine.fitting.fit import constant_df
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import sandwich_df_line, wald_lines
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import Test
@@ -35,6 +36,16 @@ class Cox(OfEventTimes):
     )
     has_model, usually_better = True, "lower"
     Keys = Test
+    examples = (
+        Example(
+            'type = "time_to_event", median = 10, hazard_ratio = 0.6',
+            'analysis = "cox"',
+            "size = 60, end.time = 20",
+            0.615,
+            "10,000 trials in R, with survival's coxph",
+            tolerance=0.01,
+        ),
+    )
 
     @property
     def is_robust(self) -> bool:

@@ -24,6 +24,7 @@ from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.fitting.fit import constant_df
 from ssd_core.trial.engine.fitting.gee import fit_gee
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import CONTRASTS, model_lines, sandwich_df_line
 from ssd_core.trial.keys.fields import key, option
 from ssd_core.trial.keys.outcomes import DataType
@@ -67,6 +68,15 @@ class Gee(Regression):
         contrasts="any",
         one_arm=True,
         visits="all",
+    )
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.5], sd = 1, icc = 0.2',
+            'analysis = "gee"',
+            "size = 12, clusters.size = 10",
+            0.5656,
+            "The noncentral t of the clusters' means, with the variance raised by 12 / 11",
+        ),
     )
 
     class Keys(Test):

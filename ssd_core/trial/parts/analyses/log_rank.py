@@ -11,6 +11,7 @@ from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.engine.r.groups import SIDES, for_each, one_sided
 from ssd_core.trial.keys.fields import Number, key
@@ -41,6 +42,16 @@ class LogRank(OfEventTimes):
         visits="one",
     )
     has_model, usually_better = False, "lower"
+    examples = (
+        Example(
+            'type = "time_to_event", median = 10, hazard_ratio = 0.7',
+            'analysis = "log_rank"',
+            "size = 150, end.events = 200",
+            0.713,
+            "rpact's getPowerSurvival",
+            tolerance=0.005,
+        ),
+    )
 
     class Keys(Test):
         rho: Number = key(

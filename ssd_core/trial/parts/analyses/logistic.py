@@ -13,6 +13,7 @@ from ssd_core.trial.engine.approximation.means import of_means
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.fitting.glm import fit_glm
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import wald_lines
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import Test
@@ -32,6 +33,15 @@ class Logistic(Regression):
         visits="one",
     )
     Keys = Test
+    examples = (
+        Example(
+            'type = "binary", probability = [0.3, 0.5]',
+            'analysis = "logistic"',
+            "size = 60",
+            0.6157,
+            "Summed over all pairs of counts",
+        ),
+    )
 
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:

@@ -13,6 +13,7 @@ from ssd_core.trial.engine.approximation.means import with_shared_arms
 from ssd_core.trial.engine.approximation.moments import MASS, quantiles
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.groups import SIDES, for_each, one_sided
 from ssd_core.trial.keys.tests import Test
 
@@ -31,6 +32,16 @@ class MannWhitney(Analysis):
     )
     has_model, usually_better, is_of_ranks = False, "higher", True
     Keys = Test
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.5], sd = 1',
+            'analysis = "mann_whitney"',
+            "size = 40",
+            0.5798,
+            "20,000 trials in R, with rank",
+            tolerance=0.007,
+        ),
+    )
 
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:

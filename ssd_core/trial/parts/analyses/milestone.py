@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.parts.analyses.event_times import Course
 from ssd_core.trial.parts.analyses.kaplan_meier import OfCurves
 from ssd_core.trial.words.arms import by_arm
@@ -17,6 +18,15 @@ class Milestone(OfCurves):
     method = "From Kaplan-Meier curves, with Greenwood's variance"
     is_of_shares = True
     r_summary = "with(summary(curve, times = {}, extend = TRUE), c(surv, std.err))"
+    examples = (
+        Example(
+            'type = "time_to_event", median = 10, hazard_ratio = 0.6',
+            'analysis = "milestone", at = 10',
+            "size = 80, end.time = 20",
+            0.5361,
+            "Summed over all pairs of counts, as nobody is censored",
+        ),
+    )
 
     def summary_of_curve(self, survival: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return survival(np.array([self.at]))[..., 0]

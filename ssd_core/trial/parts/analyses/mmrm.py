@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import key, option
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.parts.analyses.mixed import Mixed, RandomKeys
@@ -17,6 +18,15 @@ class Mmrm(Mixed):
     name, title = "mmrm", "mixed model for repeated measures (MMRM)"
     method = "REML and Satterthwaite's t, with a baseline slope for each visit"
     models_each_visit = True
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.5], sd = 1, person_correlation = 0.6',
+            'analysis = "mmrm"',
+            "size = 40, visits = [1, 2, 3]",
+            0.5981,
+            "The noncentral t at the last visit, as nothing is missing",
+        ),
+    )
 
     class Keys(RandomKeys):
         covariance: Annotated[str | None, option("unstructured", "ar1")] = key(

@@ -10,6 +10,7 @@ from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.analyses.regression import from_fit
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.fitting.glm import fit_negative_binomial
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import wald_lines
 from ssd_core.trial.parts.analyses.poisson import Poisson
 
@@ -17,6 +18,16 @@ from ssd_core.trial.parts.analyses.poisson import Poisson
 class NegativeBinomial(Poisson):
     name, title = "negative_binomial", "negative binomial regression"
     method = "Wald z, with exposure as offset and the dispersion by maximum likelihood"
+    examples = (
+        Example(
+            'type = "count", rate = 5, ratio = 0.8, dispersion = 0.5',
+            'analysis = "negative_binomial"',
+            "size = 280, dropout = 0.1",
+            0.8366,
+            "Simulated in R, with a fit that matches MASS::glm.nb",
+            tolerance=0.004,
+        ),
+    )
 
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:

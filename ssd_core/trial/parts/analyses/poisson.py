@@ -14,6 +14,7 @@ from ssd_core.trial.engine.approximation.means import of_means
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.fitting.glm import fit_glm
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import wald_lines
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import Test
@@ -33,6 +34,15 @@ class Poisson(Regression):
         visits="one",
     )
     Keys = Test
+    examples = (
+        Example(
+            'type = "count", rate = 2, ratio = 0.7, dispersion = 0',
+            'analysis = "poisson"',
+            "size = 50",
+            0.6335,
+            "Summed over all pairs of counts",
+        ),
+    )
 
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:

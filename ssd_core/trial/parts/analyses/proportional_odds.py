@@ -13,6 +13,7 @@ from ssd_core.trial.engine.approximation.means import of_means
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.fitting.ordinal import fit_proportional_odds
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import wald_lines
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import Test
@@ -31,6 +32,16 @@ class ProportionalOdds(Regression):
         visits="one",
     )
     Keys = Test
+    examples = (
+        Example(
+            'type = "ordinal", probabilities = [0.35, 0.3, 0.2, 0.1, 0.05], odds_ratio = 2.3',
+            'analysis = "proportional_odds"',
+            "size = 105, dropout = 0.2",
+            0.849,
+            "Simulated in R, with a fit that matches MASS::polr",
+            tolerance=0.004,
+        ),
+    )
 
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:

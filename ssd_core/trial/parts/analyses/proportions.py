@@ -11,6 +11,7 @@ from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.cells import with_effect
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.groups import one_sided
 from ssd_core.trial.keys.fields import key, option
 from ssd_core.trial.keys.tests import Test
@@ -26,6 +27,15 @@ from ssd_core.trial.parts.analyses.shares import (
 class Proportions(OfShares):
     name, title = "proportions", "test of proportions"
     method = "Score, Wald or exact; a difference, ratio or odds ratio"
+    examples = (
+        Example(
+            'type = "binary", probability = [0.2, 0.7]',
+            'analysis = "proportions", method = "exact", better = "higher", sides = 1',
+            "size = 15",
+            0.6796,
+            "R's fisher.test, summed over all pairs of counts",
+        ),
+    )
 
     class Keys(Test):
         method: Annotated[str | None, option("score", "corrected", "wald", "exact")] = key(

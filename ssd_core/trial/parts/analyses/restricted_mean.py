@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.parts.analyses.event_times import Course
 from ssd_core.trial.parts.analyses.kaplan_meier import OfCurves
 from ssd_core.trial.words.arms import by_arm
@@ -15,6 +16,16 @@ class RestrictedMean(OfCurves):
     name, title = "restricted_mean", "comparison of restricted mean survival"
     method = "From Kaplan-Meier curves, with Greenwood's variance"
     r_summary = 'summary(curve, rmean = {})$table[c("rmean", "se(rmean)")]'
+    examples = (
+        Example(
+            'type = "time_to_event", median = 10, hazard_ratio = 0.6',
+            'analysis = "restricted_mean", at = 12',
+            "size = 80, end.time = 20",
+            0.5323,
+            "20,000 trials in R, with the means of the times cut at 12",
+            tolerance=0.007,
+        ),
+    )
 
     def summary_of_curve(self, survival: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         return self.at * survival(self.at * np.arange(0.5, 1000) / 1000).mean(axis=-1)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Situation, Supports
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.parts.analyses.least_squares import LeastSquares
 from ssd_core.trial.words.nouns import Nouns
@@ -19,6 +20,15 @@ class TTest(LeastSquares):
         contrasts="any",
         one_arm=True,
         visits="summary",
+    )
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.1], sd = 1',
+            'analysis = "t_test", aim = "non_inferiority", better = "lower", margin.difference = 0.6',
+            "size = 30, allocation = [1, 2]",
+            0.5993,
+            "The noncentral t",
+        ),
     )
 
     @classmethod

@@ -22,6 +22,7 @@ from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import NumberRows
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
 from ssd_core.trial.reader import ANY, PROBABILITY
@@ -33,6 +34,15 @@ class Binary(Distribution):
     name = title = adjective = "binary"
     drawn_from, link, starts_with_effect = "a Bernoulli distribution", "log odds", False
     data = DataType.BINARY
+    examples = (
+        Example(
+            'type = "binary", probability = 0.35, odds_ratio = 1.5',
+            'analysis = "proportions"',
+            "size = 200",
+            0.502,
+            "Summed over all pairs of counts",
+        ),
+    )
 
     class Keys(NotNormal, Linked):
         scales = ("observed", "latent_logistic", "latent_normal")

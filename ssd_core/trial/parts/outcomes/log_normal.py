@@ -38,6 +38,7 @@ from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells, note_equal_means
 from ssd_core.trial.engine.outcomes.distribution import LINKS, Draw
 from ssd_core.trial.engine.outcomes.gaussian import Gaussian, GaussianKeys, latent_variation
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import NumberRows
 from ssd_core.trial.keys.outcomes import effect, location, spread
@@ -54,6 +55,15 @@ _MOST_SKEWED = 2.5  # the variance of the log, beyond which a sample says little
 class LogNormal(Gaussian):
     name, title, adjective = "log_normal", "continuous, log-normal", "log-normal"
     drawn_from, link, starts_with_effect = "a log-normal distribution", "log", True
+    examples = (
+        Example(
+            'type = "log_normal", median = 5, ratio = 1.15, cv = 0.5',
+            'analysis = "t_test"',
+            "size = 150",
+            0.7238,
+            "R's power.t.test, on the log scale",
+        ),
+    )
 
     class Keys(GaussianKeys):
         median: NumberRows = location(

@@ -23,6 +23,7 @@ from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Draw
 from ssd_core.trial.engine.outcomes.gaussian import Gaussian, GaussianKeys
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import NumberRows
 from ssd_core.trial.keys.outcomes import effect, location, spread
 from ssd_core.trial.reader import ANY
@@ -32,6 +33,15 @@ from ssd_core.trial.words.nouns import Nouns, Wording
 class Normal(Gaussian):
     name, title, adjective = "normal", "continuous", "continuous"
     drawn_from, link, starts_with_effect = "a normal distribution", "", False
+    examples = (
+        Example(
+            'type = "normal", mean = 10, difference = 0.5, sd = 2',
+            'analysis = "t_test"',
+            "size = 200",
+            0.7033,
+            "R's power.t.test",
+        ),
+    )
 
     class Keys(GaussianKeys):
         mean: NumberRows = location("Mean", "The mean", (50, 55))

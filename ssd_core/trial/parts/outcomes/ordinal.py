@@ -27,6 +27,7 @@ from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import NumberRows, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect
 from ssd_core.trial.reader import PROBABILITY
@@ -41,6 +42,16 @@ class Ordinal(Distribution):
     name = title = adjective = "ordinal"
     drawn_from, link, starts_with_effect = "a multinomial distribution", "log odds", True
     data = DataType.ORDINAL
+    examples = (
+        Example(
+            'type = "ordinal", probabilities = [0.3, 0.3, 0.25, 0.15], odds_ratio = 1.5',
+            'analysis = "t_test"',
+            "size = 150",
+            0.4957,
+            "20,000 trials in R, with sample and t.test",
+            tolerance=0.007,
+        ),
+    )
 
     class Keys(NotNormal, Linked):
         scales = ("observed", "latent_logistic", "latent_normal")

@@ -33,6 +33,7 @@ from ssd_core.trial.claims.stated import number_in
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import MAX_PILOT_VALUES, Number, NumberRows, key
 from ssd_core.trial.keys.outcomes import DataType, NotNormal, effect
 from ssd_core.trial.reader import ANY, NOT_NEGATIVE
@@ -52,6 +53,17 @@ class Resampled(Distribution):
     name, title, adjective = "resampled", "resampled from pilot data", "resampled"
     drawn_from, link, starts_with_effect = "the pilot values, with replacement", "log", True
     data = DataType.CONTINUOUS
+    examples = (
+        Example(
+            'type = "resampled", ratio = 1.2, recorded_to = 0, values = [1, 1.2, 1.7, 2.3, 3, 3.8, 4.7, '
+            "5.6, 6.7, 7.8, 8.9, 10.1, 12.7, 17]",
+            'analysis = "t_test"',
+            "size = 200",
+            0.6891,
+            "20,000 trials in R, with sample and t.test",
+            tolerance=0.007,
+        ),
+    )
 
     class Keys(NotNormal):
         scales = ("observed", "latent_normal")

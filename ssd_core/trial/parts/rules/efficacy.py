@@ -23,6 +23,7 @@ from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.looks import Boundary
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.decisions import (
     SPENDING,
@@ -53,6 +54,16 @@ def _way(label: str, help: str, **known: Any) -> Any:
 class Efficacy(Rule, Boundary):
     name, title = "efficacy", "stopping for efficacy"
     table, keys_with_a_direction = "looks", ()
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.4], sd = 1',
+            'analysis = "t_test"',
+            "size = 100, looks = { count = 2, efficacy_p = [0.01, 0.04] }",
+            0.2711,
+            "R's power.t.test, for the look",
+            output="stopped_early",
+        ),
+    )
 
     class Keys(fields.Keys):
         spending: Annotated[str | None, option(*SPENDING)] = _way(

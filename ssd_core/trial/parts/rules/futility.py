@@ -16,6 +16,7 @@ from ssd_core.trial.engine.decisions.boundaries import futility_boundaries
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.decisions import (
     SPENDING,
@@ -40,6 +41,16 @@ def _way(label: str, help: str, **known: Any) -> Any:
 class Futility(Rule):
     name, title = "futility", "stopping for futility"
     table, keys_with_a_direction = "looks", WAYS
+    examples = (
+        Example(
+            'type = "binary", probability = 0.4',
+            'analysis = "proportions", method = "exact", against = 0.2, level = 0.1, better = "higher", '
+            "sides = 1",
+            'arms = ["only"], size = 43, looks = { fractions = 0.3023, futility_p = 0.3 }',
+            0.8002,
+            "Simon's design of 3/13 and 12/43, by clinfun",
+        ),
+    )
 
     class Keys(fields.Keys):
         futility: Numbers = _way(

@@ -13,6 +13,7 @@ from ssd_core.trial.engine.decisions.boundaries import NEVER
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_ARMS, Numbers, key
 from ssd_core.trial.reader import Reader
@@ -24,6 +25,17 @@ from ssd_core.trial.words.phrases import one_or_each
 class KeepBest(Rule):
     name, title = "keep_best", "choosing the best arms"
     table, keys_with_a_direction = "looks", ("keep_best",)
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.15, 0.3], sd = 1',
+            'analysis = "t_test", better = "higher", sides = 1',
+            'arms = ["control", "low", "high"], size = 100, looks = { count = 2, keep_best = 1 }, '
+            'decision = { success = "any", multiplicity = "bonferroni" }',
+            0.4363,
+            "R's mvtnorm, for a known variance",
+            tolerance=0.005,
+        ),
+    )
 
     class Keys(fields.Keys):
         keep_best: Numbers = key(

@@ -20,6 +20,7 @@ from ssd_core.trial.engine.decisions.looks import Looks
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
 from ssd_core.trial.engine.layout.layout import rounded_up
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_PEOPLE, At, Number, key, option
 from ssd_core.trial.keys.outcomes import DataType
@@ -58,6 +59,19 @@ def _planned_effect(label: str, help: str, start: float, allowed: Interval) -> A
 class Reestimation(Rule):
     name, title = "reestimation", "re-estimation of the size"
     table, keys_with_a_direction = "reestimation", ()
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.25], sd = 1',
+            'analysis = "t_test", better = "higher", sides = 1',
+            'size = 150, looks = { count = 2, spending = "obrien_fleming" }, '
+            'reestimation = { method = "conditional_power", largest = 300, power = 0.9, '
+            'if_unfavourable = "largest" }',
+            459.5,
+            "rpact's getSimulationMeans",
+            output="recruited",
+            tolerance=2,
+        ),
+    )
 
     class Keys(fields.Keys):
         method: Annotated[str, option("blinded", "conditional_power")] = key(

@@ -20,6 +20,7 @@ from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import of_means, residual_df
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.regression import CONTRASTS, least_squares_lines, model_lines
 from ssd_core.trial.keys.fields import LISTED, key, option
 from ssd_core.trial.keys.outcomes import DataType
@@ -66,6 +67,16 @@ class Mixed(Regression):
         visits="all",
     )
     is_iterative = True
+    examples = (
+        Example(
+            'type = "normal", mean = [0, 0.5], sd = 1, icc = 0.2',
+            'analysis = "mixed"',
+            "size = 12, clusters.size = 10",
+            0.5998,
+            "The noncentral t of the clusters' means, as they are of equal size",
+            tolerance=0.002,
+        ),
+    )
 
     class Keys(RandomKeys):
         family: FamilyName = family_key()

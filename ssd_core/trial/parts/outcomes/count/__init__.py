@@ -11,6 +11,7 @@ from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.cells import Cells, note_equal_means
 from ssd_core.trial.engine.outcomes.distribution import Distribution, Draw
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import Number, NumberRows, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
@@ -35,6 +36,16 @@ class Count(Distribution):
     name = title = adjective = "count"
     drawn_from, link, starts_with_effect = "the distribution of counts given below", "log", True
     data = DataType.COUNT
+    examples = (
+        Example(
+            'type = "count", rate = 1.5, ratio = 1.25, dispersion = 0.4, follow_up = 2',
+            'analysis = "t_test"',
+            "size = 100",
+            0.4637,
+            "20,000 trials in R, with rnbinom and t.test",
+            tolerance=0.007,
+        ),
+    )
 
     class Keys(NotNormal, Linked):
         scales = ("observed", "latent_normal")

@@ -17,6 +17,7 @@ from ssd_core.trial.engine.layout.people import People
 from ssd_core.trial.engine.outcomes.cells import Cells, Piece, repeated, with_effect
 from ssd_core.trial.engine.outcomes.distribution import LINKS, Distribution, Draw
 from ssd_core.trial.engine.outcomes.follow_up import FollowUp
+from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import At, Number, NumberRows, Numbers, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
@@ -55,6 +56,16 @@ class TimeToEvent(Distribution):
     name, title, adjective = "time_to_event", "time to event", "time-to-event"
     drawn_from, link, starts_with_effect = "the distribution of event times given below", "log hazard", True
     data = DataType.EVENT_TIME
+    examples = (
+        Example(
+            'type = "time_to_event", median = 8, hazard_ratio = 0.75, follow_up = 14',
+            'analysis = "log_rank"',
+            "size = 200",
+            0.6404,
+            "rpact's getPowerSurvival, at the expected events",
+            tolerance=0.005,
+        ),
+    )
 
     class Keys(NotNormal, Linked):
         scales = ("latent_normal",)
