@@ -12,6 +12,45 @@ from ssd_core.study.storage.store import Store
 from tests.support import ROOT, Server, write_problem
 
 
+# `pytest --quick` leaves out the tests under these paths, and those that use these fixtures.
+SLOW_PATHS = (
+    "browser/",
+    "mixed/",
+    "report/test_exports.py",
+    "report/test_paragraph.py",
+    "scripts/test_doubts.py",
+    "scripts/test_whole_studies.py",
+    "search/test_quality.py",
+    "simulation/test_dask.py",
+    "simulation/test_faults.py",
+    "simulators/",
+    "study/",
+    "test_cli.py",
+    "test_docs.py",
+    "trial/test_built_ins.py",
+    "trial/test_power.py",
+    "trial/test_problems.py",
+    "trial/test_type_1_error.py",
+    "ui/",
+)
+SLOW_FIXTURES = {"browser", "rscript", "serve"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests that are not slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=list(filter(is_slow, items)))
+        items[:] = [item for item in items if not is_slow(item)]
+
+
+def is_slow(item):
+    path = item.path.relative_to(ROOT / "tests").as_posix()
+    return path.startswith(SLOW_PATHS) or not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+
+
 def require(found, reason):
     """Skip on a user's machine, but fail in CI, where everything must be installed."""
     if not found:
