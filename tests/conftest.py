@@ -11,7 +11,6 @@ from ssd_core import cli
 from ssd_core.study.storage.store import Store
 from tests.support import ROOT, Server, write_problem
 
-
 # `pytest --quick` leaves out the tests under these paths, and those that use these fixtures.
 SLOW_PATHS = (
     "browser/",

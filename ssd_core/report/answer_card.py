@@ -15,7 +15,7 @@ from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
 
-Standing = Literal["confirmed", "inconclusive", "fails", "doubtful"]
+AnswerStanding = Literal["confirmed", "inconclusive", "fails", "doubtful"]
 _AVERAGES = {
     "recruited": "Expected participants",
     "events": "Expected events",
@@ -23,13 +23,13 @@ _AVERAGES = {
 }
 
 
-def standing_of(results: Results, answer: Answer) -> Standing:
+def standing_of(results: Results, answer: Answer) -> AnswerStanding:
     design = design_of(answer, results.problem)
     is_doubtful = results.validity_warnings or (design and results.misstatement(design))
     return "doubtful" if is_doubtful else results.status_of(answer)
 
 
-def standing_of_design(results: Results, design: Design) -> Standing:
+def standing_of_design(results: Results, design: Design) -> AnswerStanding:
     """One that an answer's sequence of tests left in doubt is not confirmed by a single interval."""
     tested = [
         each

@@ -21,8 +21,8 @@ TOKEN = re.compile(
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _LOGICALS = {"TRUE": True, "T": True, "FALSE": False, "F": False}
-Words = list[str]
-Entries = dict[str, Words]
+TokenTexts = list[str]
+Entries = dict[str, TokenTexts]
 
 
 def read_r(filename: str, source: str, function: str | None) -> Simulator:
@@ -58,9 +58,9 @@ def _heading(source: str) -> str:
     return re.sub(r"(?m)^[-=*#~ ]+$| [-=#]{4,}$", "", re.split(r"(?m)^@", text)[0])
 
 
-def _tokens(filename: str, source: str) -> Words:
+def _tokens(filename: str, source: str) -> TokenTexts:
     """The tokens, once the brackets are known to balance."""
-    tokens: Words = []
+    tokens: TokenTexts = []
     unclosed: list[re.Match[str]] = []
 
     def unmatched(token: re.Match[str]) -> SimulatorError:
@@ -84,7 +84,7 @@ def _tokens(filename: str, source: str) -> Words:
     return tokens
 
 
-def _outermost(tokens: Words, start: int = 0) -> Iterator[int]:
+def _outermost(tokens: TokenTexts, start: int = 0) -> Iterator[int]:
     """Positions outside any inner bracket, up to the bracket that closes the enclosing one."""
     depth = 0
     for position in range(start, len(tokens)):
@@ -95,21 +95,21 @@ def _outermost(tokens: Words, start: int = 0) -> Iterator[int]:
             return
 
 
-def _functions(tokens: Words) -> Iterator[tuple[str, Entries]]:
+def _functions(tokens: TokenTexts) -> Iterator[tuple[str, Entries]]:
     for position in _outermost(tokens):
         match tokens[position : position + 4]:
             case [name, "<-" | "=" | "<<-", "function" | "\\", "("] if tokens[position - 1] != "$":
                 yield name.strip("`\"'"), _entries(tokens, position + 4)
 
 
-def _items(tokens: Words, start: int) -> list[Words]:
+def _items(tokens: TokenTexts, start: int) -> list[TokenTexts]:
     """The comma-separated items from `start` to the closing bracket."""
     ends = [position for position in _outermost(tokens, start) if tokens[position] in (",", ")")]
     items = (tokens[before + 1 : end] for before, end in zip([start - 1, *ends], ends, strict=False))
     return [item for item in items if item]
 
 
-def _entries(tokens: Words, start: int) -> Entries:
+def _entries(tokens: TokenTexts, start: int) -> Entries:
     return {item[0].strip("`\"'"): item[2:] for item in _items(tokens, start)}
 
 
@@ -124,17 +124,17 @@ def _style(formals: Entries) -> Style:
     return "lists" if rest_optional and (both_lists or names[:2] == ["design", "hypothesis"]) else "named"
 
 
-def _listed(default: Words, group: Literal["design", "hypothesis"]) -> dict[str, Argument]:
+def _listed(default: TokenTexts, group: Literal["design", "hypothesis"]) -> dict[str, Argument]:
     items = _items(default, 2) if default[:2] in (["list", "("], ["c", "("]) else []
     named = {item[0].strip("`\"'"): item[2:] for item in items if item[1:2] == ["="]}
     return {name: replace(_argument(name, value), group=group) for name, value in named.items()}
 
 
-def _argument(name: str, default: Words) -> Argument:
+def _argument(name: str, default: TokenTexts) -> Argument:
     return Argument(name, required=not default, default=_literal(default))
 
 
-def _literal(tokens: Words) -> Any:
+def _literal(tokens: TokenTexts) -> Any:
     if tokens[:2] != ["c", "("]:
         return _scalar(tokens)
     values = [_scalar(item) for item in _items(tokens, 2)]
@@ -142,7 +142,7 @@ def _literal(tokens: Words) -> Any:
     return values if is_whole_default and all(isinstance(value, int | float) for value in values) else None
 
 
-def _scalar(tokens: Words) -> Any:
+def _scalar(tokens: TokenTexts) -> Any:
     text = "".join(tokens)
     if text in _LOGICALS:
         return _LOGICALS[text]

@@ -12,7 +12,7 @@ from ssd_core.problem.model import Design, Problem
 from ssd_core.search.candidates import Candidates
 from ssd_core.search.gp.coordinates import Coordinates
 from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.observations import Observations
+from ssd_core.search.observations import ObservedEstimates
 from ssd_core.search.pareto import hypervolume
 from ssd_core.search.space import Space, distinct, row_keys
 
@@ -30,12 +30,12 @@ class Model(Generic[Fitted]):
         self,
         problem: Problem,
         estimates: Sequence[Estimate],
-        fit: Callable[[Problem, Observations], Fitted],
+        fit: Callable[[Problem, ObservedEstimates], Fitted],
         ruled_out: Collection[Design] = (),
     ) -> None:
         self.problem, self._fit, self._ruled_out = problem, fit, ruled_out
         self.space = Space(problem)
-        observed = {name: Observations.of(problem, name, estimates) for name in problem.simulated}
+        observed = {name: ObservedEstimates.of(problem, name, estimates) for name in problem.simulated}
         self.surrogates = {name: fit(problem, each) for name, each in observed.items() if len(each)}
         self.evaluated = self._designs([each for each in estimates if not each.always_failed])
         self.broken = self._designs([each for each in estimates if each.always_failed])

@@ -45,7 +45,7 @@ class Aim:
 
 
 @dataclass(frozen=True)
-class Observations:
+class ObservedEstimates:
     aim: Aim
     designs: np.ndarray
     hypotheses: list[str]  # they differ only for a constraint that holds over a range
@@ -56,7 +56,7 @@ class Observations:
     means: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, name: str, estimates: Sequence[Estimate]) -> "Observations":
+    def of(cls, problem: Problem, name: str, estimates: Sequence[Estimate]) -> "ObservedEstimates":
         """Designs at which every simulation failed are left out: they are no estimate of anything."""
         output, cases = problem.simulated[name].output or "", problem.cases[name]
         aim = Aim.of(problem, name)
@@ -79,7 +79,7 @@ class Observations:
             totals / counts,
         )
 
-    def without_failures_as_events(self) -> "Observations":
+    def without_failures_as_events(self) -> "ObservedEstimates":
         return replace(self, means=np.array([tally.total for tally in self.tallies]) / self.counts)
 
     def __len__(self) -> int:

@@ -12,7 +12,7 @@ from ssd_core.problem.ranges import Case
 from ssd_core.search.gp.surrogate import Surrogate
 from ssd_core.search.methods import front_of
 from ssd_core.search.model import Model
-from ssd_core.search.observations import Observations
+from ssd_core.search.observations import ObservedEstimates
 from ssd_core.study.confirmation import Confirmation, confirmations
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.reuse import reuse
@@ -71,7 +71,7 @@ class Modelled:
     def modelled(self) -> list[str]:
         return list(self._model.surrogates)
 
-    def observations(self, name: str) -> Observations:
+    def observations(self, name: str) -> ObservedEstimates:
         return self._model.surrogates[name].observed
 
     def predictions(self, name: str, designs: np.ndarray) -> np.ndarray:

@@ -17,14 +17,14 @@ from scipy import linalg
 from ssd_core.problem.model import Problem
 from ssd_core.search.gp.process import leave_one_out
 from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.observations import Observations
+from ssd_core.search.observations import ObservedEstimates
 from ssd_core.search.space import Space
 
 _MOST_POINTS_FOR_TUNING = 150
 
 
 class PlainSurrogate(Surrogate):
-    def __init__(self, problem: Problem, observed: Observations) -> None:
+    def __init__(self, problem: Problem, observed: ObservedEstimates) -> None:
         self.observed = observed
         self._space = Space(problem, logarithmic=False)
         self._centre, self._scale = observed.means.mean(), max(observed.means.std(), 0.01)

@@ -16,13 +16,13 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from ssd_core.search.observations import Observations
+from ssd_core.search.observations import ObservedEstimates
 
 
 class Surrogate(ABC):
     """Predictions are normal on a latent scale, which `to_latent` and `from_latent` tie to the output's."""
 
-    observed: Observations
+    observed: ObservedEstimates
 
     @abstractmethod
     def predict(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -27,7 +27,7 @@ from ssd_core.search.gp.coordinates import Coordinates, case_coordinates
 from ssd_core.search.gp.prior import fit_kernel, median_kernel
 from ssd_core.search.gp.process import Kernel, Posterior, smooth
 from ssd_core.search.gp.surrogate import Surrogate
-from ssd_core.search.observations import Observations
+from ssd_core.search.observations import ObservedEstimates
 
 # The posterior takes the kernel as known. docs/method.md says how this allowance for that was calibrated.
 CORRECTION = 1.1
@@ -36,7 +36,7 @@ _REWEIGHTINGS = 12
 
 
 class TrendSurrogate(Surrogate):
-    def __init__(self, problem: Problem, observed: Observations) -> None:
+    def __init__(self, problem: Problem, observed: ObservedEstimates) -> None:
         self.observed = observed
         self.coordinates = Coordinates(problem, observed.designs)
         self._places = case_coordinates(observed.cases)
@@ -113,7 +113,7 @@ class RateSurrogate(TrendSurrogate):
 class MeanSurrogate(TrendSurrogate):
     """Logs are taken where the means are clearly positive; the result is standardised."""
 
-    def __init__(self, problem: Problem, observed: Observations) -> None:
+    def __init__(self, problem: Problem, observed: ObservedEstimates) -> None:
         errors = np.sqrt(observed.variances() / observed.counts)
         limit = observed.aim.limit
         self._logged = bool((observed.means > 3 * errors).all()) and (limit is None or limit > 0)
@@ -138,7 +138,7 @@ class MeanSurrogate(TrendSurrogate):
         return self.to_latent(self.observed.means), self._variances / self.observed.counts
 
 
-def fit_trend_surrogate(problem: Problem, observed: Observations) -> TrendSurrogate:
+def fit_trend_surrogate(problem: Problem, observed: ObservedEstimates) -> TrendSurrogate:
     return (RateSurrogate if observed.is_rate else MeanSurrogate)(problem, observed)
 
 

@@ -15,7 +15,7 @@ from ssd_core.ui import activity, asking, events, navigation
 from ssd_core.ui.text import message, plain
 from ssd_core.ui.viewer import Viewer
 
-BADGES: dict[answer_card.Standing, str] = {
+BADGES: dict[answer_card.AnswerStanding, str] = {
     "confirmed": ":green-badge[:material/check: Confirmed]",
     "inconclusive": ":orange-badge[:material/help: Too near the target to tell]",
     "fails": ":red-badge[:material/close: Misses the target]",
@@ -27,7 +27,7 @@ UNCHECKED = ":orange-badge[:material/help: Not yet checked by fresh simulations]
 _PROVISIONAL = ":blue-badge[:material/hourglass_top: Provisional]"
 
 
-def badge_of(results: Results, design: Design, standing: answer_card.Standing) -> str:
+def badge_of(results: Results, design: Design, standing: answer_card.AnswerStanding) -> str:
     if not results.is_inflated(design):
         return BADGES[standing]
     return _CONFIRMED_BUT_INFLATED if standing == "confirmed" else f"{BADGES[standing]} {_INFLATED}"
