@@ -1,0 +1,50 @@
+"""One test's boundaries at each look: as z, as p and as the effect that would reach them."""
+
+import numpy as np
+from scipy import special
+
+from ssd_core.trial.engine.decisions.boundaries import NEVER, crossing_probability
+from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.trial.engine.decisions.rule import Rules
+
+
+def boundaries(rules: Rules, criterion: Criterion) -> dict[str, np.ndarray]:
+    """Those that hold while no other comparison is rejected. NaN at a look that has none."""
+    efficacy, fractions = rules.efficacy_bounds(criterion), rules.looks.fractions
+    stated = [rule.formula_bounds(rules, criterion) for rule in rules.stated]
+    lowest = np.full(len(fractions) - 1, -NEVER)
+    futility = np.append(np.max([lowest, *(each for each in stated if each is not None)], axis=0), -NEVER)
+    spent = [crossing_probability(fractions[: at + 1], efficacy[: at + 1]) for at in range(len(fractions))]
+    efficacy, futility = (np.where(np.abs(each) < NEVER, each, np.nan) for each in (efficacy, futility))
+    return {
+        "fraction": np.array(fractions),
+        "efficacy_z": efficacy,
+        "efficacy_p": criterion.tails * special.ndtr(-efficacy),
+        "futility_z": futility,
+        "futility_p": special.ndtr(-futility),
+        "alpha_spent": criterion.tails * np.array(spent).round(12),
+    }
+
+
+def effect_at(criterion: Criterion, z: np.ndarray, se: np.ndarray, df: np.ndarray, side: int) -> np.ndarray:
+    """The estimate whose Wald test has this z, by the one-sided test `side`. A ratio is not its log."""
+    analysis = criterion.analysis
+    if criterion.is_overall or analysis.is_of_ranks:
+        return np.full(len(z), np.nan)
+    null, sign = criterion.nulls[side], criterion.signs[side]
+    if criterion.prior:
+        mean, sd = criterion.prior
+        precision = se**-2 + sd**-2
+        effect = (null * precision + sign * z * precision**0.5 - mean / sd**2) * se**2
+    else:
+        effect = null - sign * special.stdtrit(df, special.ndtr(-z)) * se
+    return as_stated(criterion, effect)
+
+
+def as_stated(criterion: Criterion, effect: np.ndarray) -> np.ndarray:
+    """From the scale of the estimate to that on which a user would state it."""
+    analysis = criterion.analysis
+    if analysis.scale == "difference" or analysis.is_of_ranks:
+        return effect
+    is_share = analysis.scale == "odds_ratio" and analysis.test.against is not None
+    return special.expit(effect) if is_share else np.exp(effect)
