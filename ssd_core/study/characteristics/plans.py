@@ -43,9 +43,8 @@ def ask(
     simulations: int = SIMULATIONS,
     hypothesis: str | None = None,
     with_fixed: bool = False,
-    scenarios: Sequence[Scenario] = (),
 ) -> Asked:
-    """`scenarios` are those of another trial that this one is set beside."""
+    """With nothing to vary and no hypothesis named, the scenarios are the usual ones."""
     designs, simulations = list(dict.fromkeys(designs)), check_simulations(simulations)
     if not 0 < len(designs) <= MAX_DESIGNS:
         raise InputError(f"Give between 1 and {MAX_DESIGNS} designs.")
@@ -54,16 +53,17 @@ def ask(
         raise InputError(f"For this trial, give at most {most:,} simulations for each scenario.")
     if with_fixed and not is_adaptive(rules[0]):
         raise InputError("This trial has no looks and no re-estimation, so it is a fixed design already.")
-    if not scenarios and (vary or hypothesis):
+    if vary or hypothesis:
         scenarios = varied_scenarios(problem, vary or {}, hypothesis)
-    scenarios = scenarios or usual_scenarios(problem, designs[0])
+    else:
+        scenarios = usual_scenarios(problem, designs[0])
     for design in designs:
         for each in scenarios:
             if why := objection(problem, design, each):
                 raise InputError(f"{problem.describe(design)} cannot be simulated at {each.name}. {why}")
     candidates = [Candidate(values=problem.named(design)) for design in designs]
     candidates += [Candidate(values=candidates[0].values, is_fixed=True)] if with_fixed else []
-    return Asked(candidates=candidates, scenarios=list(scenarios), simulations=simulations)
+    return Asked(candidates=candidates, scenarios=scenarios, simulations=simulations)
 
 
 def adapts(problem: Problem, design: Design) -> bool:

@@ -83,21 +83,19 @@ class Characteristics:
             return {name: each for name, each in values.items() if name not in effect_names(self.problem)}
         return values
 
-    def table(self, name: str, with_assumptions: bool = True) -> pd.DataFrame:
+    def table(self, name: str, problem: int | None = None) -> pd.DataFrame:
         """A column of ours that has the name of an assumption gives way to it, and gains _simulated."""
-        rows, varied = [], self.varied if with_assumptions else []
+        rows, varied = [], self.varied
         for each in self.simulated:
             values = self._values(each.scenario)
             first = {key: values.get(key, np.nan) for key in varied}
-            last = {"scenario": each.scenario.name, "design": each.candidate.name(self.problem)}
+            last: dict[str, Any] = {"scenario": each.scenario.name, "design": each.candidate.name(self.problem)}
+            last |= {"problem": problem} if problem else {}
             rows += [
                 first | {f"{key}_simulated" if key in first else key: value for key, value in (row | last).items()}
                 for row in each.summary.tables[name]
             ]
         return pd.DataFrame(rows)
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: self.table(name) for name in TABLES}
 
 
 def characteristics_of(store: Store, problem: Problem, asked: Asked) -> Characteristics:
