@@ -29,7 +29,7 @@ def report(
     ] = None,
     simulate: Annotated[
         bool,
-        Option("--simulate", help="Add a missing power curve and scenarios. This runs the study's code."),
+        Option("--simulate", help="Add a missing power curve, scenarios and characteristics. This runs the study's code."),
     ] = False,
     precision: Annotated[float, Option(help="Of the sizes in those scenarios; coarser is quicker.")] = 0.04,
     workers: WorkersOption = None,
@@ -39,6 +39,7 @@ def report(
     from ssd_core.report.exports import exports
     from ssd_core.report.summary import report_summary
     from ssd_core.study.answers import check_precision
+    from ssd_core.study.jobs.characteristics import USUAL_SIMULATIONS, add_usual
     from ssd_core.study.jobs.foreground import run_here
     from ssd_core.study.jobs.supplement import supplement
     from ssd_core.study.launch import confirm_here, machine_for
@@ -53,6 +54,8 @@ def report(
         if not chosen:
             raise InputError("No design is chosen, so there is nothing to confirm. Name one with --at.")
         confirm_here(results.store, chosen, confirm, machine_for(workers, None), progress=True)
+        work = partial(add_usual, design=chosen[0], simulations=min(confirm, USUAL_SIMULATIONS))
+        run_here(results.store, "characteristics", work, machine_for(workers, None), progress=True)
         results = results.after_other_work()
     if simulate:
         if not chosen:

@@ -13,6 +13,7 @@ from ssd_core.report.documents.workbook import workbook_bytes
 from ssd_core.report.paste_tables import readable_scenarios, with_assumptions
 from ssd_core.report.tables import csv_bytes, estimates_table
 from ssd_core.report.verdict import scenarios_at
+from ssd_core.study.characteristics.stored import TABLES, stored_for
 from ssd_core.study.results import Results
 
 
@@ -32,6 +33,8 @@ def exports(results: Results, chosen: Sequence[Design]) -> dict[str, Callable[[]
     }
     if chosen and (scenarios := scenarios_at(results, chosen[0])):
         files["scenarios.csv"] = lambda: csv_bytes(readable_scenarios(scenarios))
+    for found in list(stored_for(results.store, results.problem, chosen[0]))[-1:] if chosen else ():
+        files |= {f"characteristics-{name}.csv": partial(csv_bytes, found.table(name)) for name in TABLES}
     for picture in pictures(results, chosen):
         files |= {f"{picture.name}.{kind}": partial(picture.image, kind) for kind in ("png", "svg")}
     return files

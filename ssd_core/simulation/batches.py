@@ -11,6 +11,8 @@ SEARCH, REQUESTED, CONFIRMATION, STRESS = "search", "requested", "confirmation",
 SCREENING = "screening"  # finds the null hypothesis under which the type I error is greatest
 # Followed by a digest of the row and the import's number; after CONFIRMATION if it is one.
 IMPORTED = "imported"
+# Never stored. A composed trial returns what happened at every look, or with its looks taken away.
+TRACED, TRACED_AS_FIXED = "traced", "traced as fixed"
 PROBE = "probe"  # never stored; its seeds are the same whatever the arguments
 
 

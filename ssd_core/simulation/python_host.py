@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ssd_core.inputs.errors import InputError
+from ssd_core.simulation.batches import TRACED, TRACED_AS_FIXED
 from ssd_core.simulation.python_packages import how_to_install
 from ssd_core.simulation.python_paths import Paths
 from ssd_core.simulation.python_script import ScriptLoader
@@ -128,7 +129,13 @@ class _LoadedTrial:
     def call(self, seed: int, request: Message) -> Message:
         try:
             plan = self._trial.plan(request["arguments"])
-            outputs = plan.simulate(np.random.default_rng(seed), request["size"])
+            rng, size, stream = np.random.default_rng(seed), request["size"], request["stream"]
+            if stream in (TRACED, TRACED_AS_FIXED):
+                from ssd_core.trial.characteristics.trace import traced
+
+                outputs = traced(plan, rng, size, stream == TRACED_AS_FIXED).columns()
+            else:
+                outputs = plan.simulate(rng, size)
         except InputError as error:
             raise UnusableResult(str(error)) from None
         return {"outputs": {name: values.tolist() for name, values in outputs.items()}}

@@ -124,11 +124,15 @@ class Plan:
     def false_positives(self) -> FalsePositives:
         return FalsePositives(self.rules, self.generator.outcomes, self._is_upper)
 
+    def batches(self, rng: np.random.Generator, size: int) -> Iterator[tuple[int, Data]]:
+        """Trials before any look, as many at a time as memory allows, each batch with its first trial's place."""
+        for first in range(0, size, self._at_once):
+            yield first, self.generator.draw(rng, min(self._at_once, size - first))
+
     def simulate(self, rng: np.random.Generator, size: int) -> dict[str, np.ndarray]:
         outputs: dict[str, np.ndarray] = {}
         with quietly():
-            for first in range(0, size, self._at_once):
-                data = self.generator.draw(rng, min(self._at_once, size - first))
+            for first, data in self.batches(rng, size):
                 for look in Monitor(self.rules, data, rng).looks():
                     stopped = first + look.trials[look.stops]
                     for name, values in outputs_at(look, self.rules).items() if stopped.size else ():

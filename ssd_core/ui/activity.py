@@ -34,6 +34,7 @@ _DOING: dict[Kind, str] = {
     "stress": "Varying the assumptions",
     "answer": "Simulating",
     "scenarios": "Working through the scenarios",
+    "characteristics": "Simulating the operating characteristics",
 }
 
 

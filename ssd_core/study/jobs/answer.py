@@ -22,6 +22,7 @@ from ssd_core.search.simulations import Simulations
 from ssd_core.search.space import Space
 from ssd_core.study.answers import Answer, Question, answers, problem_key, save_answer
 from ssd_core.study.diagnostics.type_1_error import FEWEST_TO_QUOTE
+from ssd_core.study.jobs.characteristics import add_usual
 from ssd_core.study.jobs.replayed import ReplayedSimulations
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.sizes import measured_sizes
@@ -205,7 +206,7 @@ class Answering:
             self._store.change_choices(shortlist=[design])
 
     def _describe(self, design: Design, settling: Settling) -> None:
-        """What a report needs besides the verdict: the type I error and the power curve."""
+        """What a report needs besides the verdict: the type I error, power curve and characteristics."""
         problem, largest = self._runner.problem, largest_test(settling.precision)
         self._test_other_hypotheses(design, largest, (self._question.budget or math.inf) - self._spent)
         if self._question.budget is not None:
@@ -219,6 +220,7 @@ class Answering:
             problem, design, each_point, sizes, self._effect.name if self._effect else ""
         ):
             self._runner.ledger.add(self._runner.finish(self._runner.start(grid_runs(self._runner, curve))))
+        add_usual(self._runner, design, each_point)
 
     def _test_other_hypotheses(self, design: Design, largest: int, left: float) -> None:
         problem = self._runner.problem

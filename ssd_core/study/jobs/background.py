@@ -11,6 +11,8 @@ from ssd_core.problem.model import Design
 from ssd_core.simulation import processes
 from ssd_core.study.answers import Question
 from ssd_core.study.jobs.answer import Answering
+from ssd_core.study.characteristics.plans import Asked
+from ssd_core.study.jobs.characteristics import run_characteristics
 from ssd_core.study.jobs.confirm import confirm, evaluate
 from ssd_core.study.jobs.dry_run import dry_run
 from ssd_core.study.jobs.runner import Runner, perform
@@ -32,6 +34,7 @@ class Request(Record):
     test: StressTest | None = None
     question: Question = Question()
     scenarios: Scenarios | None = None
+    asked: Asked | None = None
 
     def carry_out(self, runner: Runner) -> Ending:
         match self.kind:
@@ -42,6 +45,9 @@ class Request(Record):
             case "scenarios":
                 assert self.scenarios is not None
                 return run_scenarios(runner, self.scenarios)
+            case "characteristics":
+                assert self.asked is not None
+                return run_characteristics(runner, self.asked)
             case "trial":
                 return dry_run(runner)
             case "request":

@@ -15,6 +15,7 @@ from ssd_core.study.characteristics.stored import (
     Summary,
     characteristics_of,
     remember,
+    stored_for,
     summary_key,
 )
 from ssd_core.study.jobs.foreground import run_here
@@ -42,10 +43,13 @@ def run_characteristics(runner: Runner, asked: Asked, shows_progress: bool = Tru
     return Ending(reason="done")
 
 
-def add_usual(runner: Runner, design: Design, simulations: int = USUAL_SIMULATIONS) -> None:
-    """As part of another job, if the report of this design should have them."""
-    if is_expected(runner.problem, design):
-        run_characteristics(runner, usual(runner.problem, design, simulations), shows_progress=False)
+def add_usual(runner: Runner, design: Design, simulations: int = USUAL_SIMULATIONS) -> Ending:
+    """If the report of this design should have them. Any that the study has from more trials stay."""
+    if not is_expected(runner.problem, design):
+        return Ending(reason="done")
+    made = [each.asked.simulations for each in stored_for(runner.store, runner.problem, design) if each.asked.is_usual]
+    asked = usual(runner.problem, design, max([simulations, *made]))
+    return run_characteristics(runner, asked, shows_progress=False)
 
 
 def characteristics_here(

@@ -25,7 +25,7 @@ from ssd_core.study.storage.saver import Saver
 from ssd_core.study.storage.store import Store
 
 _POLL_SECONDS = 0.1
-_UNPROBED = ("request", "confirmation", "stress")  # kinds of job that follow a search
+_UNPROBED = ("request", "confirmation", "stress", "characteristics")  # kinds of job that follow a search
 _CONFIRMING = ("answer", "scenarios")  # and those that would call a doubtful design confirmed
 
 

@@ -6,6 +6,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.problem.sizing import sizes_of
 from ssd_core.study.answers import searched_for
+from ssd_core.study.jobs.characteristics import add_usual
 from ssd_core.study.jobs.runner import Runner
 from ssd_core.study.jobs.scenarios import run_scenarios
 from ssd_core.study.jobs.sizes import measured_sizes
@@ -19,7 +20,7 @@ _CURVE_SIMULATIONS = 1000  # at each point
 
 
 def supplement(runner: Runner, design: Design, precision: float) -> Ending:
-    """The power curve, then the scenarios; unfinished ones go on."""
+    """The power curve and operating characteristics, then the scenarios; unfinished ones go on."""
     results, problem = Results(runner.store, thorough=False), runner.problem
     searched = searched_for(runner.store, problem, design)
     if made := results.power_curve(design):
@@ -30,6 +31,7 @@ def supplement(runner: Runner, design: Design, precision: float) -> Ending:
         )
         if curve := power_curve(problem, design, _CURVE_SIMULATIONS, sizes):
             stress(runner, curve)
+    add_usual(runner, design)
     if scenarios := _scenarios(results, design, searched, precision):
         run_scenarios(runner, scenarios)
     return Ending(reason="done")

@@ -16,7 +16,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.study.storage.database import SECONDS_BEFORE_RETRIES, Database, read_note, write_note
 from ssd_core.study.storage.records import Record
 
-Kind = Literal["search", "trial", "request", "confirmation", "stress", "answer", "scenarios"]
+Kind = Literal["search", "trial", "request", "confirmation", "stress", "answer", "scenarios", "characteristics"]
 Reason = Literal["done", "budget", "time", "settled", "exhausted", "paused", "surprise", "error", "died"]
 ACTIVITIES: dict[Kind, str] = {
     "search": "A search",
@@ -26,6 +26,7 @@ ACTIVITIES: dict[Kind, str] = {
     "stress": "A stress test",
     "answer": "A search for the answer",
     "scenarios": "A table of scenarios",
+    "characteristics": "A simulation of operating characteristics",
 }
 _SILENCE_OF_THE_DEAD = 60  # seconds, for a job on another machine, whose process we cannot see
 _held_by_this_process: set[str] = set()
