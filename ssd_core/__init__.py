@@ -14,7 +14,16 @@ if TYPE_CHECKING:
     from ssd_core.study.study import Study, answer, solve
     from ssd_core.study.trial import Trial
 
-__all__ = ["InputError", "SimulatorError", "Study", "Trial", "TrialfrontError", "answer", "characteristics", "solve"]
+__all__ = [
+    "InputError",
+    "SimulatorError",
+    "Study",
+    "Trial",
+    "TrialfrontError",
+    "answer",
+    "characteristics",
+    "solve",
+]
 __version__ = "0.3.0"
 
 

@@ -32,7 +32,9 @@ def characteristics(
     versus: Annotated[
         list[str] | None, Option(metavar="PROBLEM", help="Compare with another problem; may be repeated.")
     ] = None,
-    versus_at: Annotated[list[str] | None, Option(metavar="n=300", help="The design of each --versus.")] = None,
+    versus_at: Annotated[
+        list[str] | None, Option(metavar="n=300", help="The design of each --versus.")
+    ] = None,
     assumptions: Set = None,
     seed: Seed = None,
     workers: Workers = None,

@@ -29,7 +29,10 @@ def report(
     ] = None,
     simulate: Annotated[
         bool,
-        Option("--simulate", help="Add a missing power curve, scenarios and characteristics. This runs the study's code."),
+        Option(
+            "--simulate",
+            help="Add a missing power curve, scenarios and characteristics. This runs the study's code.",
+        ),
     ] = False,
     precision: Annotated[float, Option(help="Of the sizes in those scenarios; coarser is quicker.")] = 0.04,
     workers: WorkersOption = None,

@@ -72,7 +72,9 @@ def run_request(task: Task, seeds: list[int]) -> str:
     each = [task.drawn(seed) for seed in seeds] if priors_in(task.arguments) else [task.arguments]
     request = {"seeds": seeds, "replaces_own_seeds": task.replaces_own_seeds}
     if task.problem.simulator.language != "r":
-        return json.dumps(request | {"each": list(map(dict, each)), "size": task.call_size, "stream": task.stream})
+        return json.dumps(
+            request | {"each": list(map(dict, each)), "size": task.call_size, "stream": task.stream}
+        )
     return _as_r(request | {"each": tuple(_r_arguments(task.problem, arguments) for arguments in each)})
 
 

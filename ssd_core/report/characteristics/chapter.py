@@ -55,7 +55,10 @@ def _exact_boundaries(results: Results, design: Design) -> Iterator[Block]:
     rules = assumed(results.problem).plan(results.problem, design).rules
     if rules.looks.count > 1:
         looks = range(1, rules.looks.count + 1)
-        parts = [pd.DataFrame(boundaries(rules, each) | {"test": each.name, "look": looks}) for each in rules.family.criteria]
+        parts = [
+            pd.DataFrame(boundaries(rules, each) | {"test": each.name, "look": looks})
+            for each in rules.family.criteria
+        ]
         yield tables.boundary_table(pd.concat(parts, ignore_index=True), "")
 
 
@@ -67,15 +70,16 @@ def _with_headings(view: View, level: int) -> Iterator[Block]:
 def introduction(view: View) -> str:
     count = view.asked.simulations
     text = (
-        f"Each row is from {count:,} simulated trials, so a chance has a Monte Carlo standard error of at most "
-        f"{50 / count**0.5:.2g} percentage points. These trials are independent of those behind the stated power."
+        f"Each row is from {count:,} simulated trials, so a chance has a Monte Carlo standard error of at "
+        f"most {50 / count**0.5:.2g} percentage points. These trials are independent of those behind the "
+        "stated power."
     )
     if view.problem.has_priors:
         text += " An assumption with a prior is held at its median, unless the scenario varies it."
     if any(each.is_fixed for each in view.asked.candidates):
         text += (
-            " The fixed design has the same planned size and tests, with one analysis at each test's own level"
-            " and no re-estimation."
+            " The fixed design has the same planned size and tests, with one analysis at each test's own "
+            "level and no re-estimation."
         )
         if view.has_comparisons and view.plan.rules.family.multiplicity == "none":
             text += " It makes no allowance for the several comparisons, whatever the boundaries do."
@@ -96,7 +100,10 @@ def sections(view: View, in_full: bool = True) -> dict[str, list[Block]]:
         if in_full and has_own:
             found["Looks"] = [tables.simulated_boundary_table(view), *found["Looks"], figures.stopping(view)]
     if view.has_comparisons:
-        found["Arms and tests"] = [tables.comparisons_table(view), *(figures.comparisons(view) if in_full else ())]
+        found["Arms and tests"] = [
+            tables.comparisons_table(view),
+            *(figures.comparisons(view) if in_full else ()),
+        ]
     found["Size and duration"] = [*figures.distributions(view)] if in_full else []
     found["Bias and coverage"] = [tables.estimation_table(view)]
     found["Single trials"] = [*figures.replays(view)] if in_full and view.plan.rules.looks.count > 1 else []

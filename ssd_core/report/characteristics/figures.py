@@ -19,9 +19,17 @@ def _figure(across: str, up: str, is_rate: bool = False) -> go.Figure:
     return style.figure(across, up, y_is_rate=is_rate).update_layout(height=_HEIGHT, showlegend=True)
 
 
-def _add_line(plot: go.Figure, x: object, y: object, name: str, colour: int, dash: int = 0, mode: str = "lines") -> None:
+def _add_line(
+    plot: go.Figure, x: object, y: object, name: str, colour: int, dash: int = 0, mode: str = "lines"
+) -> None:
     line = {"color": style.SERIES[colour % len(style.SERIES)], "dash": _DASHES[dash % len(_DASHES)]}
-    plot.add_scatter(x=np.asarray(x, float).tolist(), y=np.asarray(y, float).tolist(), mode=mode, line=line, name=style.literal(name))
+    plot.add_scatter(
+        x=np.asarray(x, float).tolist(),
+        y=np.asarray(y, float).tolist(),
+        mode=mode,
+        line=line,
+        name=style.literal(name),
+    )
 
 
 def curves(view: View) -> Iterator[Picture]:
@@ -32,7 +40,11 @@ def curves(view: View) -> Iterator[Picture]:
     held = list(dict.fromkeys(table["held"]))
     if table["along"].nunique() < 2 or len(held) * len(view.designs) > _MOST_LINES:
         return
-    subjects = {"reject": "Chance of success", "recruited": "Mean number randomised", "duration": "Mean duration"}
+    subjects = {
+        "reject": "Chance of success",
+        "recruited": "Mean number randomised",
+        "duration": "Mean duration",
+    }
     for name, subject in subjects.items():
         if name not in table or (name != "reject" and table[name].nunique() == 1):
             continue
@@ -40,7 +52,14 @@ def curves(view: View) -> Iterator[Picture]:
         for (design, others), rows in table.groupby(["design", "held"], sort=False):
             at = view.designs.index(design), held.index(others)
             label = ", ".join(filter(None, [design if len(view.designs) > 1 or not others else "", others]))
-            _add_line(plot, rows["along"], rows[name], label, *(at[::-1] if len(held) > 1 else (at[0], at[0])), "lines+markers")
+            _add_line(
+                plot,
+                rows["along"],
+                rows[name],
+                label,
+                *(at[::-1] if len(held) > 1 else (at[0], at[0])),
+                "lines+markers",
+            )
         if name == "reject":
             plot.update_yaxes(range=[0, 1.02])
         yield Picture(f"characteristics-{name}", plot, f"{subject} in each scenario.")
@@ -52,7 +71,9 @@ def distributions(view: View) -> Iterator[Picture]:
         table = table[(table["quantity"] == name) & table["scenario"].isin(view.leading)]
         if table["value"].nunique() < 2:
             continue
-        plot = _figure(view.timed(subject) if name == "duration" else subject, "Share of trials at or below", True)
+        plot = _figure(
+            view.timed(subject) if name == "duration" else subject, "Share of trials at or below", True
+        )
         for (design, scenario), rows in table.groupby(["design", "scenario"], sort=False):
             steps = np.repeat(rows["value"], 2), np.append(0, np.repeat(rows["share_at_most"], 2)[:-1])
             label = f"{design}: {scenario}" if len(view.designs) > 1 else scenario
@@ -66,7 +87,12 @@ def _bars(across: str, labels: list[str], series: dict[str, tuple[pd.Series, str
     for at, (name, (values, colour)) in enumerate(series.items()):
         x = np.arange(len(labels)) + width * (at - (len(series) - 1) / 2)
         plot.add_bar(
-            x=x.tolist(), y=values.tolist(), width=width, marker_color=colour, name=style.literal(name), hoverinfo="y+name"
+            x=x.tolist(),
+            y=values.tolist(),
+            width=width,
+            marker_color=colour,
+            name=style.literal(name),
+            hoverinfo="y+name",
         )
     ticks = {"tickvals": list(range(len(labels))), "ticktext": list(map(style.literal, labels))}
     return plot.update_xaxes(**ticks, showgrid=False).update_layout(barmode="overlay")
@@ -77,7 +103,10 @@ def stopping(view: View) -> Picture:
     for scenario in view.leading:
         rows = view.of_first_design("looks", [scenario])
         series[f"{scenario}: success"] = rows["stop_for_efficacy"], next(colours)
-        series[f"{scenario}: no success"] = rows["stop_for_futility"] + rows["end_without_success"], next(colours)
+        series[f"{scenario}: no success"] = (
+            rows["stop_for_futility"] + rows["end_without_success"],
+            next(colours),
+        )
     plot = _bars("Look", list(map(str, rows["look"])), series)
     return Picture("characteristics-stopping", plot, "The look at which the trial ends, and how.")
 
@@ -92,7 +121,9 @@ def comparisons(view: View) -> Iterator[Picture]:
             if name == "effective" or rows[name].max() > 0
         }
         plot = _bars("Comparison", list(comparison_labels(rows)), series)
-        yield Picture("characteristics-comparisons", plot, f"Each comparison, in the scenario '{view.leading[0]}'.")
+        yield Picture(
+            "characteristics-comparisons", plot, f"Each comparison, in the scenario '{view.leading[0]}'."
+        )
 
 
 def replays(view: View) -> Iterator[Picture]:
@@ -104,7 +135,9 @@ def replays(view: View) -> Iterator[Picture]:
     table, scenario = table[table["test"] == view.plan.criteria[0].name], view.leading[0]
     if table["comparison"].nunique() == 1:
         lines = {f"Trial {trial}": rows for trial, rows in table.groupby("trial")}
-        caption = f"Single trials in the scenario '{scenario}': the first to end in each of the commonest ways."
+        caption = (
+            f"Single trials in the scenario '{scenario}': the first to end in each of the commonest ways."
+        )
         yield Picture("characteristics-replay", _replay(bounds, lines), caption)
         return
     longest = table.sort_values("look", ascending=False, kind="stable").drop_duplicates("reject")

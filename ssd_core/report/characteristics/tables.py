@@ -70,7 +70,9 @@ def error_table(view: View) -> Iterator[Table]:
     if table.empty:
         return
     table, columns = _by_scenario(view, table)
-    rates = {"False success": "reject"} | ({"Any false rejection": "false_rejection"} if view.has_comparisons else {})
+    rates = {"False success": "reject"} | (
+        {"Any false rejection": "false_rejection"} if view.has_comparisons else {}
+    )
     ways = {", futility obeyed": "", ", futility ignored": "_ignoring_futility"}
     for heading, name in rates.items():
         for words, suffix in ways.items() if view.has_futility_rule else [("", "")]:
@@ -78,7 +80,9 @@ def error_table(view: View) -> Iterator[Table]:
             columns[heading + words] = _text(values, "{:.2%}".format)
     worst = table["false_rejection_ignoring_futility"].max()
     error = np.sqrt(worst * (1 - worst) / view.asked.simulations)
-    caption = f"The type I error, with a Monte Carlo standard error of up to {100 * error:.2f} percentage points."
+    caption = (
+        f"The type I error, with a Monte Carlo standard error of up to {100 * error:.2f} percentage points."
+    )
     if view.has_comparisons:
         caption += " Success is counted only where it needs a true null hypothesis to be rejected."
     yield _table(columns, caption)
@@ -87,7 +91,10 @@ def error_table(view: View) -> Iterator[Table]:
 def boundary_table(bounds: pd.DataFrame, effect_name: str) -> Table:
     """From a row for each test and look."""
     columns = {"Test": bounds["test"]} if bounds["test"].nunique() > 1 else {}
-    columns |= {"Look": bounds["look"].astype(str), "Share of information": _text(bounds["fraction"], "{:.0%}".format)}
+    columns |= {
+        "Look": bounds["look"].astype(str),
+        "Share of information": _text(bounds["fraction"], "{:.0%}".format),
+    }
     for kind in ("efficacy", "futility"):
         word = kind.capitalize()
         columns[f"{word} z"] = _text(bounds[f"{kind}_z"], "{:.3f}".format)
@@ -100,7 +107,10 @@ def boundary_table(bounds: pd.DataFrame, effect_name: str) -> Table:
         "Alpha is that of one comparison, by the normal approximation, with futility ignored."
     )
     if "efficacy_effect" in bounds and bounds["efficacy_effect"].notna().any():
-        caption += f" An effect is the {effect_name} that would just reach the boundary, at a typical standard error."
+        caption += (
+            f" An effect is the {effect_name} that would just reach the boundary, at a typical standard "
+            "error."
+        )
     return _table(columns, caption)
 
 
@@ -124,7 +134,8 @@ def looks_table(view: View) -> Table:
     }
     return _table(
         columns,
-        "Each look. Dates and numbers are means over the trials that reach it. The chances are shares of all trials.",
+        "Each look. Dates and numbers are means over the trials that reach it. The chances are shares of "
+        "all trials.",
     )
 
 
@@ -147,7 +158,9 @@ def comparisons_table(view: View) -> Table:
 def estimation_table(view: View) -> Table:
     table, columns = _by_scenario(view, view["overall"][view["overall"]["true_effect"].notna()])
     bias = _numbers(table["bias"], 2)
-    columns["Bias (Monte Carlo SE)"] = bias.where(bias == _NONE, bias + " (" + _numbers(table["bias_se"], 1) + ")")
+    columns["Bias (Monte Carlo SE)"] = bias.where(
+        bias == _NONE, bias + " (" + _numbers(table["bias_se"], 1) + ")"
+    )
     columns["Coverage of the 95% interval"] = _shares(table["coverage"])
     caption = (
         f"The unadjusted estimate{' of the first comparison' if view.has_comparisons else ''} when the trial "

@@ -49,7 +49,9 @@ def ask(
     if not 0 < len(designs) <= MAX_DESIGNS:
         raise InputError(f"Give between 1 and {MAX_DESIGNS} designs.")
     rules = [assumed(problem).plan(problem, design).rules for design in designs]
-    if simulations > (most := _MOST_STATISTICS // max(10, *(each.looks.count * each.family.count for each in rules))):
+    if simulations > (
+        most := _MOST_STATISTICS // max(10, *(each.looks.count * each.family.count for each in rules))
+    ):
         raise InputError(f"For this trial, give at most {most:,} simulations for each scenario.")
     if with_fixed and not is_adaptive(rules[0]):
         raise InputError("This trial has no looks and no re-estimation, so it is a fixed design already.")

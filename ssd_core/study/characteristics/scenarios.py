@@ -85,9 +85,9 @@ def usual_scenarios(problem: Problem, design: Design) -> list[Scenario]:
     """The hypotheses, other effects, partial nulls, and a nuisance value with and without an effect."""
     first, effects = assumed(problem), _effects(problem)
     first.plan(problem, design)
-    nulls = [
-        Scenario(name="Null", kind="null", hypothesis=name) for name in null_hypotheses(problem)
-    ] or [_from(first, "Null", "null", {UNDER_NULL: True})]
+    nulls = [Scenario(name="Null", kind="null", hypothesis=name) for name in null_hypotheses(problem)] or [
+        _from(first, "Null", "null", {UNDER_NULL: True})
+    ]
     if len(nulls) > 1:
         nulls = [each.model_copy(update={"name": f"Null: {each.hypothesis}"}) for each in nulls]
     candidates = [
@@ -139,7 +139,9 @@ def _partial_nulls(problem: Problem, design: Design, effects: list[Effect]) -> I
         return
     if len(effects) > 1:
         for each in effects:
-            yield _from(first, f"Only {_stated({each.name: each.null})}", "partial null", {each.name: each.null})
+            yield _from(
+                first, f"Only {_stated({each.name: each.null})}", "partial null", {each.name: each.null}
+            )
         return
     for null in plan.false_positives.least_favourable:
         scenario = _from(first, "", "partial null", {UNDER_NULL: null.name})
@@ -157,5 +159,8 @@ def _nuisances(problem: Problem, design: Design, null: Scenario) -> Iterator[Sce
             yield _from(assumed(problem), stated, "nuisance", {name: value})
             # A null that is stated as control's own value would no longer be one.
             moved = _from(null, f"Null, {stated}", "nuisance", {name: value})
-            if not objection(problem, design, moved) and moved.plan(problem, design).false_positives.is_global:
+            if (
+                not objection(problem, design, moved)
+                and moved.plan(problem, design).false_positives.is_global
+            ):
                 yield moved

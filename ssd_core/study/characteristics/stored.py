@@ -89,10 +89,14 @@ class Characteristics:
         for each in self.simulated:
             values = self._values(each.scenario)
             first = {key: values.get(key, np.nan) for key in varied}
-            last: dict[str, Any] = {"scenario": each.scenario.name, "design": each.candidate.name(self.problem)}
+            last: dict[str, Any] = {
+                "scenario": each.scenario.name,
+                "design": each.candidate.name(self.problem),
+            }
             last |= {"problem": problem} if problem else {}
             rows += [
-                first | {f"{key}_simulated" if key in first else key: value for key, value in (row | last).items()}
+                first
+                | {f"{key}_simulated" if key in first else key: value for key, value in (row | last).items()}
                 for row in each.summary.tables[name]
             ]
         return pd.DataFrame(rows)
@@ -123,4 +127,6 @@ def _applies(problem: Problem, asked: Asked) -> bool:
             problem.design_from(each.values)
     except InputError:
         return False
-    return bool(problem.simulator.trial) and all(each.hypothesis in problem.hypotheses for each in asked.scenarios)
+    return bool(problem.simulator.trial) and all(
+        each.hypothesis in problem.hypotheses for each in asked.scenarios
+    )

@@ -10,8 +10,8 @@ from ssd_core.inputs.errors import TrialfrontError
 from ssd_core.problem.model import Design
 from ssd_core.simulation import processes
 from ssd_core.study.answers import Question
-from ssd_core.study.jobs.answer import Answering
 from ssd_core.study.characteristics.plans import Asked
+from ssd_core.study.jobs.answer import Answering
 from ssd_core.study.jobs.characteristics import run_characteristics
 from ssd_core.study.jobs.confirm import confirm, evaluate
 from ssd_core.study.jobs.dry_run import dry_run

@@ -47,7 +47,11 @@ def add_usual(runner: Runner, design: Design, simulations: int = USUAL_SIMULATIO
     """If the report of this design should have them. Any that the study has from more trials stay."""
     if not is_expected(runner.problem, design):
         return Ending(reason="done")
-    made = [each.asked.simulations for each in stored_for(runner.store, runner.problem, design) if each.asked.is_usual]
+    made = [
+        each.asked.simulations
+        for each in stored_for(runner.store, runner.problem, design)
+        if each.asked.is_usual
+    ]
     asked = usual(runner.problem, design, max([simulations, *made]))
     return run_characteristics(runner, asked, shows_progress=False)
 

@@ -16,7 +16,9 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.study.storage.database import SECONDS_BEFORE_RETRIES, Database, read_note, write_note
 from ssd_core.study.storage.records import Record
 
-Kind = Literal["search", "trial", "request", "confirmation", "stress", "answer", "scenarios", "characteristics"]
+Kind = Literal[
+    "search", "trial", "request", "confirmation", "stress", "answer", "scenarios", "characteristics"
+]
 Reason = Literal["done", "budget", "time", "settled", "exhausted", "paused", "surprise", "error", "died"]
 ACTIVITIES: dict[Kind, str] = {
     "search": "A search",

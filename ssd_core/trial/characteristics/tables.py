@@ -113,7 +113,9 @@ class _Summary:
     @cached_property
     def _truth(self) -> np.ndarray:
         planned = np.nanmean(self._trace.planned_estimate, axis=0)
-        return np.where(granted(self._family), np.nan, np.where(np.isnan(self._stated), planned, self._stated))
+        return np.where(
+            granted(self._family), np.nan, np.where(np.isnan(self._stated), planned, self._stated)
+        )
 
     @cached_property
     def _chosen(self) -> np.ndarray:

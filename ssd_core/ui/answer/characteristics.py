@@ -65,8 +65,12 @@ def _form(viewer: Viewer, results: Results, design: Design) -> None:
             st.text_input(plain(f"{problem.label(name)}: values"), shown, key=keys[name][0], width=240)
     with row():
         example = problem.describe(design)
-        st.text_area("Other designs, one to a line", placeholder=example, key="other designs", height=68, width=300)
-        st.number_input("Simulations of each", 1, _MOST_SIMULATIONS, _SIMULATIONS, 1000, key="trials in each", width=150)
+        st.text_area(
+            "Other designs, one to a line", placeholder=example, key="other designs", height=68, width=300
+        )
+        st.number_input(
+            "Simulations of each", 1, _MOST_SIMULATIONS, _SIMULATIONS, 1000, key="trials in each", width=150
+        )
     with row():
         if adapts(problem, design):
             st.checkbox("Beside the same trial with no looks or re-estimation", True, key="beside fixed")
