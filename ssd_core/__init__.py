@@ -1,7 +1,7 @@
 """Trialfront: sample size by simulation.
 
-The public interface is `answer`, `solve`, `characteristics`, `Study`, `Trial`, the three errors, and `ssd_core.mixed`.
-The rest is private.
+The public interface is `answer`, `solve`, `characteristics`, `Study`, `Trial`, the three errors, and
+`ssd_core.mixed`. The rest is private.
 """
 
 from importlib import import_module

@@ -125,7 +125,7 @@ class Plan:
         return FalsePositives(self.rules, self.generator.outcomes, self._is_upper)
 
     def batches(self, rng: np.random.Generator, size: int) -> Iterator[tuple[int, Data]]:
-        """Trials before any look, as many at a time as memory allows, each batch with its first trial's place."""
+        """Trials before any look, a batch at a time, each with its first trial's place."""
         for first in range(0, size, self._at_once):
             yield first, self.generator.draw(rng, min(self._at_once, size - first))
 

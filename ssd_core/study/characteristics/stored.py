@@ -112,7 +112,7 @@ def characteristics_of(store: Store, problem: Problem, asked: Asked) -> Characte
 
 
 def stored_for(store: Store, problem: Problem, design: Design) -> Iterator[Characteristics]:
-    """Those of this design under the present assumptions: the usual ones, then the last that were asked for."""
+    """Those of this design under the present assumptions: the usual ones, then the last asked for."""
     for asked in sorted(_requests(store), key=lambda each: not each.is_usual):
         if asked.candidates[0].values == problem.named(design) and _applies(problem, asked):
             found = characteristics_of(store, problem, asked)
