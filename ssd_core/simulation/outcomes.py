@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ssd_core.problem.estimates import outputs_in_use
-from ssd_core.simulation.batches import Fault, OutputBatch, Remark, pack
+from ssd_core.simulation.batches import TRACED, TRACED_AS_FIXED, Fault, OutputBatch, Remark, pack
 from ssd_core.simulation.host import Reply
 from ssd_core.simulation.tasks import Task, advice_in, arguments_key, is_overrun
 
@@ -29,7 +29,8 @@ def gather(
     columns = _columns(replies, batch_size or 1)
     faults = _faults(replies, seeds, batch_size, passed_over)
     deciding = () if task.problem.simulator.trial else used
-    if batch_size and columns and (unusable := _unusable(columns, deciding)).any():
+    may_be_missing = not batch_size or task.stream in (TRACED, TRACED_AS_FIXED)
+    if columns and not may_be_missing and (unusable := _unusable(columns, deciding)).any():
         columns = {name: np.where(unusable, np.nan, values) for name, values in columns.items()}
         message = "simulate_batch returned NaN, None or infinity."
         faults.append(Fault("failure", int(unusable.sum()), message, seeds[0], None, batch_size))
