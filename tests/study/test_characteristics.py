@@ -117,7 +117,7 @@ def test_bias_coverage_and_size_are_those_of_a_two_stage_z_test():
 
 def test_ignoring_futility_restores_the_level_and_the_fixed_design_has_the_power_of_a_t_test():
     table = SEQUENTIAL | {"looks": {"count": 2, "spending": "pocock", "futility": [1.8]}}
-    table["tests"] = {"primary": table["tests"]["primary"] | {"level": 0.05}}
+    table["tests"] = {"main": table["tests"]["main"] | {"level": 0.05}}
     overall = tables(table, 20000, n=40, effect=0)["overall"].iloc[0]
     assert_shares(overall.false_rejection_ignoring_futility, 0.05, 20000)
     assert overall.false_rejection < 0.04
@@ -214,7 +214,7 @@ def test_the_usual_scenarios_have_partial_nulls_and_a_nuisance_value():
 )
 def test_refusals_name_the_cause(command, tmp_path, arguments, words):
     result = command("characteristics", *arguments.split(), "--out", tmp_path / "out")
-    assert result.code == 1
+    assert result.code == 2
     assert words in result.err
     assert not (tmp_path / "out").exists()
 
