@@ -10,6 +10,7 @@ from ssd_core.study.results import Results
 from ssd_core.ui import activity, asking, navigation, session
 from ssd_core.ui.answer import card, diagnostics, other_results, robustness, shortlist, trade_off, verdicts
 from ssd_core.ui.answer.as_simulated import as_simulated_view
+from ssd_core.ui.answer.characteristics import characteristics_view
 from ssd_core.ui.chart import chart
 from ssd_core.ui.forms import arguments, essentials, search_settings
 from ssd_core.ui.forms.fields import NARROW, Form
@@ -88,6 +89,8 @@ def views(results: Results, chosen: Design | None) -> dict[str, Callable[[], obj
     if chosen and (curve := results.power_curve(chosen)) and not activity.is_answering():
         found["Power curve"] = partial(chart, stress_figure(curve), "curve", height=340)
     if chosen and not is_external and not activity.is_answering():
+        if results.problem.simulator.trial:
+            found["Characteristics"] = partial(characteristics_view, viewer, results, chosen)
         found["Scenarios"] = partial(robustness.scenarios_view, viewer, results, chosen)
         found["Sensitivity"] = partial(robustness.sensitivity_view, viewer, results, chosen)
     if chosen and results.problem.simulator.trial and not activity.is_answering():

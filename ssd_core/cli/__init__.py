@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from ssd_core import __version__
-from ssd_core.cli import answer, check, describe, external, pilot, report, sample, search
+from ssd_core.cli import answer, characteristics, check, describe, external, pilot, report, sample, search
 from ssd_core.cli.common import say
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -48,6 +48,7 @@ app.command()(search.run)
 app.command()(check.check)
 app.command()(answer.scenarios)
 app.command()(answer.stress)
+app.command()(characteristics.characteristics)
 app.command()(pilot.pilot)
 app.command()(describe.describe)
 app.command()(sample.sample)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ssd_core.cli.common import Scheduler, Seed, Set, Workers, joined, say
+from ssd_core.cli.common import Scheduler, Seed, Set, WorkersOption, joined, say
 from ssd_core.inputs.errors import InputError
 
 
@@ -37,7 +37,7 @@ def characteristics(
     ] = None,
     assumptions: Set = None,
     seed: Seed = None,
-    workers: Workers = None,
+    workers: WorkersOption = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Success, stopping, size, duration and bias, by scenario, look and arm."""

@@ -10,6 +10,7 @@ from ssd_core.report.described import described
 from ssd_core.study.characteristics.plans import Candidate
 from ssd_core.study.characteristics.scenarios import Scenario
 from ssd_core.study.characteristics.stored import TABLES, Characteristics
+from ssd_core.trial.characteristics.trace import without_futility
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import capitalised
 
@@ -83,7 +84,7 @@ class View:
 
     @property
     def has_futility_rule(self) -> bool:
-        return any(each.may_be_overruled for each in self.plan.rules.stated)
+        return len(without_futility(self.plan.rules).stated) < len(self.plan.rules.stated)
 
     def timed(self, heading: str) -> str:
         return f"{heading} ({self.nouns.time})" if self.nouns.time else heading

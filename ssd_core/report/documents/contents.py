@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ssd_core.inputs.wording import counted, number, percent
 from ssd_core.problem.model import Design
 from ssd_core.report.as_simulated import described_for_power, findings, readable_claims, readable_defaults
+from ssd_core.report.characteristics.chapter import chapter
 from ssd_core.report.choosing import attrition_table, costs
 from ssd_core.report.documents.appendix import appendix
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, flag, gap, numbered
@@ -43,6 +44,7 @@ def report_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
         Paragraph(paragraph),
         *_design(statement, chosen),
         *_assumptions(statement, lead),
+        *(chapter(results, lead) if lead else ()),
         *_sensitivity(results, chosen),
         *_trade_off(results, chosen),
         *appendix(statement, chosen),
@@ -53,6 +55,7 @@ def report_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
 def pictures(results: Results, chosen: Sequence[Design]) -> list[Picture]:
     blocks = (
         *_of_trial(results, chosen[0] if chosen else None),
+        *(chapter(results, chosen[0]) if chosen else ()),
         *_sensitivity(results, chosen),
         *_trade_off(results, chosen),
     )

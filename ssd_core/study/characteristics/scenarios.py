@@ -140,7 +140,10 @@ def _partial_nulls(problem: Problem, design: Design, effects: list[Effect]) -> I
     if len(effects) > 1:
         for each in effects:
             yield _from(
-                first, f"Only {_stated({each.name: each.null})}", "partial null", {each.name: each.null}
+                first,
+                f"Partial null: {_stated({each.name: each.null})}",
+                "partial null",
+                {each.name: each.null},
             )
         return
     for null in plan.false_positives.least_favourable:

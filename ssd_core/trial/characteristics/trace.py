@@ -9,6 +9,7 @@ from scipy import special
 from ssd_core.trial.characteristics.truth import stated_effects
 from ssd_core.trial.engine.analyses.design import analyse
 from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.decisions.boundaries import NEVER
 from ssd_core.trial.engine.decisions.calendar import WHOLE
 from ssd_core.trial.engine.decisions.looks import Looks
 from ssd_core.trial.engine.decisions.monitoring import Look, Monitor
@@ -30,7 +31,7 @@ class Trace:
     # By comparison:
     rejected_at: np.ndarray  # the look
     dropped_at: np.ndarray
-    rejected_regardless: np.ndarray  # if rules that may be overruled are never obeyed
+    rejected_regardless: np.ndarray  # if futility is ignored
     estimate: np.ndarray  # when the trial stops
     half_width: np.ndarray  # of its 95% interval
     planned_estimate: np.ndarray  # at the planned end; only where the true effect is not stated
@@ -71,9 +72,16 @@ def is_adaptive(rules: Rules) -> bool:
     return rules.looks.count > 1 or bool(rules.stated)
 
 
+def without_futility(rules: Rules) -> Rules:
+    """Less the rules that have a lower boundary, which a monitoring committee may overrule."""
+    bounds = [each.formula_bounds(rules, rules.family.criteria[0]) for each in rules.stated]
+    pairs = zip(rules.stated, bounds, strict=True)
+    return replace(rules, stated=tuple(rule for rule, low in pairs if low is None or (low <= -NEVER).all()))
+
+
 def traced(plan: Plan, rng: np.random.Generator, size: int, is_fixed: bool = False) -> Trace:
     rules = rules_of(plan, is_fixed)
-    binding = replace(rules, stated=tuple(each for each in rules.stated if not each.may_be_overruled))
+    binding = without_futility(rules)
     trace = Trace.empty(rules, size)
     with quietly():
         needs_planned_end = is_adaptive(rules) and np.isnan(stated_effects(plan)).any()
