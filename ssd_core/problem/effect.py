@@ -103,12 +103,15 @@ def effect_names(problem: Problem) -> list[str]:
 def effect_name(problem: Problem, name: str = "") -> str:
     """The assumption that was named or, if none was, the only one that can be meant."""
     given, names = problem.given(power_hypothesis(problem)), effect_names(problem)
+    lead, is_composed = "The hypotheses differ in", problem.simulator.trial is not None
+    if is_composed and not (name or names):
+        numbers = [each for each, value in given.items() if type(value) in (int, float)]
+        lead, names = "The effect depends on", [n for n in numbers if null_value(problem, n) is not None]
     if not name and len(names) != 1:
-        found = (
-            f"The hypotheses differ in {', '.join(names)}."
-            if names
-            else "No number sets the hypotheses apart."
+        none = (
+            "No assumption makes the effect nil." if is_composed else "No number sets the hypotheses apart."
         )
+        found = f"{lead} {', '.join(names)}." if names else none
         raise InputError(f"{found} Name the assumption that is the effect, as in --find NAME.")
     name = name or names[0]
     if name not in given:
@@ -123,6 +126,11 @@ def effect_of(problem: Problem, name: str = "", null: float | None = None) -> Ef
     name = effect_name(problem, name)
     assumed = problem.given(power_hypothesis(problem))[name]
     null = null_value(problem, name) if null is None else null
+    if null is None and problem.simulator.trial:
+        raise InputError(
+            f"No finite value of {name} puts a tested effect at its null, so there is nowhere to search "
+            'from. Make the effect itself an assumption, as in difference = "effect", and convert the answer.'
+        )
     if null is None or null == assumed:
         raise InputError(
             f"The value of {name} under the null hypothesis is not known, and so nor is the direction to "

@@ -9,6 +9,7 @@ from ssd_core.inputs.errors import Place
 from ssd_core.trial.engine.analyses.design import analyse
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.calendar import WHOLE
+from ssd_core.trial.engine.decisions.true_effects import true_effects
 from ssd_core.trial.parts.allocation.fixed import has_fixed_exposure
 from ssd_core.trial.plan import Plan, quietly
 
@@ -17,11 +18,12 @@ _TRIALS = 200
 _TRIALS_TO_ANALYSE = 20
 _SELDOM, _OFTEN = 0.05, 0.25
 _CLOSE_SHARES = 0.05
+_NIL = 1e-9
 
 
 @lru_cache(maxsize=32)
 def cautions_of(plan: Plan) -> dict[Place, str]:
-    found = dict(plan.cautions)
+    found = cautions_at_any_size(plan)
     if reason := plan.calendar.impossibility:
         return found | {("trial", "end"): f"{reason} Such a trial counts as no success."}
     with quietly():
@@ -29,8 +31,12 @@ def cautions_of(plan: Plan) -> dict[Place, str]:
             found |= _of_the_end(plan, plan.generator.typical(_TRIALS))
         if plan.criteria and plan.rules.looks.count > 1:
             found |= _of_the_looks(plan)
-        found |= _of_harm(plan)
     return found
+
+
+def cautions_at_any_size(plan: Plan) -> dict[Place, str]:
+    with quietly():
+        return plan.cautions | dict(_of_harm(plan))
 
 
 def _of_the_end(plan: Plan, data: Data) -> Iterator[Caution]:
@@ -42,6 +48,8 @@ def _of_the_end(plan: Plan, data: Data) -> Iterator[Caution]:
             ("trial", "end", "events"),
             _shortfall(plan, short, calendar.counted_events(final).sum(axis=1).mean()),
         )
+    if np.isfinite(calendar.least_follow_up):
+        yield from _of_overrun(plan, calendar.counted_events(final).sum(axis=1).mean())
     planned, entered = (
         np.mean((each.people.enrolled & each.within(WHOLE)).sum(axis=1)) for each in (data, final)
     )
@@ -62,6 +70,23 @@ def _of_the_end(plan: Plan, data: Data) -> Iterator[Caution]:
                 f"The trial ends before {cut:.0%} of its participants have their last value of this outcome, "
                 "and they count as missing. To wait for them, end later.",
             )
+
+
+def _of_overrun(plan: Plan, mean: float) -> Iterator[Caution]:
+    stated = plan.calendar.events
+    if mean <= (1 + _SELDOM) * stated:
+        return
+    text = (
+        f"The follow-up sets the end, and the final analysis has about {mean:,.0f} events, not "
+        f"{stated:,.0f}. The power is that of the larger number."
+    )
+    if plan.criteria and plan.rules.looks.count > 1 and not plan.rules.looks.times:
+        first = plan.rules.looks.fractions[0]
+        text += (
+            f" The first look then has {first * stated / mean:.0%} of the information, but its boundaries "
+            f"are set for {first:.0%}, which raises the type I error."
+        )
+    yield ("trial", "end", "least_follow_up"), f"{text} Raise the events to that number, or follow for less."
 
 
 def _shortfall(plan: Plan, share: float, mean: float) -> str:
@@ -123,13 +148,28 @@ def _of_the_looks(plan: Plan) -> Iterator[Caution]:
 
 
 def _of_harm(plan: Plan) -> Iterator[Caution]:
-    """Two arms that differ from control in opposite directions cannot both be better than it."""
     for criterion in plan.criteria:
-        if criterion.is_either_way and criterion.analysis.contrasts.share_a_control:
-            effects = plan.assumed_effects(criterion)
-            if effects.min() < 0 < effects.max():
+        if criterion.is_overall:
+            continue
+        place, effects = ("trial", "tests", criterion.name), plan.assumed_effects(criterion)
+        is_mixed = effects.min() < 0 < effects.max()
+        # Two arms that differ from control in opposite directions cannot both be better than it.
+        if criterion.is_either_way and criterion.analysis.contrasts.share_a_control and is_mixed:
+            yield (
+                place,
+                "Some arms are assumed higher than control and some lower, and a significant result in "
+                "either direction counts as success, harm included. Say which is better.",
+            )
+        if len(criterion.signs) == 1:
+            sign, better = criterion.signs[0], criterion.analysis.test.better
+            # Every piece and subgroup must point the wrong way, as hazards may cross.
+            each = true_effects(criterion, plan.generator.outcomes[criterion.analysis.outcome])
+            slack = max(-sign * criterion.margins[0], 0)
+            gains = sign * (each - criterion.against) + slack
+            if gains.max() < _NIL and gains.min() < -_NIL:
                 yield (
-                    ("trial", "tests", criterion.name),
-                    "Some arms are assumed higher than control and some lower, and a significant result in "
-                    "either direction counts as success, harm included. Say which is better.",
+                    (*place, "better"),
+                    f"Only a {better} estimate counts as success, but the assumed effect on what this test "
+                    f"estimates is the other way{', and beyond the margin' if slack else ''}. No size gives "
+                    "power. Check the direction of both.",
                 )

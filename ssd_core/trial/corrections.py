@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ssd_core.trial.keys.outcomes import Outcome
+from ssd_core.trial.parts.allocation.fixed import waits_for_a_size
 from ssd_core.trial.parts.rules.futility import WAYS as FUTILITY_KEYS
 from ssd_core.trial.spec import TrialSpec
 
@@ -199,6 +200,13 @@ CORRECTIONS: list[Correction] = [
         "A dropped arm's share of the accrual was lost, or people were recruited without regard to the date "
         "of re-estimation.",
         _recruits_after_decisions,
+        changes_data=False,
+    ),
+    Correction(
+        "arms in step",
+        "Each arm recruited at its own pace and a look waited for the slowest, so the duration and the "
+        "number recruited were too high. Power is hardly affected.",
+        waits_for_a_size,
         changes_data=False,
     ),
     Correction(

@@ -1,7 +1,7 @@
 """Whether a trial's calendar can be kept at all. It takes arrays of designs, so that a search can ask."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,8 +19,9 @@ class Feasibility:
     people: Any = 0
     entered: Any = np.inf  # by the latest date, if accrual never stopped
     rounding: Any = 0  # a size is rounded up in each arm, so this many may be left over
-    events: Any = 0  # those that the end waits for, with no latest date
+    events: Any = 0  # those that the end waits for
     at_risk: Any = np.inf  # the people whose events count
+    has_latest_date: bool = False
 
     @property
     def ends_too_soon(self) -> Any:
@@ -29,6 +30,11 @@ class Feasibility:
     @property
     def holds(self) -> Any:
         return ~np.logical_or(self.ends_too_soon, self.events > self.at_risk)
+
+    @property
+    def can_finish(self) -> bool:
+        """Of one design. A latest date ends even a trial that could never have its events."""
+        return bool(self.holds or (self.has_latest_date and not self.ends_too_soon))
 
     @property
     def obstacle(self) -> str:
@@ -73,11 +79,14 @@ def feasibility(spec: "TrialSpec", values: Mapping[str, Any]) -> Feasibility:
         members = [size * inner if arm in (clusters.arms or spec.arm_names) else 1 for arm, size in sizes]
     by_arm = [count * size for count, size in zip(units, members, strict=False)]
     people = np.round(sum(by_arm), 9)
-    if spec.end.time is None and spec.end.after_accrual is None:
-        at_risk = np.ceil(by_arm[0]) if spec.end.events_in == "control" else people
-        return Feasibility(people, events=each(spec.end.events)[0], at_risk=at_risk)
+    counted = Feasibility(
+        people,
+        events=each(spec.end.events or 0)[0],
+        at_risk=np.ceil(by_arm[0]) if spec.end.events_in == "control" else people,
+        has_latest_date=bool(spec.end.given("time", "after_accrual")),
+    )
     if spec.end.time is None or spec.accrual is None:
-        return Feasibility(people)
+        return counted
     starts = [0, *each(spec.accrual.change_times or [])]
     pieces = list(zip(each(spec.accrual.rate or 1, len(starts)), starts, [*starts[1:], np.inf], strict=False))
 
@@ -85,4 +94,4 @@ def feasibility(spec: "TrialSpec", values: Mapping[str, Any]) -> Feasibility:
         return sum(rate * (np.clip(date, start, stop) - start) for rate, start, stop in pieces)
 
     scale = 1 if spec.accrual.duration is None else people / by(each(spec.accrual.duration)[0])
-    return Feasibility(people, scale * by(each(spec.end.time)[0]), sum(members))
+    return replace(counted, entered=scale * by(each(spec.end.time)[0]), rounding=sum(members))

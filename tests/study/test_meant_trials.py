@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from ssd_core import InputError, answer
+from ssd_core.problem.effect import effect_of
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.priors import at_quantile
 
@@ -37,6 +38,19 @@ effect = {{ prior = "normal", mean = {mean}, sd = {sd} }}
 def written(tmp_path, text):
     (tmp_path / "problem.toml").write_text(text + GOAL, encoding="utf-8")
     return tmp_path / "problem.toml"
+
+
+def test_a_latest_date_does_not_let_the_search_choose_more_events_than_people(tmp_path):
+    problem = load_problem(written(tmp_path, SURVIVAL.format(end="{ events = 900, time = 30 }")))
+    assert problem.allows(np.array([[246.0], [450.0]])).tolist() == [False, True]
+
+
+def test_the_one_assumption_that_moves_the_effect_is_the_effect(tmp_path):
+    text = SURVIVAL.format(end="{ time = 30 }").replace("12,", '"months",').replace("0.7", '"1 - cut / 100"')
+    problem = load_problem(written(tmp_path, f"{text}[assumptions]\nmonths = 12\ncut = 30\n"))
+    assert (effect_of(problem).name, effect_of(problem).null) == ("cut", 0)
+    with pytest.raises(InputError, match="No finite value of months"):
+        effect_of(problem, "months")
 
 
 def test_the_answer_has_people_enough_for_its_events(tmp_path):

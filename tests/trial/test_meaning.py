@@ -6,6 +6,7 @@ from scipy import stats
 
 from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.cautions import cautions_of
+from ssd_core.trial.formula import approximate_power
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, assert_mean, plan_of, simulate, trial
 
 CROSSOVER = {"schedule": {"sequences": [[0, 1], [1, 0]]}}
@@ -340,3 +341,60 @@ def test_nothing_is_said_of_an_ordinary_trial():
     assert not said(
         trial(TIME, "log_rank", size=200, accrual={"duration": 12}, end={"events": 250}, looks=looks)
     )
+
+
+def test_a_look_at_a_share_of_the_size_does_not_wait_for_an_arm_that_lags():
+    looks = {"fractions": [0.3], "keep_best": 1}
+    table = trial(NORMAL, "t_test", HIGHER, size=30, accrual={"rate": 4}, looks=looks, **FOUR_ARMS)
+    outputs = simulate(table, 300)
+    assert (outputs["recruited"] == 4 * 9 + 2 * 21).all()
+
+
+def test_a_re_estimated_size_takes_the_time_that_the_accrual_rate_implies():
+    rule = {"method": "blinded", "after": 10, "largest": 200, "power": 0.8, "difference": 0.8}
+    outputs = simulate(trial(NORMAL, "t_test", size=12, accrual={"rate": 2}, reestimation=rule), 1500)
+    assert outputs["duration"].mean() == pytest.approx(outputs["recruited"].mean() / 2, rel=0.02)
+
+
+def test_follow_up_that_overruns_the_events_is_told_and_enters_the_formula():
+    table = trial(TIME | {"median": 6}, "log_rank", size=160, accrual={"rate": 20})
+    table["end"] = {"events": 20, "least_follow_up": 24}
+    hazards = np.log(2) / 6 * np.array([1, 0.7])
+    events = 160 * (1 - (np.exp(-24 * hazards) - np.exp(-40 * hazards)) / (16 * hazards)).sum()
+    assert "about 30" in said(table) and 300 < events < 310
+    power = stats.norm.cdf(-np.log(0.7) * events**0.5 / 2 - 1.96)
+    assert approximate_power(plan_of(table)).power == pytest.approx(power, abs=0.003)
+    looks = {"looks": {"fractions": [0.5], "spending": "pocock"}}
+    assert "has 3% of the information, but its boundaries are set for 50%" in said(table | looks)
+    assert "follow-up sets" not in said(table | {"end": {"events": 300, "least_follow_up": 6}})
+
+
+@pytest.mark.parametrize(
+    ("outcome", "analysis", "test", "is_hopeless"),
+    [
+        (NORMAL, "t_test", LOWER, True),
+        (NORMAL, "t_test", HIGHER, False),
+        (NORMAL, "t_test", LOWER | {"aim": "non_inferiority", "margin": {"difference": 5}}, False),
+        (NORMAL, "t_test", LOWER | {"aim": "non_inferiority", "margin": {"difference": 0.01}}, True),
+        (TIME, "log_rank", LOWER, False),
+        (TIME, "log_rank", HIGHER, True),
+        (TIME, "restricted_mean", LOWER | {"at": 10}, True),
+        (TIME, "restricted_mean", HIGHER | {"at": 10}, False),
+        (TIME, "milestone", HIGHER | {"at": 10}, False),
+        (NORMAL, "mann_whitney", HIGHER, False),
+    ],
+)
+def test_an_effect_in_the_direction_that_does_not_count_is_named(outcome, analysis, test, is_hopeless):
+    table = trial(outcome, analysis, test, size=300, **({"end": {"time": 20}} if outcome is TIME else {}))
+    assert (simulate(table, 40)["reject"].mean() < 0.1) == is_hopeless
+    assert ("No size gives power" in said(table)) == is_hopeless
+
+
+def test_hazards_that_cross_are_not_called_hopeless():
+    outcome = TIME | {"change_times": [1], "hazard_ratio": [[2, 0.6]]}
+    assert "No size" not in said(trial(outcome, "log_rank", LOWER, end={"time": 30}))
+
+
+def test_a_delay_past_the_end_is_told():
+    table = trial(TIME | {"delay": 30}, "log_rank", accrual={"duration": 12}, end={"after_accrual": 12})
+    assert "follow-up ends before the delay does" in said(table)

@@ -11,21 +11,22 @@ _SURE_BENEFIT = 0.99
 
 
 def trial_cautions(problem: Problem, design: Design | None) -> Iterator[Advice]:
-    """With no design, only what the keys themselves show."""
+    """With no design, only what holds at any size."""
     if not problem.simulated:
         return
     yield from (Advice("trial_caution", text) for text in _of_harm(problem))
     if not (trial := problem.simulator.trial):
         return
-    from ssd_core.trial.cautions import cautions_of  # SciPy is slow to import
+    from ssd_core.trial.cautions import cautions_at_any_size, cautions_of  # SciPy is slow to import
 
     largest = tuple(float(each.high) for each in problem.parameters.values())
     arguments = at_quantile(problem.arguments(design or largest, power_hypothesis(problem)))
     if trial.mistakes(arguments):
         return
     plan = trial.plan(arguments)
-    for place, text in (cautions_of(plan) if design else plan.cautions).items():
-        where = f"At {problem.describe(design)}, " if design and place not in plan.cautions else ""
+    general = cautions_at_any_size(plan)
+    for place, text in (cautions_of(plan) if design else general).items():
+        where = f"At {problem.describe(design)}, " if design and place not in general else ""
         yield Advice("trial_caution", f"{where}{'.'.join(place)}: {text}")
 
 

@@ -59,8 +59,10 @@ def own_seed_text(problem: Problem, line: int | None) -> str:
 def seeding_warnings(problem: Problem, estimates: Sequence[Estimate]) -> Iterator[Advice]:
     if repeats_one_trial(problem, estimates):
         yield Advice("own_seed", own_seed_text(problem, _own_seed_line(problem)))
-    elif _unvarying_designs(estimates) >= _FEWEST_DESIGNS and all(
-        each.tally(quantity.output).binary for each in estimates for quantity in problem.quantities
+    elif (
+        not problem.simulator.trial
+        and _unvarying_designs(estimates) >= _FEWEST_DESIGNS
+        and all(each.tally(quantity.output).binary for each in estimates for quantity in problem.quantities)
     ):
         yield Advice(
             "no_variation",

@@ -134,6 +134,7 @@ def read_calendar(trial: Reader, generator: Generator, tested: list[str]) -> Cal
                 "end", f"Say when the trial ends (time, after_accrual or events), or give {name} a follow_up."
             )
     counted_arms = 1 if spec.end and spec.end.events_in == "control" else len(layout.arms)
+    feasible = feasibility(spec, trial.arguments)
     calendar = Calendar(
         end_time=end_time,
         follows_accrual=bool(spec.end and end.has("after_accrual")),
@@ -144,7 +145,7 @@ def read_calendar(trial: Reader, generator: Generator, tested: list[str]) -> Cal
         follow_up=max(outcomes[name].follow_up.longest_wait for name in tested or outcomes),
         has_accrual=layout.accrual is not None,
         needs_events=bool(events) and np.isinf(end_time),
-        impossibility=feasibility(spec, trial.arguments).obstacle,
+        impossibility="" if feasible.can_finish else feasible.obstacle,
     )
     if calendar.needs_events and np.isfinite(outcomes[calendar.timed_outcome or ""].follow_up.length):
         # It ends anyway once all are followed up, which will do for a trial that falls short by chance.

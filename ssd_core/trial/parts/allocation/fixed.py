@@ -1,7 +1,7 @@
 """Allocation in fixed ratios, with each arm's entries spread evenly over accrual."""
 
 from dataclasses import replace
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -15,6 +15,9 @@ from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_PEOPLE, Number, Numbers, key
 from ssd_core.trial.reader import Reader, typed
+
+if TYPE_CHECKING:
+    from ssd_core.trial.spec import TrialSpec
 
 _SIZE = Interval(0, MAX_PEOPLE, includes_low=False)
 
@@ -98,11 +101,9 @@ class Fixed(Allocation):
             order = np.where(together, units.ranks() / units.spread(units.total(enrolled)), order)
         if layout.accrual is None:
             return order, np.zeros((1, 1))
-        shares = [
-            np.sort(rng.random((trials, count)), axis=1) * count / planned
-            for count, planned in zip(layout.units, layout.planned, strict=True)
-        ]
-        share = units.spread(np.concatenate(shares, axis=1))
+        share = units.spread(
+            (_in_blocks if waits_for_a_size(layout.spec) else _at_random)(layout, rng, trials)
+        )
         if together.any():
             order = np.where(together, rng.random((trials, units.rows)), order)
             share = np.where(together, order, share)
@@ -154,6 +155,27 @@ class Fixed(Allocation):
             waiting & (pause[:, None] > 0), accrual.time_of(places + pause.clip(0)[:, None]), people.entry
         )
         return replace(data, people=replace(people, entry=entry)), size
+
+
+def _at_random(layout: Layout, rng: np.random.Generator, trials: int) -> np.ndarray:
+    """By trial and unit: the share of the planned accrual that has passed when it enters."""
+    return np.hstack([np.sort(rng.random((trials, count)), axis=1) for count in layout.units])
+
+
+def _in_blocks(layout: Layout, rng: np.random.Generator, trials: int) -> np.ndarray:
+    """One stream of entries, shared out in permuted blocks, so that no look waits for an arm that lags."""
+    total = layout.units.sum()
+    places = Groups(layout.units[None]).ranks() + rng.random((trials, total))
+    turns = np.argsort(places / layout.planned[layout.unit_sequence], axis=1)
+    shares = np.empty((trials, total))
+    np.put_along_axis(shares, turns, np.sort(rng.random((trials, total)), axis=1), axis=1)
+    return shares * total / layout.planned.sum()
+
+
+def waits_for_a_size(spec: "TrialSpec") -> bool:
+    """Whether a decision is made once each arm has a number of entries."""
+    is_by_size = spec.reestimation or (spec.looks and spec.looks.times is None)
+    return bool(spec.accrual and is_by_size and not (spec.end and spec.end.events))
 
 
 def has_fixed_exposure(layout: Layout) -> bool:

@@ -70,15 +70,14 @@ class Course:
 def final_date(model: OutcomeModel, calendar: Calendar) -> float:
     if not calendar.events:
         return calendar.end_time
-    accrual = model.cells.layout.accrual
-    latest = min(
-        calendar.end_time, (accrual.duration if accrual else 0) + _LATEST * model.distribution.location.max()
-    )
+    last_entry = accrual.duration if (accrual := model.cells.layout.accrual) else 0
+    latest = min(calendar.end_time, last_entry + _LATEST * model.distribution.location.max())
 
     def shortfall(date: float) -> float:
         return calendar.events - Course(model, date).events[: calendar.counted_arms].sum()
 
-    return latest if shortfall(latest) >= 0 else optimize.brentq(shortfall, 1e-9, latest, rtol=1e-5)
+    date = latest if shortfall(latest) >= 0 else optimize.brentq(shortfall, 1e-9, latest, rtol=1e-5)
+    return max(date, last_entry + calendar.least_follow_up)
 
 
 def of_hazard_ratio(

@@ -153,7 +153,7 @@ class TimeToEvent(Distribution):
         if cells.null and (cells.null.multiples or cells.null.level is not None):
             self.hazards = self.hazards * self._ratio_at_null(cells)
         self.location = self._time(np.log(2), list(self.hazards))  # the median of the uncured
-        if reader.has("delay") and delay >= self.follow_up.length:
+        if reader.has("delay") and delay >= min(self.follow_up.length, cells.end_time):
             reader.caution("hazard_ratio", "This has no effect, as follow-up ends before the delay does.")
         if self.cure.any() and reader.has("median"):
             reader.caution(
