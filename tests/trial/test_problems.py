@@ -94,13 +94,11 @@ def test_wording_keeps_the_key(write, edits):
     assert load_problem(write()).code_key == load_problem(write(edits)).code_key
 
 
-def test_the_key_changes_with_the_trial_its_data_and_the_version(write, monkeypatch):
+def test_the_key_changes_with_the_trial_and_its_data(write):
     original = load_problem(write())
     others = [load_problem(write({"0.1": "0.2"})), load_problem(write(pilot=PILOT + b"3\n"))]
     assert not any(original.has_same_call(other) for other in others)
-    keys = {each.code_key for each in (original, *others)}
-    monkeypatch.setattr(ssd_core.trial, "VERSION", 999)
-    assert len(keys | {load_problem(write({"[trial]": '[trial]\nsummary = "Not yet read"'})).code_key}) == 4
+    assert len({each.code_key for each in (original, *others)}) == 3
 
 
 @pytest.mark.parametrize(

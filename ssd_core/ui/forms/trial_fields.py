@@ -120,36 +120,9 @@ def _key_field(form: Form, trial: TrialTable, place: Place, is_required: bool) -
         for position in range(len(arms_of(trial, place))) or [None]:
             number_field(form, place, position)
     elif field.annotation in (bool, bool | None):
-        is_on = bool(field.default if value is None else value)
-        refused = refusals(form.editor, place, [not is_on])
-        explanation = _explanation(trial.key(place).help, refused, lambda _: "The other way")
-        form.field(
-            st.checkbox,
-            label,
-            ("trial", *place),
-            is_on,
-            put,
-            help=explanation,
-            disabled=form.disabled or bool(refused),
-        )
+        _checkbox(form, trial, place, bool(field.default if value is None else value), put)
     elif trial.takes_several(place):
-        refused = refusals(
-            form.editor, place, [each for each in trial.choices(place) if each not in (value or ())]
-        )
-        options = [
-            each for each in dict.fromkeys([*trial.choices(place), *(value or ())]) if each not in refused
-        ]
-        explanation = _explanation(trial.key(place).help, refused, str)
-        form.field(
-            st.multiselect,
-            label,
-            ("trial", *place),
-            value or [],
-            put,
-            options=options,
-            help=explanation,
-            width=_DOUBLE,
-        )
+        _several_field(form, trial, place, put)
     elif trial.choices(place):
         _choice_field(
             form,
@@ -169,6 +142,37 @@ def _key_field(form: Form, trial: TrialTable, place: Place, is_required: bool) -
             put,
             width=_DOUBLE if name == "summary" else form.width,
         )
+
+
+def _checkbox(form: Form, trial: TrialTable, place: Place, is_on: bool, put: Callable[..., None]) -> None:
+    refused = refusals(form.editor, place, [not is_on])
+    explanation = _explanation(trial.key(place).help, refused, lambda _: "The other way")
+    form.field(
+        st.checkbox,
+        key_label(trial, place),
+        ("trial", *place),
+        is_on,
+        put,
+        help=explanation,
+        disabled=form.disabled or bool(refused),
+    )
+
+
+def _several_field(form: Form, trial: TrialTable, place: Place, put: Callable[..., None]) -> None:
+    chosen = trial.get(*place) or []
+    refused = refusals(form.editor, place, [each for each in trial.choices(place) if each not in chosen])
+    options = [each for each in dict.fromkeys([*trial.choices(place), *chosen]) if each not in refused]
+    explanation = _explanation(trial.key(place).help, refused, str)
+    form.field(
+        st.multiselect,
+        key_label(trial, place),
+        ("trial", *place),
+        chosen,
+        put,
+        options=options,
+        help=explanation,
+        width=_DOUBLE,
+    )
 
 
 def _choice_field(
