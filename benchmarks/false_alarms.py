@@ -21,7 +21,8 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=1000, help="right trials to check")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
-    seconds, verdicts, alarms, impossible = [], [], 0, 0
+    seconds: list[float] = []
+    verdicts, alarms, impossible = [], 0, 0
     while len(seconds) < arguments.trials:
         seed = arguments.first_seed + len(seconds) + impossible
         table, plan = varied_plan(seed)
