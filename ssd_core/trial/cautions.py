@@ -9,7 +9,7 @@ from ssd_core.inputs.errors import Place
 from ssd_core.trial.engine.analyses.design import analyse
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.calendar import WHOLE
-from ssd_core.trial.engine.decisions.true_effects import true_effects
+from ssd_core.trial.engine.decisions.true_effects import standings
 from ssd_core.trial.parts.allocation.fixed import has_fixed_exposure
 from ssd_core.trial.plan import Plan, quietly
 
@@ -18,7 +18,6 @@ _TRIALS = 200
 _TRIALS_TO_ANALYSE = 20
 _SELDOM, _OFTEN = 0.05, 0.25
 _CLOSE_SHARES = 0.05
-_NIL = 1e-9
 
 
 @lru_cache(maxsize=32)
@@ -160,16 +159,11 @@ def _of_harm(plan: Plan) -> Iterator[Caution]:
                 "Some arms are assumed higher than control and some lower, and a significant result in "
                 "either direction counts as success, harm included. Say which is better.",
             )
-        if len(criterion.signs) == 1:
-            sign, better = criterion.signs[0], criterion.analysis.test.better
-            # Every piece and subgroup must point the wrong way, as hazards may cross.
-            each = true_effects(criterion, plan.generator.outcomes[criterion.analysis.outcome])
-            slack = max(-sign * criterion.margins[0], 0)
-            gains = sign * (each - criterion.against) + slack
-            if gains.max() < _NIL and gains.min() < -_NIL:
-                yield (
-                    (*place, "better"),
-                    f"Only a {better} estimate counts as success, but the assumed effect on what this test "
-                    f"estimates is the other way{', and beyond the margin' if slack else ''}. No size gives "
-                    "power. Check the direction of both.",
-                )
+        test = criterion.analysis.test
+        if set(standings(criterion, plan.generator.outcomes[criterion.analysis.outcome])) == {"within"}:
+            fault = (
+                "lies on the wrong side of its margin"
+                if test.margin
+                else f'goes against better = "{test.better}"'
+            )
+            yield place, f"The assumed effect on what this test estimates {fault}. No size gives power."

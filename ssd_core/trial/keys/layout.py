@@ -227,9 +227,9 @@ class End(Keys):
         start=12,
         allowed=NOT_NEGATIVE,
         need=_if_timed,
-        group="End of the trial",
+        group="Date of the end",
         when=lambda at: at.trial.has("accrual"),
-        unstated="When all are followed up",
+        unstated="No fixed date",
     )
     time: Number = key(
         "Length of the trial",
@@ -237,10 +237,10 @@ class End(Keys):
         start=36,
         allowed=POSITIVE,
         need=_if_timed,
-        group="End of the trial",
+        group="Date of the end",
         when=lambda at: at.trial.has("accrual") or at.trial.follows_people or at.trial.has("visits"),
         unused="without accrual or visits every outcome is known at once",
-        unstated="When all are followed up",
+        unstated="No fixed date",
     )
     events: Number = key(
         "Events that end the trial",
