@@ -249,7 +249,9 @@ def _of_numbers(conduct: Conduct, final: Seen, occasions: np.ndarray) -> Iterato
 def _share_analysed(conduct: Conduct, name: str, occasions: np.ndarray) -> np.ndarray | None:
     """By sequence: those with a value after baseline. None where the keys imply no simple share."""
     trial, measured = conduct.trial, conduct.whole.outcomes[name]
-    outcome = trial.spec.outcomes[name]
+    outcome, count = trial.spec.outcomes[name], measured.known_after.shape[2]
+    if trial.sampling != "closed_cohort" and count < len(trial.times):
+        return None
     if not trial.spec.schedule and (
         measured.event is not None or getattr(outcome, "partial_follow_up", False)
     ):
@@ -259,7 +261,7 @@ def _share_analysed(conduct: Conduct, name: str, occasions: np.ndarray) -> np.nd
     if measured.exposure is not None and not trial.spec.given("visits", "schedule"):
         length = number_in(trial.reader["outcomes"][name], "follow_up", 1)
         return 1 - trial.lost_by(np.array([length]), length)[:, 0]
-    used = occasions + len(trial.times) - measured.value.shape[2]
+    used = occasions + len(trial.times) - count
     used = used[(trial.times[used] > 0) | (not trial.has_baseline)]
     kept = ((1 - trial.missing) * trial.measured)[:, used]
     return (

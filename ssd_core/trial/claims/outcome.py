@@ -26,9 +26,9 @@ class DrawnOutcome:
         self.reader = trial.reader["outcomes"][name]
         self.given = self.reader.table.given
         self.null = stated_null(trial, name)
-        self.value = pooled.rows(measured.value)
-        self.observed = np.broadcast_to(pooled.rows(measured.observed), self.value.shape)
-        self.occasions = slice(-self.value.shape[1], None)
+        self.occasions = slice(-measured.known_after.shape[2], None)
+        self.value = self.own(measured.value)
+        self.observed = np.broadcast_to(self.own(measured.observed), self.value.shape)
         self.times = trial.times[self.occasions]
         self.elapsed = self.times - bool(trial.spec.schedule)
         self.coefficients = {
@@ -46,7 +46,12 @@ class DrawnOutcome:
         self.cell = self.cell + np.arange(self.shape[2])
 
     def covariate(self, name: str) -> np.ndarray:
-        return self.pooled.rows(self.pooled.data.covariates[name])[:, self.occasions]
+        return self.own(self.pooled.data.covariates[name])
+
+    def own(self, values: np.ndarray | None) -> np.ndarray:
+        """By person and this outcome's occasions."""
+        assert values is not None
+        return self.pooled.rows(values[..., self.occasions])
 
     def totals(self, values: np.ndarray) -> Jackknife:
         """By cell, from values by person and occasion."""

@@ -31,7 +31,7 @@ from ssd_core.trial.claims.stated import number_in
 
 def count_claims(outcome: DrawnOutcome) -> Findings:
     pooled, trial, observed = outcome.pooled, outcome.trial, outcome.observed
-    exposure = pooled.rows(pooled.data.outcomes[outcome.name].exposure) * observed  # type: ignore[arg-type]
+    exposure = outcome.own(pooled.data.outcomes[outcome.name].exposure) * observed
     stated = stated_location(outcome, "rate")
     response = Response(outcome, outcome.value, exposure, stated.values, LOG)
     is_whole = observed & (exposure >= exposure.max() * (1 - 1e-9))

@@ -51,7 +51,7 @@ class SurvivalClaims:
             number_in(reader, *each) for each in (("shape", 1), ("at",), ("delay", 0))
         )
         self.length, self.cure = number_in(reader, "follow_up", np.inf), outcome.alike_under_null("cure")
-        self.event = outcome.pooled.rows(outcome.pooled.data.outcomes[outcome.name].event)  # type: ignore[arg-type]
+        self.event = outcome.own(outcome.pooled.data.outcomes[outcome.name].event)
         changes = reader.numbers("change_times")
         self.starts = np.unique([0, self.delay, *changes])
         self.pieces = [self._piece(start, int((changes <= start).sum())) for start in self.starts]
@@ -129,6 +129,8 @@ class SurvivalClaims:
 
     def of_follow_up(self) -> Iterator[Claim]:
         outcome = self.outcome
+        if (drawn := outcome.pooled.data.outcomes[outcome.name].value.shape[2]) != len(outcome.times):
+            yield Claim(outcome.quantity("Times to the event for each person", "", "type"), len(outcome.times), drawn, False)
         if np.isfinite(self.length):
             longest = outcome.value.max()
             is_right = np.isclose(longest, self.length) or (
