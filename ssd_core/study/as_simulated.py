@@ -1,6 +1,8 @@
 """A composed trial as it is simulated at one design, and whether that is the trial that was stated."""
 
+import json
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -51,12 +53,17 @@ def description_at(problem: Problem, design: Design, hypothesis: str | None = No
 def misstatement(problem: Problem, design: Design) -> str:
     """The claims that fail under any hypothesis that the design is judged by. Empty if none does."""
     for hypothesis in problem.searched_hypotheses if problem.simulator.trial else ():
-        if not problem.can_simulate(design, hypothesis):
-            continue
-        if found := failures_text(description_at(problem, design, hypothesis)):
+        arguments = json.dumps(at_quantile(problem.arguments(design, hypothesis)))
+        if found := _failures(composed_trial(problem), arguments, _power(problem, hypothesis)):
             under = f" under {hypothesis}" if len(problem.searched_hypotheses) > 1 else ""
             return f"At {problem.describe(design)}, the simulated trial{under} is not the one stated. {found}"
     return ""
+
+
+@lru_cache(maxsize=4096)  # asked of every confirmed design, whenever results are brought up to date
+def _failures(trial: ComposedTrial, arguments: str, power: float) -> str:
+    values = json.loads(arguments)
+    return "" if trial.mistakes(values) else failures_text(description(trial.plan(values), values, power))
 
 
 def failures_text(table: pd.DataFrame) -> str:

@@ -1,5 +1,6 @@
 """Simulate a plan, and set each claim of its keys beside what is measured."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -27,7 +28,7 @@ _SECOND_SAMPLE = 4  # times the first
 _TRIALS, _SLOW_TRIALS, _FEWEST_TRIALS = 300, 40, 8
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=32)
 def claims_of(plan: Plan, power: float) -> tuple[Claim, ...]:
     """`power` is that which is sought. A doubt is settled by a second, larger sample."""
     with quietly():
@@ -40,40 +41,40 @@ def failed(claims: tuple[Claim, ...]) -> list[Claim]:
 
 
 def _claims(plan: Plan, power: float, multiple: int) -> Iterator[Claim]:
-    trial, rng = (
-        StatedTrial(Reader(plan.spec, plan.reader.arguments)),
-        np.random.default_rng([_SEED, multiple]),
-    )
-    each = (
-        (trial.people / np.where(trial.sampling == "cross_sectional", trial.measured.sum(axis=1), 1)).sum()
-        * len(trial.times)
-        * trial.growth
-    )
-    wanted = max(
-        _MEASUREMENTS / each / len(trial.spec.outcomes) ** 0.5,
-        min(_UNITS * len(trial.arms) / trial.units.sum(), _MOST_MEASUREMENTS / each),
-    )
-    count = int(np.ceil(wanted * multiple))
-    pooled = Pooled(trial, plan.generator.draw(rng, count), rng)
+    trial = StatedTrial(Reader(plan.spec, plan.reader.arguments))
+    rng = np.random.default_rng([_SEED, multiple])
+    many, few = _trials_to_draw(trial)
+    pooled = Pooled(trial, plan.generator.draw(rng, math.ceil(many * multiple)), rng)
     yield from size_claims(pooled)
     yield from accrual_claims(Pooled(trial, pooled.data, rng, np.inf) if trial.growth > 1 else pooled)
     yield from covariate_claims(pooled)
-    outcomes = {name: DrawnOutcome(pooled, name) for name in trial.spec.outcomes}
+    yield from _of_the_outcomes(pooled)
+    if pooled.timed and not trial.spec.schedule:
+        yield from reach_claim(trial, pooled.data, pooled.timed, power)
+    if plan.criteria:
+        whole = plan.generator.draw(rng, few)
+        conduct = Conduct(trial, whole, pooled.timed, list(_looks(plan, whole, rng)), plan.rules.looks.count)
+        yield from _of_the_conduct(plan, conduct, pooled.data)
+
+
+def _trials_to_draw(trial: StatedTrial) -> tuple[float, int]:
+    """To be pooled, and to be analysed. Clusters and repeated measures are slow to analyse."""
+    rows = trial.people / (trial.measured.sum(axis=1) if trial.sampling == "cross_sectional" else 1)
+    each = rows.sum() * len(trial.times) * trial.growth
+    for_units = min(_UNITS * len(trial.arms) / trial.units.sum(), _MOST_MEASUREMENTS / each)
+    most = _TRIALS if len(trial.times) == 1 and not trial.spec.clusters else _SLOW_TRIALS
+    return (
+        max(_MEASUREMENTS / each / len(trial.spec.outcomes) ** 0.5, for_units),
+        max(int(min(most, _MEASUREMENTS / 2 / each)), _FEWEST_TRIALS),
+    )
+
+
+def _of_the_outcomes(pooled: Pooled) -> Iterator[Claim]:
+    outcomes = {name: DrawnOutcome(pooled, name) for name in pooled.trial.spec.outcomes}
     found = {name: OUTCOMES[each.reader.table.type].claims(each) for name, each in outcomes.items()}
     for name, outcome in outcomes.items():
         yield from (Claim(*each[:2]) if outcome.is_confounded else each for each in found[name].claims)
     yield from correlation_claims(outcomes, found)
-    if pooled.timed and not trial.spec.schedule:
-        yield from reach_claim(trial, pooled.data, pooled.timed, power)
-    if plan.criteria:
-        is_quick = len(trial.times) == 1 and not trial.spec.clusters
-        trials = min(_TRIALS if is_quick else _SLOW_TRIALS, _MEASUREMENTS / 2 / each)
-        whole = plan.generator.draw(rng, max(int(trials), _FEWEST_TRIALS))
-        yield from _of_the_conduct(
-            plan,
-            Conduct(trial, whole, pooled.timed, list(_looks(plan, whole, rng)), plan.rules.looks.count),
-            pooled.data,
-        )
 
 
 def _of_the_conduct(plan: Plan, conduct: Conduct, many: Data) -> Iterator[Claim]:

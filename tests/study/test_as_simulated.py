@@ -15,6 +15,7 @@ from ssd_core.report.answer_summary import answer_summary
 from ssd_core.report.documents.blocks import Paragraph, Table
 from ssd_core.report.documents.contents import report_blocks
 from ssd_core.report.documents.workbook import workbook_bytes
+from ssd_core.study import as_simulated
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
 from ssd_core.trial.claims.stated import StatedTrial
@@ -85,6 +86,7 @@ def test_a_failed_claim_leaves_a_design_unconfirmed_everywhere(problem, tmp_path
 
     monkeypatch.setattr(StatedTrial, "missing", property(lambda self: self.measured * 0.1))
     monkeypatch.setattr("ssd_core.trial.simulated.claims_of", claims_of.__wrapped__)
+    monkeypatch.setattr(as_simulated, "_failures", as_simulated._failures.__wrapped__)
     results, named = (
         Results(Store(path)),
         "Share with no value, control (pain: dropout): stated 0.1, simulated 0.",

@@ -130,7 +130,12 @@ class SurvivalClaims:
     def of_follow_up(self) -> Iterator[Claim]:
         outcome = self.outcome
         if (drawn := outcome.pooled.data.outcomes[outcome.name].value.shape[2]) != len(outcome.times):
-            yield Claim(outcome.quantity("Times to the event for each person", "", "type"), len(outcome.times), drawn, False)
+            yield Claim(
+                outcome.quantity("Times to the event for each person", "", "type"),
+                len(outcome.times),
+                drawn,
+                False,
+            )
         if np.isfinite(self.length):
             longest = outcome.value.max()
             is_right = np.isclose(longest, self.length) or (
