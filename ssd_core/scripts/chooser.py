@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Collection
-from typing import Literal
 
 from ssd_core.scripts.dependence import Dependence, made_by
 from ssd_core.scripts.statements import FILE_NAME, Statement, Trait
 
 # An "optional" statement may fail. A "muted" one is run with its writes and installs left out.
+# A "private" one writes its data, as anything in the set-up does, to the worker's own versions of the files.
 # A "watched" one stops the job if it changes what the function reads.
-Mode = Literal["skipped", "optional", "muted", "optional muted", "optional muted watched"]
+Mode = str  # "skipped", or any of those words
 _OWN_STUDY = "its own simulations and analyses"
 _REASONS: dict[Trait, str] = {
     "installs": "installing packages",
@@ -69,12 +69,16 @@ class Chooser:
         lacking = self._uses_lacking(statement)
         for name in statement.binds:
             self._lacking.pop((statement.file, name), None)
+        is_private = "writes" in traits and (
+            statement in dependence.own_inputs or dependence.may_be_read(statement)
+        )
+        writing = "private" if is_private else "muted" if muted else ""
         if statement in dependence.needed:
-            return "muted" if muted else None, muted
-        return self._choose_unneeded(statement, traits, muted, lacking)
+            return writing or None, muted
+        return self._choose_unneeded(statement, traits, writing, muted, lacking)
 
     def _choose_unneeded(
-        self, statement: Statement, traits: set[Trait], muted: str, lacking: str
+        self, statement: Statement, traits: set[Trait], writing: str, muted: str, lacking: str
     ) -> tuple[Mode | None, str]:
         """For a statement that the function is not known to depend on."""
         dependence = self._dependence
@@ -82,13 +86,17 @@ class Chooser:
             return self._skip(statement, _REASONS["plots"])
         if "defines" in traits and not dependence.simulates(statement) and not lacking:
             if statement not in self._after_all_needed:
-                return "muted" if muted else None, muted
+                return writing or None, muted
             if statement.given_to["reads"] & self._not_written:
                 return self._skip(statement, _OWN_STUDY)
             if statement.given_to["reads"]:  # only running it shows which names it sets
-                return "optional muted watched" if self._is_after_study else "optional muted", muted
+                return f"optional {writing or 'muted'}{' watched' if self._is_after_study else ''}", muted
         elif "loads" in traits and not dependence.simulates(statement):
-            return "optional muted" if muted else "optional", muted
+            return f"optional {writing}".strip(), muted
+        if writing == "private" and not (
+            lacking or self._reason_to_skip(statement, traits - {"writes", "plots"})
+        ):
+            return "optional private", muted
         if not statement.is_definition and (reason := self._reason_to_skip(statement, traits) or lacking):
             return self._skip(statement, reason)
         return None if self._is_imported_for_effect(statement) else "optional", ""

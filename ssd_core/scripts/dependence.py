@@ -1,10 +1,11 @@
 """Which top-level statements of a script the simulator's function depends on."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from ssd_core.scripts.statements import EVERYTHING, FILE_NAME, Statement, Trait, words
+from ssd_core.scripts.statements import EVERYTHING, FILE_NAME, Statement, Trait, is_never_read, words
 
 _OPTIONS_OF_MODELS = ("option contrasts", "option na.action")  # R reads these unasked
 
@@ -36,6 +37,23 @@ class Dependence:
 
     def traits_if_called(self, statement: Statement) -> set[Trait]:
         return {trait for each in (statement, *self._reached(statement)) for trait in self.own_traits(each)}
+
+    def may_be_read(self, writer: Statement) -> bool:
+        """Whether it writes data, and anything that the function rests on reads a file afterwards."""
+        calls = (item for each in (writer, *self._reached(writer)) for item in each.traits.items())
+        return any(trait == "writes" and not is_never_read(name) for name, trait in calls) and any(
+            each.given_to["reads"] or "reads" in self.own_traits(each) for each in self._run_after(writer)
+        )
+
+    def _run_after(self, writer: Statement) -> list[Statement]:
+        """A function may be called, and another file sourced, at any point."""
+        position = self.statements.index(writer)
+        return [
+            each
+            for at, each in enumerate(self.statements)
+            if (at > position or each.is_definition or each.file != writer.file)
+            and (each in self.needed or "defines" in self.own_traits(each))
+        ]
 
     def own_traits(self, statement: Statement) -> set[Trait]:
         return {trait for name, trait in statement.traits.items() if not self.is_function(name)}
@@ -125,7 +143,7 @@ class Dependence:
             traits = self.traits(statement)
             is_in_stream = is_drawn_later and bool(traits & {"draws", "seeds"})
             changed = self._changed_by(statement)
-            if statement in self.needed or is_in_stream or changed & live or EVERYTHING in changed:
+            if statement in self.needed or is_in_stream or _overlap(changed, live):
                 self.needed.add(statement)
                 live -= {name for name in statement.binds if self._is_in_one_file(name)}
                 live |= self._with_later_uses(statement.uses)
@@ -161,7 +179,32 @@ class Dependence:
                     return True
                 if "writes" not in self.own_traits(reader) and paths & self._paths(reader):
                     return True
-        return False
+        return self._is_thorough and self._is_named_alike(writer) and not self._rests_on_study(writer)
+
+    def _is_named_alike(self, writer: Statement) -> bool:
+        """As a reader's file or table is, though the ending or the rest of the name may be added later."""
+        written = {
+            text for each in (writer, *self._reached(writer)) for text in each.given_to["writes"] & each.texts
+        }
+        read = {text for each in self._run_after(writer) for text in each.given_to["reads"] & each.texts}
+        starts = {
+            re.split(r"[{%]", text)[0] for text in written if not FILE_NAME.fullmatch(text) or "%" in text
+        }
+        return any(FILE_NAME.fullmatch(text) for text in written & read) or any(
+            len(start) > 2
+            and start[0] != "."
+            and re.search(rf"(^|/|(?i:from) ){re.escape(start)}(?![^\W\d])", text)
+            for start in starts
+            for text in read
+        )
+
+    def _rests_on_study(self, statement: Statement) -> bool:
+        found, unread = set(), [statement]
+        while unread:
+            if (each := unread.pop()) not in found and not (each in self.needed or each.is_definition):
+                found.add(each)
+                unread += [maker for name in each.uses for maker in self._makers.get(name, ())]
+        return any(map(self.runs_trials, found))
 
     def _paths(self, statement: Statement) -> set[str]:
         """The files that it names, and its variables that hold nothing but a file's name."""
@@ -176,6 +219,11 @@ class Dependence:
         is_plain = not statement.calls or self.own_traits(statement) == {"names a file"}
         is_named = any(map(FILE_NAME.fullmatch, statement.texts)) or "tempfile" in statement.calls
         return is_plain and is_named and not statement.is_definition
+
+
+def _overlap(changed: set[str], live: set[str]) -> bool:
+    starts = tuple(name.removesuffix(EVERYTHING) for name in changed if name.endswith(EVERYTHING))
+    return bool(changed & live) or (bool(starts) and any(name.startswith(starts) for name in live))
 
 
 def made_by(statement: Statement) -> set[str]:

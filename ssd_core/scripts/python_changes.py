@@ -18,6 +18,7 @@ from ssd_core.scripts.python_objects import (
     key_of,
     parts,
 )
+from ssd_core.scripts.python_restored import restored
 from ssd_core.scripts.statements import EVERYTHING
 
 _MOST_STEPS, _DEEPEST_CALL = 20_000, 12  # for one statement; past these, a call alters all that it is given
@@ -260,6 +261,17 @@ class Tracer(Bindings):
         if isinstance(code, ast.Lambda):
             scope.returned |= self._value(code.body, scope)
         else:
-            self._branches([code.body], scope)
+            self._trace_body(code.body, scope)
         self._calling.pop()
         return scope.returned
+
+    def _trace_body(self, body: list[ast.stmt], scope: Scope) -> None:
+        """A what-if that is undone after its trials changes nothing."""
+        bound, altered = set(self._bound), set(self._altered)
+        self._branches([body], scope)
+        if self._bound != bound or self._altered != altered:
+            rebound, refilled = restored(body, self._function)
+            self._bound -= rebound - bound
+            self._altered -= {
+                each for name in refilled for each in scope.holder(name).names.get(name, ())
+            } - altered

@@ -30,6 +30,7 @@ _TRAITS = compiled(
     }
 )
 _WRITES_IF_GIVEN_A_PATH = re.compile(r"\.to_(csv|json|html|latex|markdown|string)")
+_COPIES = re.compile(r"os\.(rename|replace)|shutil\.(copy\w*|move)|\.?copyfile")
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -175,7 +176,10 @@ class _PythonReader:
                 self._statement.uses_later.add(".environ")
             if trait:
                 statement.traits[name] = trait
-            if trait and trait in statement.given_to:
+            if trait == "writes" and _COPIES.fullmatch(name) and len(node.args) > 1:
+                statement.given_to["reads"] |= _texts_and_names(node.args[0])
+                statement.given_to["writes"] |= _texts_and_names(node.args[1])
+            elif trait and trait in statement.given_to:
                 statement.given_to[trait] |= _texts_and_names(node)
         elif isinstance(node, (ast.For, ast.While, *_COMPREHENSIONS)):
             statement.traits["for"] = "loops"
@@ -189,8 +193,8 @@ class _PythonReader:
             self._statement.uses.add(name)
 
 
-def _texts_and_names(call: ast.Call) -> set[str]:
-    nodes = list(ast.walk(call))
+def _texts_and_names(code: ast.expr) -> set[str]:
+    nodes = list(ast.walk(code))
     texts = {each.value for each in nodes if isinstance(each, ast.Constant) and isinstance(each.value, str)}
     return texts | {each.id for each in nodes if isinstance(each, ast.Name)}
 

@@ -71,6 +71,11 @@ def _has_data(bracket: Token) -> bool:
     return len(split_arguments(bracket.inside)) > 1
 
 
+def _encloses(name: str, bracket: Token) -> bool:
+    is_own = name in ("with", "within") or (name == "local" and not _has_data(bracket))
+    return is_own and mentioned(bracket.inside).isdisjoint(_GLOBAL)
+
+
 def _texts_and_names(tokens: Tokens) -> set[str]:
     own = {token.name or text_of(token) for token in tokens}
     return own.union(*(_texts_and_names(token.inside) for token in tokens if token.inside))
@@ -99,6 +104,7 @@ class _RReader:
     def __init__(self, statement: Statement) -> None:
         self._statement = statement
         self._is_in_formula = False
+        self._is_enclosed = False  # in local() or the like, whose variables are its own
         self._assigned: set[str] = set()  # in any branch of a function, so far
 
     def read_statement(self, tokens: Tokens, local: set[str], is_inner: bool) -> None:
@@ -166,7 +172,7 @@ class _RReader:
             elif token.text in ("for", "while", "repeat"):
                 statement.traits["for"] = "loops"
                 variable = {each.name for each in after.inside[:1] if token.text == "for"}
-                statement.changes |= set() if is_inner else variable
+                statement.changes |= set() if is_inner or self._is_enclosed else variable
                 statement.variables |= variable
                 local = local | variable
             elif token.text == "{":
@@ -176,9 +182,16 @@ class _RReader:
             elif token.text in ("(", "["):
                 self._read_arguments(tokens, at, local, is_inner)
             elif token.text in ("<<-", "->>") or (token.text in (*LEFTWARDS, "->") and not is_inner):
-                statement.changes.add(after.name if token.text in RIGHTWARDS else assigned_before(tokens, at))
+                self._note_assignment(tokens, at, after)
             else:
                 self._read_word(token, tokens[at - 1].text if at else "", after, local, is_inner)
+
+    def _note_assignment(self, tokens: Tokens, at: int, after: Token) -> None:
+        operator = tokens[at].text
+        name = after.name if operator in RIGHTWARDS else assigned_before(tokens, at)
+        is_whole = len(tokens) == at + 2 if operator in RIGHTWARDS else at == 1
+        if not (self._is_enclosed and is_whole and operator not in ("<<-", "->>")):
+            self._statement.changes.add(name)
 
     def _read_word(self, token: Token, before: str, after: Token, local: set[str], is_inner: bool) -> None:
         """A text, a name or an operator such as %in%."""
@@ -195,6 +208,8 @@ class _RReader:
             self._use(token.text, is_inner)
 
     def _read_arguments(self, tokens: Tokens, at: int, local: set[str], is_inner: bool) -> None:
+        was_enclosed = self._is_enclosed
+        self._is_enclosed |= _encloses(tokens[at - 1].name, tokens[at])
         for argument in split_arguments(tokens[at].inside):
             is_named = len(argument) > 1 and argument[1].text == "="
             was_in_formula = self._is_in_formula
@@ -208,6 +223,7 @@ class _RReader:
             if any(each.text == ":=" for each in argument):  # data.table alters a table in place
                 self._statement.changes.add(assigned_before(tokens, at + 1))
                 self._statement.alters_parts.add(assigned_before(tokens, at + 1))
+        self._is_enclosed = was_enclosed
 
     def _read_name(self, name: str, after: Token, is_local: bool, is_inner: bool) -> None:
         statement = self._statement
@@ -237,7 +253,10 @@ class _RReader:
         elif name.startswith("set") and name not in statement.traits:  # data.table's functions again
             statement.passes.update(plain[:1])
         trait = "reads" if trait == "defines" else trait
-        if trait and trait in statement.given_to:
+        if name in ("file.copy", "file.rename") and len(arguments) > 1 and arguments[0][0].text != "to":
+            statement.given_to["reads"] |= _texts_and_names(arguments[0])
+            statement.given_to["writes"] |= _texts_and_names(arguments[1])
+        elif trait and trait in statement.given_to:
             statement.given_to[trait] |= set().union(*map(_texts_and_names, arguments))
 
     def _use(self, name: str, is_inner: bool) -> None:

@@ -16,7 +16,7 @@ from ssd_core.scripts.questions import ScriptQuestion, questions
 from ssd_core.scripts.r_changes import note_changes
 from ssd_core.scripts.r_statements import r_statements
 from ssd_core.scripts.second_release import was_cut_short
-from ssd_core.scripts.statements import FILE_NAME, Statement, resolve_formulas
+from ssd_core.scripts.statements import FILE_NAME, Statement, is_never_read, resolve_formulas
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Script:
     modes: dict[str, dict[str, Mode]] = field(default_factory=dict)  # by file and place; the rest just run
     skipped: list[Skipped] = field(default_factory=list)
     muted_calls: set[str] = field(default_factory=set)
+    always_muted: set[str] = field(default_factory=set)  # of those, the ones that write no data
     needed_calls: set[str] = field(default_factory=set)
     packages: set[str] = field(default_factory=set)
     texts: set[str] = field(default_factory=set)  # that may name files which the function needs
@@ -108,6 +109,11 @@ def _summary(dependence: Dependence) -> Script:
             for name, trait in statement.traits.items()
             if trait in ("writes", "installs") and not dependence.is_function(name)
         }
+        script.always_muted |= {
+            name
+            for name in script.muted_calls
+            if statement.traits.get(name) == "installs" or is_never_read(name)
+        }
         script.reading_calls |= {
             name
             for name, trait in statement.traits.items()
@@ -133,12 +139,22 @@ def _texts_of_inputs(dependence: Dependence) -> tuple[set[str], bool]:
     if not any("writes" in dependence.own_traits(each) for each in run):
         return {text for each in run for text in each.texts}, False
     read, written = ({name for each in run for name in each.given_to[trait]} for trait in ("reads", "writes"))
+    written -= _read_before_written(run)
     texts = {
         text
         for each in run
         for text in (each.texts if made_by(each) & (read - written) else each.texts & read)
     }
     return texts - written, True
+
+
+def _read_before_written(run: list[Statement]) -> set[str]:
+    found: set[str] = set()
+    written = {name for each in run if each.is_definition for name in each.given_to["writes"]}
+    for statement in (each for each in run if not each.is_definition):
+        written |= statement.given_to["writes"]
+        found |= statement.given_to["reads"] - written
+    return found
 
 
 def _file_names(texts: Collection[str]) -> list[str]:

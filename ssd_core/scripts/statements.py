@@ -24,6 +24,10 @@ Trait = Literal[
 ]
 EVERYTHING = "*"  # among changed names; "res_*" stands for all that start so
 FILE_NAME = re.compile(r"[^\n]{0,300}\w\.[A-Za-z]\w{0,9}")
+_NEVER_READ = re.compile(
+    r"\.?(savefig|imsave|write_image|write_html|PdfPages)|ggsave|gtsave|render|knit|pdf|png|jpeg|tiff|svg|bmp"
+    r"|postscript|cairo_pdf|dev\.\w+"
+)
 
 
 @dataclass(eq=False)
@@ -72,6 +76,11 @@ def resolve_formulas(statements: Sequence[Statement]) -> None:
     for statement in statements:
         statement.uses_later |= statement.in_formulas - columns
         statement.uses |= set() if statement.is_definition else statement.in_formulas
+
+
+def is_never_read(call: str) -> bool:
+    """Whether a call that writes makes a picture or a document, which is no simulator's input."""
+    return _NEVER_READ.fullmatch(call) is not None
 
 
 def words(text: str) -> set[str]:

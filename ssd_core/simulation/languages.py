@@ -59,6 +59,7 @@ def load_request(problem: Problem, workspace: Workspace, replies: str, token: st
         "modes": files.pop("")["modes"],
         "helpers": files,
         "muted_calls": sorted(script.muted_calls),
+        "always_muted": sorted(script.always_muted),
         "reading_calls": sorted(script.reading_calls),
         "settings": sorted(script.settings),
         "needed_calls": sorted(script.needed_calls),

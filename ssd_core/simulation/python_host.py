@@ -18,6 +18,7 @@ import numpy as np
 
 from ssd_core.inputs.errors import InputError
 from ssd_core.simulation.batches import TRACED, TRACED_AS_FIXED
+from ssd_core.simulation.python_file_calls import watch_files
 from ssd_core.simulation.python_packages import how_to_install
 from ssd_core.simulation.python_paths import Paths
 from ssd_core.simulation.python_script import ScriptLoader
@@ -60,8 +61,9 @@ class _Loaded:
         module.__file__ = str(Path(script_folder) / Path(path).name)
         script = ScriptLoader(Paths(**paths), files, self._pass_over)
         if not is_built_in:
-            script.paths.watch_open()
+            watch_files(script.paths)
         script.run("", module)
+        script.paths.is_setting_up = False
         self._function = getattr(module, function)
         self._takes_rng = "rng" in inspect.signature(self._function).parameters
         if self._seeds:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ssd_core.scripts.python_statements import call_trait, placed
+from ssd_core.scripts.statements import is_never_read
 from ssd_core.simulation.python_paths import Paths
 
 _OPTIONAL = """try:
@@ -19,7 +20,11 @@ _OPTIONAL = """try:
 except (Exception, SystemExit) as __error__:
     __script__.pass_over(__error__, {!r}, {})"""
 _NOWHERE = "__script__.nowhere()"
-_WRITES_TO_FIRST = re.compile(r"\.(to_\w+|savetxt)")
+# These reach files only through the calls that `python_file_calls` watches.
+_WATCHED = re.compile(
+    r"open to write|(os|shutil)\.\w+"
+    r"|\.?(write_text|write_bytes|dump|makedirs|mkdir|rmtree|unlink|touch|copyfile|urlretrieve)"
+)
 _NAMES_FILE = re.compile(r"f(ile)?_?(name|path)?(_or_buffer|_path)?|path\w*|io|source")
 
 
@@ -27,8 +32,9 @@ class ScriptLoader(importlib.abc.MetaPathFinder):
     def __init__(self, paths: Paths, files: Mapping[str, Mapping[str, Any]], pass_over: Callable[..., None]):
         """`files` has the path of each file's text and its modes, by name; the simulator's own has none."""
         self.paths, self._files, self.pass_over = paths, files, pass_over
-        self._is_muting = any("muted" in mode for each in files.values() for mode in each["modes"].values())
-        self.is_muted = False
+        modes = [mode for each in files.values() for mode in each["modes"].values()]
+        self._is_muting = any(map(_muting, modes))
+        self.muting = ""
         self.modules: dict[str, types.ModuleType] = {}  # that have been run, by file
         if len(files) > 1:
             sys.meta_path.insert(0, self)
@@ -81,9 +87,13 @@ def _as_run(node: ast.stmt, mode: str, file: str) -> list[ast.stmt]:
         attempt: Any = _parsed(_OPTIONAL.format(file, node.lineno), node)
         attempt.body = [node]
         node = attempt
-    if "muted" not in mode:
+    if not (muting := _muting(mode)):
         return [node]
-    return [_parsed("__script__.is_muted = True", node), node, _parsed("__script__.is_muted = False", node)]
+    return [_parsed(f"__script__.muting = {muting!r}", node), node, _parsed("__script__.muting = ''", node)]
+
+
+def _muting(mode: str) -> str:
+    return next((word for word in ("muted", "private") if word in mode), "")
 
 
 def _parsed(code: str, at: ast.AST) -> Any:
@@ -107,17 +117,27 @@ class _FindingFiles(_CallRewriter):
         is_test = name in (".exists", ".isfile", ".is_file")
         if name.lstrip(".") in {*self._defined, "open"} or not (is_test or trait in ("reads", "writes")):
             return node
-        if trait == "writes" and not _WRITES_TO_FIRST.fullmatch(name):
-            return node
-        method = "to_write" if trait == "writes" else "to_read"
+        if trait == "writes":
+            return node if _WATCHED.fullmatch(name) else _writing_privately(node, name)
         if node.args and not isinstance(node.args[0], ast.Starred):
-            node.args[0] = _through(method, node.args[0])
+            node.args[0] = _through("to_read", node.args[0])
         elif is_test and isinstance(node.func, ast.Attribute):
-            node.func.value = _through(method, node.func.value)
+            node.func.value = _through("to_read", node.func.value)
         for keyword in node.keywords:
             if _NAMES_FILE.fullmatch(keyword.arg or ""):
-                keyword.value = _through(method, keyword.value)
+                keyword.value = _through("to_read", keyword.value)
         return node
+
+
+def _writing_privately(call: ast.Call, name: str) -> ast.Call:
+    method = "to_database" if name == ".to_sql" else "to_writer"
+    for at, argument in enumerate(call.args):
+        if not isinstance(argument, ast.Starred) and (name != ".to_sql" or at == 1):
+            call.args[at] = _through(method, argument)
+    for keyword in call.keywords:
+        if keyword.arg == "con" if name == ".to_sql" else _NAMES_FILE.search(keyword.arg or ""):
+            keyword.value = _through(method, keyword.value)
+    return call
 
 
 def _through(method: str, path: ast.expr) -> ast.expr:
@@ -134,8 +154,8 @@ class _Muting(_CallRewriter):
         self.generic_visit(node)
         if trait not in ("writes", "installs") or name in self._defined:
             return node
-        choice = _parsed(
-            f"{_NOWHERE if name == 'open to write' else None} if __script__.is_muted else 0", node
-        )
+        test = "" if trait == "installs" or is_never_read(name) else " == 'muted'"
+        nothing = _NOWHERE if name == "open to write" else None
+        choice = _parsed(f"{nothing} if __script__.muting{test} else 0", node)
         choice.value.orelse = node
         return choice.value

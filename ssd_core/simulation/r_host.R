@@ -82,7 +82,7 @@ local(envir = new.env(parent = baseenv()), {
 
   top_level_line <- "null"
   setup <- receive()
-  for (part in c("r_paths.R", "r_script.R", "r_packages.R", "r_seeds.R", "r_returned.R")) {
+  for (part in c("r_paths.R", "r_private.R", "r_script.R", "r_packages.R", "r_seeds.R", "r_returned.R")) {
     sys.source(file.path(setup$host_folder, part), environment())
   }
   attempt(load_simulator())

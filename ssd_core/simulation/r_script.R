@@ -8,10 +8,11 @@ load_simulator <- function() {
   setwd(setup$folder)  # on Windows, Rscript may pass through cmd.exe, which cannot start in a network folder
   options(device = function(...) grDevices::pdf(NULL))  # or any plot would leave Rplots.pdf behind
   if (length(setup$helpers)) replace_in_base("source", source_helper)
-  watch_connections()
+  watch_files()
   set_seed(0)  # data drawn at the top of the file is then the same on every worker
   run_file("", setup$path, setup$modes, globalenv())
   top_level_line <<- "null"
+  is_setting_up <<- FALSE
   check_packages()
   simulate <<- get(setup$`function`, globalenv(), mode = "function")
   c(passed_over = paste0("[", paste(passed_over, collapse = ","), "]"))
@@ -45,7 +46,8 @@ run_file <- function(name, path, modes, envir) {
     if (name == "") top_level_line <<- lines[index]
     run <- function() eval(finding_files(expressions[[index]]), envir)
     before <- if (grepl("watched", mode)) settings()
-    action <- if (grepl("muted", mode)) function() while_muted(run) else run
+    muted <- if (grepl("muted", mode)) setup$muted_calls else if (grepl("private", mode)) setup$always_muted
+    action <- if (length(muted)) function() while_muted(run, muted) else run
     value <- if (grepl("optional", mode)) optionally(action, name, lines[index]) else action()
     if (grepl("watched", mode)) stop_if_changed(before)
   }
@@ -79,10 +81,10 @@ optionally <- function(action, name, line) {
 }
 
 # The script's calls that write or install do nothing meanwhile, even from within its functions.
-while_muted <- function(action) {
+while_muted <- function(action, muted) {
   nothing <- function(...) invisible(NULL)
-  muted <- setup$muted_calls
-  masks <- sapply(muted, function(name) nothing, simplify = FALSE)
+  passing_on <- function(x, ...) invisible(x)  # as readr's and haven's writers do, for the rest of a pipe
+  masks <- sapply(muted, function(name) if (startsWith(name, "write_")) passing_on else nothing, simplify = FALSE)
   if ("file" %in% muted) {
     masks$file <- function(description = "", open = "", ...) {
       file(if (grepl("^[wa]", open)) nullfile() else description, open, ...)

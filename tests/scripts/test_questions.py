@@ -18,6 +18,7 @@ WHAT_IFS = {
     "below.r": ("print(f(64))\ngain <- 0.8{}\nprint(f(64))", 4),
     "loop.r": ("for (gain in c(0.5, 0.8)) {{{}\nprint(f(64))\n}}", 3),
     "function.r": ("at <- function(g) {{ gain <<- g; f(64) }}\nat(0.8){}", 4),
+    "local.r": ("f(64)\nlocal({{ gain <<- 0.8 }}){}", 4),
     "below.py": ("f(None, 1, 1)\nGAIN *= 1.6{}", 4),
     "main.py": ("def main():\n    global GAIN\n    GAIN = 0.8\n    f(None, 1, 1)\nmain(){}", 7),
     "block.py": ("if __name__ == '__main__':\n    GAIN = 0.8{}\n    f(None, 1, 1)", 4),
@@ -56,8 +57,17 @@ def test_a_what_if_is_asked_about_until_a_comment_settles_it(name):
             "a <- list(draw = function() 1)\nf <- function(n) a$draw()\nfor (n in 1:2) x <- a$draw() + f(n)",
         ),
         ("t.py", "N = np.arange(9)\ndef f(n): return N[n]\nfor n in N:\n    n += 1\n    f(n)"),
+        (
+            "t.r",
+            "g <- data.frame(p = f(1))\ng <- within(g, { gain <- 2 })\nlocal({ gain <- 3; print(gain) })",
+        ),
+        (
+            "t.py",
+            "GAIN = {'a': GAIN}\ndef at(**new):\n    old = dict(GAIN)\n    GAIN.update(new)\n"
+            "    p = f(0, 1, 1)\n    GAIN.update(old)\n    return p\nprint(at(a=0))",
+        ),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_script_that_leaves_no_doubt_raises_none(name, rest):
     simulator = read(name, rest)
