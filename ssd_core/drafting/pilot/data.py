@@ -7,8 +7,9 @@ import numpy as np
 from ssd_core.drafting.pilot.choices import Pilot, PilotChoices
 from ssd_core.drafting.pilot.labels import in_natural_order, note_strays
 from ssd_core.drafting.pilot.people import codes_of, note_spanning_arms, people_in
+from ssd_core.drafting.pilot.status_coding import check_status_coding
 from ssd_core.drafting.pilot.table import PilotTable
-from ssd_core.drafting.pilot.values import leave_out_missing, numbers_of
+from ssd_core.drafting.pilot.values import is_bare_status, leave_out_missing, numbers_of
 from ssd_core.drafting.pilot.visits import visits_in
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
@@ -76,6 +77,8 @@ def read_data(pilot: Pilot, choices: PilotChoices) -> PilotData:
         numbers_of(table, role) if role in table.cells else np.ones(len(people))
         for role in ("outcome", "exposure", "status")
     )
+    if "status" in table.cells and is_bare_status(table):
+        check_status_coding(table, values, events)
     analysed = np.flatnonzero(visits.codes == order.index(at)) if visits else _last_rows(table, people)
     data = PilotData(
         choices,

@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ssd_core.drafting.pilot.labels import spelling
+from ssd_core.drafting.pilot.marked_numbers import labelled_codes, note_percentages
 from ssd_core.drafting.pilot.table import LABELS, PilotTable
 from ssd_core.inputs.cells import label_of
 from ssd_core.inputs.errors import InputError
@@ -97,6 +98,12 @@ def numbers_of(table: PilotTable, role: str) -> np.ndarray:
     return values
 
 
+def is_bare_status(table: PilotTable) -> bool:
+    """Whether neither the user nor a word such as "died" says which value is the event."""
+    words = {spelling(label_of(cell)) for cell in table.cells["status"]}
+    return not table.choices.event and not words <= _STATUS_YES | _STATUS_NO
+
+
 def _is_two_valued(table: PilotTable, role: str) -> bool:
     return role == "status" or (role == "outcome" and table.choices.kind == "binary")
 
@@ -140,6 +147,8 @@ def _settle_none(table: PilotTable, role: str) -> None:
 
 def _read_numbers(table: PilotTable, role: str) -> None:
     """Each cell is rewritten with a plain decimal point."""
+    _leave_out(table, role, labelled_codes(table, role))
+    note_percentages(table, role)
     cells, reading = table.cells[role], table.choices.reading
     mark = decimal_mark(cells, table.sheet, reading, table.account)
     values = numbers_in(zip(table.rows, cells, strict=True), mark, table.filename)

@@ -27,6 +27,7 @@ _DAYS = {
     r"m|mos?|mths?|months?|monate?|mois|mes(es|e|i)?|maand(en)?": 30.4375,
     r"y|yrs?|years?|jahre?|ans?|annees?|anos?|ann[oi]|jaar": 365.25,
 }
+_BEFORE, _AFTER = "before|pre|prior|vor|avant|antes", "after|post|nach|apres|despues"
 _NUMBER = re.compile(r"(?:(?<![^\s])-)?\d+(?:[.,]\d+)?")
 _DATE_FORMATS = (
     "%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y", "%d %b %y", "%d %B %Y",
@@ -44,6 +45,18 @@ def in_time_order(labels: list[str]) -> list[str] | None:
     planned = [label for label in labels if not is_off_schedule(label)]
     orders = date_orders(planned) or _by_stage_and_time(planned)
     return [*orders[0], *(label for label in labels if is_off_schedule(label))] if len(orders) == 1 else None
+
+
+def likely_order(labels: list[str]) -> list[str] | None:
+    """For times that are counted from different points: those from after something come later."""
+    keys = {}
+    for label in labels:
+        place = _place(words := _words(label))
+        if not place or not (place[1] or "days").startswith("days"):
+            return None
+        is_later = re.search(rf"\b({_AFTER})", words) is not None
+        keys[label] = (6.5 if place[0] == _TIMED and is_later else place[0], place[2])
+    return sorted(labels, key=keys.__getitem__)
 
 
 def date_orders(labels: list[str]) -> list[list[str]]:
@@ -85,8 +98,8 @@ def _place(words: str) -> tuple[int, str | None, tuple[float, ...]] | None:
     plain = re.sub(r" ?\b(visite?|visita|assessment|v)\b ?", "", rest)
     stage = next((stage for stage, names in _STAGES if re.fullmatch(names, plain)), None)
     if len(numbers) == len(units) == 1:
-        is_before = re.search(r"\b(before|pre|prior|vor|avant|antes)\b", rest)
-        return _TIMED, "days", (numbers[0] * units[0] * (-1 if is_before else 1),)
+        is_before = re.search(rf"\b({_BEFORE})\b", rest)
+        return _TIMED, _counted_from(rest), (numbers[0] * units[0] * (-1 if is_before else 1),)
     if stage is not None:
         return stage, None, numbers
     if numbers == (0,) and not rest:
@@ -94,6 +107,14 @@ def _place(words: str) -> tuple[int, str | None, tuple[float, ...]] | None:
     if numbers:
         return _TIMED, rest, numbers
     return None
+
+
+def _counted_from(words: str) -> str:
+    """Weeks of gestation and weeks postpartum are on different scales."""
+    unsaid = "|".join([*_DAYS, "visite?|visita|assessment|v|at|of|to"])
+    rest = re.sub(rf"\b({_BEFORE}|{_AFTER})\b", "from", re.sub(rf"\b({unsaid})\b", "", words))
+    rest = re.sub(r"\bfrom\s+(base ?line|randomi[sz]ation)\b", "", rest)
+    return f"days {''.join(filter(str.isalpha, re.sub('follow ?up', 'fu', rest)))}"
 
 
 def _words(label: str) -> str:

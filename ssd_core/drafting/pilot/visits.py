@@ -8,7 +8,7 @@ import numpy as np
 
 from ssd_core.drafting.pilot.labels import among
 from ssd_core.drafting.pilot.table import PilotTable
-from ssd_core.drafting.pilot.visit_order import date_orders, in_time_order, is_off_schedule
+from ssd_core.drafting.pilot.visit_order import date_orders, in_time_order, is_off_schedule, likely_order
 from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
 from ssd_core.trial.files.account import give, quoted
@@ -46,12 +46,16 @@ def _order(table: PilotTable) -> list[str]:
         )
     codes = dict(zip(table.cells["visit"], map(rough_number, table.codes["visit"]), strict=True))
     is_coded = None not in codes.values()
-    order = sorted(labels, key=lambda label: codes[label] or 0) if is_coded else labels
+    if is_coded:
+        order, source = sorted(labels, key=lambda label: codes[label] or 0), "of their codes"
+    elif likely := likely_order(labels):
+        order, source = likely, "that their words suggest"
+    else:
+        order, source = labels, "in which the file first has them"
     if not choices.at:
         table.account.doubt(
             f"The order in time of the visits {quoted(order)} cannot be told from their labels.",
-            "They were taken in the order "
-            f"{'of their codes' if is_coded else 'in which the file first has them'}.",
+            f"They were taken in the order {source}.",
             f"To state it, earliest first, {give('visit-order', ';'.join(order[:12]))}, or just "
             f"{give('at', 'VISIT')}.",
         )

@@ -23,7 +23,10 @@ def missing_codes(
     if len(others) < 2:
         return found
     for value in sorted(suspects):
-        text, is_code = _text(value), _is_surely_a_code(value, others)
+        text, is_code = (
+            _text(value),
+            _is_surely_a_code(value, others) or _is_no_tail(value, counts[value], others),
+        )
         if is_code or _may_be_a_code(value, counts[value], others):
             where = rows_text(row for row, each in zip(rows, values, strict=True) if each == value)
             account.doubt(
@@ -37,9 +40,13 @@ def missing_codes(
     return found
 
 
+def is_usual_code(value: float) -> bool:
+    return _CODE.fullmatch(_text(value)) is not None
+
+
 def _suspects(values: set[float]) -> set[float]:
     """-1 and -9 are none where there are several negative values, as there are among changes."""
-    usual = {value for value in values if _CODE.fullmatch(_text(value))}
+    usual = {value for value in values if is_usual_code(value)}
     negative = {value for value in values - usual if value < 0}
     are_codes = negative <= _SMALL_CODES and (len(negative) == 1 or negative <= {-1, -7, -8, -9})
     return usual | negative if are_codes else usual
@@ -52,8 +59,16 @@ def _is_surely_a_code(value: float, others: Counter[float]) -> bool:
     )
 
 
+def _is_no_tail(value: float, count: int, others: Counter[float]) -> bool:
+    """Whether a negative value is commoner than it would be if the values ran on below zero."""
+    if not value < 0 <= min(others) or max(others) < 10 or others.total() < 10:
+        return False
+    lowest = sum(number for each, number in others.items() if each < 2)
+    return count > lowest
+
+
 def _may_be_a_code(value: float, count: int, others: Counter[float]) -> bool:
-    if value < 0 <= min(others) and (value <= -7 or count > 2 * (others[0] + others[1]) + 2):
+    if value < 0 <= min(others):
         return True
     if abs(value) > 9 and count > 3 * max(others.values()):
         return True

@@ -43,7 +43,8 @@ def pilot_values(content: bytes, filename: str, column: str, reading: Reading) -
         raise InputError(f"That column of '{filename}' has fewer than two different values. Check the file.")
     left_out = len(sheet.rows) + len(sheet.skipped) - len(values)
     without = f", without {counted(left_out, 'row')} with no value" if left_out else ""
-    return {"source": f"{filename[-150:]}{without}", "values": values}
+    scale = ", with percentages divided by 100" if any(cell.endswith("%") for cell in cells.values()) else ""
+    return {"source": f"{filename[-150 + len(scale) :]}{without}{scale}", "values": values}
 
 
 def _check_summaries(sheet: Sheet, at: int, mark: str, reading: Reading, filename: str) -> None:

@@ -16,6 +16,7 @@ _WORDS = (
     r"итого|合计|合計|平均"
 )
 _LABEL = re.compile(rf"n|all|({_WORDS})([^\w-]\D.{{0,30}}|\W)?|.{{1,30}}\s({_WORDS})\W?", re.IGNORECASE)
+_LONGEST_BLOCK = 2_000  # whose SD is worked out at each row with no name
 _FOOT = 30  # the most summary rows below a table
 
 
@@ -25,6 +26,13 @@ def summary_rows(sheet: Sheet, column: int, mark: str) -> tuple[dict[int, str], 
     sure: dict[int, str] = {}
     possible: dict[int, str] = {}
     for number in sheet.rows:
+        if number not in table.labels and above.have_mean_and_sd(
+            *(table.values.get(row, 0) for row in (number, number + 1))
+        ):
+            sure |= dict.fromkeys((number, number + 1), "a summary, the mean or SD of the rows above it")
+        if number in sure:
+            above.start_block()
+            continue
         statistic = table.statistic_in(number, above)
         if evidence := _sure_evidence(table, above, number, statistic):
             sure[number] = evidence
@@ -46,6 +54,7 @@ class _Above:
 
     def __init__(self) -> None:
         self.values: list[float] = []
+        self.block: list[float] = []  # the last that had any values
         self.start_block()
 
     def start_block(self) -> None:
@@ -53,6 +62,8 @@ class _Above:
 
     def add(self, value: float) -> None:
         self.values.append(value)
+        self.block = self.block if self._size else []
+        self.block.append(value)
         self._size += 1
         self._total += value
         self._largest = max(self._largest, abs(value))
@@ -62,10 +73,21 @@ class _Above:
         """By their sum, which is then no value like them."""
         return abs(self._total) > (1 if is_hinted else 3) * self._largest
 
+    def have_mean_and_sd(self, mean: float, sd: float) -> bool:
+        if self._size < 5 or not (mean % 1 and sd % 1 and _rounds_to(self._total / self._size, mean)):
+            return False
+        return _rounds_to(float(np.std(self.block, ddof=1)), sd)
+
     def statistic_equal_to(self, value: float, is_marked: bool, is_in_foot: bool) -> str | None:
         candidates = [("sum", self._total)] if self.nonzero > 1 else []
         if self._size > 1 and value % 1:
             candidates.append(("mean", self._total / self._size))
+        if is_marked and len(self.block) > 2 and not self._size:  # just below another summary
+            candidates += [
+                each for each in _statistics(self.block, True).items() if value % 1 or each[0] == "count"
+            ]
+        elif is_marked and 2 < self._size <= _LONGEST_BLOCK and value % 1:
+            candidates.append(("SD", float(np.std(self.block, ddof=1))))
         if is_in_foot and len(self.values) > 2:
             candidates += _statistics(self.values, is_marked).items()
         return next((name for name, each in candidates if _rounds_to(each, value)), None)
