@@ -8,6 +8,17 @@ from functools import cache
 from ssd_core.scripts.statements import EVERYTHING, FILE_NAME, Statement, Trait, is_never_read, words
 
 _OPTIONS_OF_MODELS = ("option contrasts", "option na.action")  # R reads these unasked
+_LOADING = {"load", "attach", "data", "sourceCpp", "dyn.load"}
+_RUNNING_PROGRAMS = {
+    "system",
+    "system2",
+    ".system",
+    ".run",
+    ".call",
+    ".check_call",
+    ".check_output",
+    ".Popen",
+}
 
 
 class Dependence:
@@ -41,9 +52,13 @@ class Dependence:
     def may_be_read(self, writer: Statement) -> bool:
         """Whether it writes data, and anything that the function rests on reads a file afterwards."""
         calls = (item for each in (writer, *self._reached(writer)) for item in each.traits.items())
-        return any(trait == "writes" and not is_never_read(name) for name, trait in calls) and any(
-            each.given_to["reads"] or "reads" in self.own_traits(each) for each in self._run_after(writer)
-        )
+        writes_data = any(trait == "writes" and not is_never_read(name) for name, trait in calls)
+        return writes_data and any(map(self._may_read, self._run_after(writer)))
+
+    def _may_read(self, statement: Statement) -> bool:
+        """What a sourced file reads shows in its own statements."""
+        loads = statement.given_to["reads"] and statement.calls & _LOADING
+        return bool("reads" in self.own_traits(statement) or loads or statement.calls & _RUNNING_PROGRAMS)
 
     def _run_after(self, writer: Statement) -> list[Statement]:
         """A function may be called, and another file sourced, at any point."""

@@ -194,7 +194,10 @@ class _PythonReader:
 
 
 def _texts_and_names(code: ast.expr) -> set[str]:
-    nodes = list(ast.walk(code))
+    """Less those of any call within it that reads a file."""
+    inner = (each for each in ast.walk(code) if isinstance(each, ast.Call) and each is not code)
+    read = {node for call in inner if call_trait(call)[1] == "reads" for node in ast.walk(call)}
+    nodes = [each for each in ast.walk(code) if each not in read]
     texts = {each.value for each in nodes if isinstance(each, ast.Constant) and isinstance(each.value, str)}
     return texts | {each.id for each in nodes if isinstance(each, ast.Name)}
 

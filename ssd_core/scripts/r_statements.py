@@ -77,8 +77,15 @@ def _encloses(name: str, bracket: Token) -> bool:
 
 
 def _texts_and_names(tokens: Tokens) -> set[str]:
+    """Less those of any call within them that reads a file."""
     own = {token.name or text_of(token) for token in tokens}
-    return own.union(*(_texts_and_names(token.inside) for token in tokens if token.inside))
+    called = ["", *(token.name for token in tokens)]
+    inner = (
+        token
+        for name, token in zip(called, tokens, strict=False)
+        if not _TRAITS["reads"].fullmatch(name) or name == "file"
+    )
+    return own.union(*(_texts_and_names(token.inside) for token in inner if token.inside))
 
 
 def _is_no_copy(value: Tokens) -> bool:

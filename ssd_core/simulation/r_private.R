@@ -35,7 +35,9 @@ to_move <- function(given) if (is_guarded(given)) take(resolved(given)) else giv
 
 # An empty file or folder is left in its place, for the call to remove.
 to_remove <- function(given, recursive = FALSE) {
-  if (!is_guarded(given) || is_private(path <- resolved(given)) || !real$file.exists(path)) return(located(given))
+  if (!is_guarded(given)) return(given)
+  path <- resolved(given)
+  if (is_private(path) || !real$file.exists(path)) return(located(given))
   if (real$dir.exists(path) && !recursive) return("")
   version <- take(path, keeps_content = FALSE)
   if (!real$file.exists(version)) real$file.create(version)

@@ -32,7 +32,8 @@ SET_UPS = {
     "table.py": "import sqlite3\nimport pandas as pd\nbase = sqlite3.connect('trial.db')\n"
     "pd.DataFrame({'y': [np.loadtxt('pilot.csv') / 2]}).to_sql('pilot', base, if_exists='replace')\n"
     "K = pd.read_sql('select y from pilot', base).y[0]",
-    "compiled.py": "import pandas as pd, pyreadstat\npyreadstat.write_dta(pd.DataFrame({'y': [7]}), 'old.csv')\n"
+    "compiled.py": "import pandas as pd, pyreadstat\n"
+    "pyreadstat.write_dta(pd.DataFrame({'y': [7]}), 'old.csv')\n"
     "K = pd.read_stata('old.csv').y[0]",
     "pipe.R": "assign('write_table', function(x, file) { write(x, file); invisible(x) }, attach(NULL))\n"
     "K <- (scan('pilot.csv') / 2) |> write_table('old.csv')",
