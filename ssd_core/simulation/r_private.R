@@ -108,7 +108,9 @@ matching <- function(paths, dirmark = FALSE) {
   if (!length(private_paths)) return(real$Sys.glob(paths, dirmark))
   as.character(unlist(lapply(paths, function(pattern) {
     own <- basename(real$Sys.glob(file.path(version_of(resolved(dirname(pattern))), basename(pattern))))
-    found <- c(real$Sys.glob(pattern, dirmark), if (basename(pattern) == pattern) own else file.path(dirname(pattern), own))
+    found <- real$Sys.glob(pattern, dirmark)
+    if (located(pattern) != pattern) found <- NULL  # it went by way of path.expand() to the private folder
+    found <- c(found, if (basename(pattern) == pattern) own else file.path(dirname(pattern), own))
     sort(unique(found[file.exists(found)]))
   })))
 }
