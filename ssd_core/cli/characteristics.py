@@ -45,7 +45,7 @@ def characteristics(
     from ssd_core.report.characteristics.chapter import files, summary
     from ssd_core.study.characteristics.public import Source, simulated
     from ssd_core.study.launch import machine_for
-    from ssd_core.study.storage.home import write_file
+    from ssd_core.study.storage.users_files import write_keeping
 
     if out.is_file():
         raise InputError(f"'{out}' is a file. Give --out a folder for the tables.")
@@ -59,5 +59,5 @@ def characteristics(
     found = simulated(sources, axes, simulations, hypothesis, fixed, machine_for(workers, scheduler), True)
     made = files(found)
     for name, make in made.items():
-        write_file(out / name, make())
+        say(*write_keeping(out / name, make()))
     say(*summary(found), f"Wrote to {out}: {', '.join(made)}.")

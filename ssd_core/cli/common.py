@@ -78,10 +78,10 @@ def check_destination(out: Path | None, study: Path | None = None) -> None:
 
 def write_table(table: "DataFrame", out: Path | None) -> None:
     from ssd_core.report.tables import csv_bytes
-    from ssd_core.study.storage.home import write_file
+    from ssd_core.study.storage.users_files import write_keeping
 
     if out:
-        write_file(out, csv_bytes(table))
+        say(*write_keeping(out, csv_bytes(table)))
     else:
         typer.echo(csv_bytes(table), nl=False)
 

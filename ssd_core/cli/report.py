@@ -46,7 +46,7 @@ def report(
     from ssd_core.study.jobs.foreground import run_here
     from ssd_core.study.jobs.supplement import supplement
     from ssd_core.study.launch import confirm_here, machine_for
-    from ssd_core.study.storage import home
+    from ssd_core.study.storage.users_files import write_keeping
 
     if out.is_file():
         raise InputError(f"'{out}' is a file. Give --out a folder for the report's files.")
@@ -68,7 +68,7 @@ def report(
         results = results.after_other_work()
     files = exports(results, chosen)
     for name, make in files.items():
-        home.write_file(out / name, make())
+        say(*write_keeping(out / name, make()))
     say(f"Wrote to {out}: {', '.join(files)}.", *report_summary(results, chosen, is_named=bool(at)))
 
 

@@ -27,7 +27,7 @@ def sample(
     if hypothesis is not None and hypothesis not in loaded.hypotheses:
         raise InputError(unknown("hypothesis", hypothesis, loaded.hypotheses))
     arguments = loaded.arguments(loaded.read_design(at), hypothesis or next(iter(loaded.hypotheses)))
-    data, script = write_sample(loaded.simulator.trial.plan(at_quantile(arguments)), out, seed)
+    data, script = write_sample(loaded.simulator.trial.plan(at_quantile(arguments)), out, seed, say)
     say(
         f"Wrote {data} and {script}.",
         f"To compare R's results with ours, run in that folder: Rscript {script.name}",

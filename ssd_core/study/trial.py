@@ -1,6 +1,7 @@
 """A composed trial from Python: draw its data for an analysis of one's own, or export them for R."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ class Trial:
 
     def export(self, folder: PathLike, seed: int = 1, /, **values: Any) -> list[Path]:
         """Write data.csv, of one trial as it stopped, and analysis.R, which repeats its analysis."""
-        return write_sample(self._plan(values), Path(folder), seed)
+        return write_sample(self._plan(values), Path(folder), seed, warnings.warn)
 
     def describe(self, **values: Any) -> pd.DataFrame:
         """Each quantity that the trial states or implies, beside its value in simulated data."""
@@ -64,13 +65,14 @@ class Trial:
         return trial.plan({name: given[name] for name in arguments if name in given})
 
 
-def write_sample(plan: Plan, folder: Path, seed: int) -> list[Path]:
-    from ssd_core.study.storage.home import write_file  # a simulator that only draws need not wait for these
+def write_sample(plan: Plan, folder: Path, seed: int, tell: Callable[[str], None]) -> list[Path]:
+    from ssd_core.study.storage.users_files import write_keeping  # a simulator need not wait for these
     from ssd_core.trial.export.r_script import sample_files
 
     files = sample_files(plan, np.random.default_rng(seed))
     for name, content in files.items():
-        write_file(folder / name, content)
+        for note in write_keeping(folder / name, content):
+            tell(note)
     return [folder / name for name in files]
 
 
