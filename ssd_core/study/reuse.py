@@ -16,10 +16,15 @@ from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.batches import OutputBatch
 from ssd_core.simulation.outcomes import has_seed_replaced
 from ssd_core.study.ledger import CORRECTED
-from ssd_core.study.storage.records import Revision
+from ssd_core.study.storage.records import Record, Revision
 from ssd_core.study.storage.store import Store
 
 _SET_ASIDE = ""  # a code key that no problem has
+REPLAYS = "replays"
+
+
+class Replays(Record):
+    is_same: dict[str, dict[str, bool]] = {}  # by the code key with data, then by that without
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ def reuse(store: Store, problem: Problem) -> Reuse:
     revisions, limits = store.revisions(), store.settings.limits
     stored = _not_undone(store)
     keys, tables = keys_of_same_call(revisions, problem), store.tables()
+    keys |= {key for key, is_same in without_data(store, problem).items() if is_same}
     corrected = _corrected(stored, revisions, problem)
     ours = [batch for batch in stored if batch.code_key in keys and batch.id not in corrected]
     ours = [batch for batch in ours if _same_outputs(batch, tables, problem)]
@@ -84,15 +90,31 @@ def _earlier_built_ins(problem: Problem) -> dict[str, str]:
 
 
 def keys_of_same_call(revisions: Sequence[Revision], problem: Problem) -> set[str]:
-    """Code that was stored without its data files is taken to have read those that were first stored."""
+    """Code that was stored without its helpers is taken to have had those that were first stored."""
     earlier = list({revision.problem.code_key: revision.problem for revision in revisions}.values())
     keys = {problem.code_key, *_earlier_built_ins(problem)}
     for position, each in enumerate(earlier):
-        later = (other.simulator for other in (*earlier[position:], problem))
+        later = (other.simulator for other in (*earlier[position:], problem) if not other.simulator.data)
         simulator = next((other for other in later if only_tracks_more(each.simulator, other)), None)
         if (replace(each, simulator=simulator) if simulator else each).has_same_call(problem):
             keys |= {each.code_key, *_earlier_built_ins(each)}
     return keys
+
+
+def without_data(store: Store, problem: Problem) -> dict[str, bool | None]:
+    """The keys of this code from before its data files were stored, and whether those data give its batches.
+
+    That is None until some have been simulated again.
+    """
+    if not problem.simulator.data:
+        return {}
+    found = (store.note(REPLAYS, Replays) or Replays()).is_same.get(problem.code_key, {})
+    return {
+        each.code_key: found.get(each.code_key)
+        for each in (revision.problem for revision in store.revisions())
+        if only_tracks_more(each.simulator, problem.simulator)
+        and replace(each, simulator=problem.simulator).has_same_call(problem)
+    }
 
 
 def _without_repeated_trials(batches: Sequence[OutputBatch]) -> list[OutputBatch]:

@@ -6,7 +6,7 @@ import pytest
 
 import ssd_core
 from ssd_core.drafting.uploads import ScriptChoiceError, draft_from
-from ssd_core.inputs.errors import InputError
+from ssd_core.inputs.errors import InputError, SimulatorError
 from ssd_core.problem.file import load_problem
 from ssd_core.scripts import data_files
 from ssd_core.study.results import Results
@@ -69,6 +69,19 @@ def test_a_study_from_before_data_were_tracked_keeps_its_estimates(tmp_path, mon
     assert (search(problem, study).set_aside, Store(study).simulations) == (0, 400)
     (tmp_path / "pilot.csv").write_text("2", encoding="utf-8")
     assert Results(Store(study), problem=load_problem(problem)).ledger.set_aside == 400
+
+
+def test_its_estimates_are_set_aside_if_the_data_do_not_give_them_again(tmp_path, monkeypatch):
+    problem, study = write(tmp_path, {"t.py": SIMULATOR, "pilot.csv": "1"}), tmp_path / "s"
+    with monkeypatch.context() as earlier:
+        earlier.setattr("ssd_core.problem.sources.find_data_files", lambda *_: ())
+        search(problem, study)
+        (tmp_path / "pilot.csv").write_text("1.1", encoding="utf-8")
+        with pytest.raises(SimulatorError, match="no copy of pilot"):
+            search(problem, study)
+    assert Results(Store(study), problem=load_problem(problem)).ledger.in_use == 0
+    assert (search(problem, study).set_aside, Store(study).simulations) == (400, 800)
+    assert "other_data" in [each.kind for each in Results(Store(study)).warnings]
 
 
 def test_data_too_large_to_store_are_still_tracked(tmp_path, monkeypatch):

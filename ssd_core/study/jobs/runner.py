@@ -16,6 +16,7 @@ from ssd_core.simulation.tasks import Task, pieces
 from ssd_core.simulation.workers import Machine, Workers
 from ssd_core.study.jobs.health_check import HealthCheck
 from ssd_core.study.jobs.probe import probe
+from ssd_core.study.jobs.unstored_data import replay_without_data
 from ssd_core.study.ledger import Ledger
 from ssd_core.study.reuse import reuse
 from ssd_core.study.storage import home, lock
@@ -57,18 +58,22 @@ class Runner:
         on_progress: Callable[[Progress], None],
     ) -> None:
         self.store, self.job, self.settings = store, job, store.settings
-        self.problem, stored = problem, reuse(store, problem)
-        self.ledger = Ledger(problem, stored.batches)  # a job adds to it what it wants to be known
-        self.cut_short = stored.to_repeat
+        self.problem = problem
+        self.read_batches()
         self._deadline = math.inf
         self._machine, self._on_progress = machine, on_progress
         self._workers: Workers[tuple[Pending, Run]] | None = None
         self._done = self._total = 0
         self._first_result: tuple[float, int] | None = None
         self._notice = self._announcement = ""
+        self.saver = Saver(store, job, self._progress)
+
+    def read_batches(self) -> None:
+        stored = reuse(self.store, self.problem)
+        self.ledger = Ledger(self.problem, stored.batches)  # a job adds to it what it wants to be known
+        self.cut_short = stored.to_repeat
         self._health = HealthCheck(self.ledger)
         self._outputs_checked = bool(self.ledger.returned)
-        self.saver = Saver(store, job, self._progress)
 
     def expect(self, done: int, total: int) -> None:
         self._done, self._total = done, total
@@ -209,6 +214,8 @@ def perform(
         runner = Runner(store, job, problem or home.with_folder(store.problem), machine, on_progress)
         # One thread gives the same arithmetic on every machine, and leaves the cores to the simulations.
         with threadpool_limits(1), contextlib.closing(runner):
+            if replay_without_data(store, runner.problem, runner.simulate_aside):
+                runner.read_batches()
             if job.kind not in _UNPROBED:
                 budget = 0 if job.kind == "trial" else runner.settings.budget_for(runner.problem)
                 probe(store, runner.problem, runner.simulate_aside, budget, is_strict=job.kind in _CONFIRMING)
