@@ -8,7 +8,9 @@ real <- mget(envir = baseenv(), c(
 ))
 
 resolved <- function(path) {
-  if (real$file.exists(path) || dirname(path) == path) return(.Internal(normalizePath(real$path.expand(path), "/", FALSE)))
+  if (real$file.exists(path) || dirname(path) == path) {
+    return(.Internal(normalizePath(real$path.expand(path), "/", FALSE)))  # its wrapper calls path.expand()
+  }
   folder <- resolved(dirname(path))
   switch(basename(path), "." = folder, ".." = dirname(folder), paste0(sub("/$", "", folder), "/", basename(path)))
 }
@@ -64,7 +66,8 @@ to_read <- function(given) {
 is_guarded <- function(given) {
   if (!is_path(given) || given %in% c(nullfile(), "clipboard") || startsWith(given, "/dev/")) return(FALSE)
   path <- resolved(given)
-  is_private(path) || ((is_setting_up || path %in% inputs) && !any(startsWith(path, c(scratch, paste0(.libPaths(), "/")))))
+  is_users <- !any(startsWith(path, c(scratch, paste0(.libPaths(), "/"))))
+  is_private(path) || (is_users && (is_setting_up || path %in% inputs))
 }
 
 to_write <- function(given, keeps_content = TRUE) {
@@ -76,7 +79,8 @@ to_write <- function(given, keeps_content = TRUE) {
 
 # For any argument of a call that writes, perhaps in compiled code.
 to_writer <- function(given) {
-  if (is_path(given) && (grepl("\\w\\.[A-Za-z]\\w{0,9}$", given) || real$file.exists(given))) to_write(given) else given
+  is_file <- is_path(given) && (grepl("\\w\\.[A-Za-z]\\w{0,9}$", given) || real$file.exists(given))
+  if (is_file) to_write(given) else given
 }
 
 # Some packages look for a file, read it or write it without a connection. They are given its path here.
@@ -91,7 +95,7 @@ finding_files <- function(code) {
   if (!is.name(called) || !as.character(called) %in% c(readers, writers)) return(code)
   is_reader <- as.character(called) %in% readers
   labels <- if (is.null(names(code))) character(length(code)) else names(code)
-  named <- which(labels %in% c("file", "path", "input", "xlsxFile", "data_file", "filename", "sink", "destfile", "dbname"))
+  named <- which(labels %in% path_arguments)
   unnamed <- which(labels == "")[-1]
   for (at in if (is_reader) utils::head(c(named, unnamed), 1) else if (length(named)) named else unnamed) {
     # A dot is the place of a pipe's value, and must stay where the pipe can see it.
@@ -102,6 +106,7 @@ finding_files <- function(code) {
   code
 }
 
+path_arguments <- c("file", "path", "input", "xlsxFile", "data_file", "filename", "sink", "destfile", "dbname")
 writers_by_connection <- c(
   "write", "writeLines", "writeBin", "writeChar", "write.table", "write.csv", "write.csv2", "write.dcf", "save",
   "save.image", "saveRDS", "dump", "dput", "cat", "print", "sink", "capture.output"

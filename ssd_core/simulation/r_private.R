@@ -2,7 +2,9 @@
 
 private_paths <- character()  # resolved; one whose version does not exist has been removed
 
-is_private <- function(path) length(private_paths) && any(startsWith(paste0(path, "/"), paste0(private_paths, "/")))
+is_private <- function(path) {
+  length(private_paths) > 0 && any(startsWith(paste0(path, "/"), paste0(private_paths, "/")))
+}
 
 version_of <- function(path) file.path(setup$paths$private, sub("^/+", "", sub(":", "", path, fixed = TRUE)))
 
@@ -28,7 +30,10 @@ each_path <- function(paths, action, ...) {
 
 located <- function(paths) {
   if (!length(private_paths)) return(paths)
-  each_path(paths, function(given) if (is_path(given) && is_private(path <- resolved(given))) version_of(path) else given)
+  each_path(paths, function(given) {
+    path <- if (is_path(given)) resolved(given)
+    if (length(path) && is_private(path)) version_of(path) else given
+  })
 }
 
 to_move <- function(given) if (is_guarded(given)) take(resolved(given)) else given
@@ -46,7 +51,8 @@ to_remove <- function(given, recursive = FALSE) {
 
 watch_files <- function() {
   for (name in c("file", "gzfile", "bzfile", "xzfile")) watch_connection(name)
-  for (name in c("file.exists", "dir.exists", "file.info", "file.access", "normalizePath", "path.expand", "setwd")) local({
+  looking <- c("file.exists", "dir.exists", "file.info", "file.access", "normalizePath", "path.expand", "setwd")
+  for (name in looking) local({
     as_written <- real[[name]]
     replace_in_base(name, function(...) {
       if (!length(private_paths)) return(as_written(...))
@@ -56,12 +62,15 @@ watch_files <- function() {
     })
   })
   replacements <- list(
-    file.create = function(..., showWarnings = TRUE) real$file.create(each_path(c(...), to_write), showWarnings = showWarnings),
+    file.create = function(..., showWarnings = TRUE) {
+      real$file.create(each_path(c(...), to_write), showWarnings = showWarnings)
+    },
     file.append = function(file1, file2) real$file.append(each_path(file1, to_write), each_path(file2, to_read)),
     file.rename = function(from, to) real$file.rename(each_path(from, to_move), each_path(to, to_write)),
     file.remove = function(...) real$file.remove(each_path(c(...), to_remove)),
     unlink = function(x, recursive = FALSE, force = FALSE, expand = TRUE) {
-      real$unlink(each_path(if (expand) matching(as.character(x)) else x, to_remove, recursive), recursive, force, FALSE)
+      if (expand) x <- matching(as.character(x))
+      real$unlink(each_path(x, to_remove, recursive), recursive, force, FALSE)
     },
     dir.create = function(path, ...) real$dir.create(if (dir.exists(path)) located(path) else to_move(path), ...),
     file.copy = copy_files, list.files = list_files, dir = list_files, Sys.glob = matching,
@@ -89,7 +98,9 @@ watch_connection <- function(name) {
 }
 
 copy_files <- function(from, to, ...) {
-  if (length(to) != 1 || !dir.exists(to)) return(real$file.copy(each_path(from, to_read), each_path(to, to_write), ...))
+  if (length(to) != 1 || !dir.exists(to)) {
+    return(real$file.copy(each_path(from, to_read), each_path(to, to_write), ...))
+  }
   vapply(from, USE.NAMES = FALSE, FUN.VALUE = NA, function(source) {
     real$file.copy(to_read(source), dirname(to_move(file.path(to, basename(source)))), ...)
   })

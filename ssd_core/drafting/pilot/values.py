@@ -152,7 +152,9 @@ def _read_numbers(table: PilotTable, role: str) -> None:
     cells, reading = table.cells[role], table.choices.reading
     mark = decimal_mark(cells, table.sheet, reading, table.account)
     values = numbers_in(zip(table.rows, cells, strict=True), mark, table.filename)
-    codes = missing_codes(values, table.rows, table.names[role], reading, table.account)
+    codes = missing_codes(
+        values, table.rows, table.names[role], reading, table.account, notes_any_negative=True
+    )
     table.cells[role] = [f"{value:.16g}" for value in values]
     _leave_out(table, role, {f"{code:.16g}" for code in codes})
 

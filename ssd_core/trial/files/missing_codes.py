@@ -13,7 +13,12 @@ _SMALL_CODES = set(range(-9, 0))
 
 
 def missing_codes(
-    values: list[float], rows: list[int], column: str, reading: Reading, account: Account
+    values: list[float],
+    rows: list[int],
+    column: str,
+    reading: Reading,
+    account: Account,
+    notes_any_negative: bool = False,
 ) -> set[float]:
     """Only those that could hardly be real, since dropping a real extreme value would shrink the SD."""
     found = {value for value in set(values) if is_among(_text(value), reading.missing)}
@@ -27,7 +32,8 @@ def missing_codes(
             _text(value),
             _is_surely_a_code(value, others) or _is_no_tail(value, counts[value], others),
         )
-        if is_code or _may_be_a_code(value, counts[value], others):
+        is_noted = notes_any_negative and value < 0 <= min(others)
+        if is_code or is_noted or _may_be_a_code(value, counts[value], others):
             where = rows_text(row for row, each in zip(rows, values, strict=True) if each == value)
             account.doubt(
                 f"{text} in '{column}' ({where}) is a usual code for missing, and the other values run from "
@@ -68,7 +74,7 @@ def _is_no_tail(value: float, count: int, others: Counter[float]) -> bool:
 
 
 def _may_be_a_code(value: float, count: int, others: Counter[float]) -> bool:
-    if value < 0 <= min(others):
+    if value < 0 <= min(others) and (value <= -7 or count > 2 * (others[0] + others[1]) + 2):
         return True
     if abs(value) > 9 and count > 3 * max(others.values()):
         return True
