@@ -1,6 +1,5 @@
 """A problem's trial at one design, if its structure is known: a composed trial or an unedited built-in."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +7,6 @@ from types import SimpleNamespace
 from typing import Any
 
 from ssd_core.inputs.errors import InputError
-from ssd_core.inputs.formula import parse_formula
 from ssd_core.problem.effect import power_hypothesis
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
@@ -20,42 +18,30 @@ from ssd_core.report.prose.composed import composed_words
 from ssd_core.report.prose.words import Words
 from ssd_core.scripts.released import released_name
 from ssd_core.scripts.simulator import Simulator
-from ssd_core.trial.keys.fields import formulas
-from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.formula import Approximation, approximate_power
 from ssd_core.trial.plan import Plan, quietly
-from ssd_core.trial.spec import TrialSpec, read_trial
+from ssd_core.trial.spec import read_trial
 from ssd_core.trial.words.nouns import Nouns
-
-_COUNTED = re.compile(
-    r"(?!most |max)((?:\w+ )?(?:\w+s|children|people|women)) (?:per|in each) ", re.IGNORECASE
-)
-_TIME_UNIT = re.compile(r"\b(day|week|month|year)(?:s|ly)?\b", re.IGNORECASE)
-_TIME_KEYS = (
-    "visits",
-    "median",
-    "hazard",
-    "rate",
-    "follow_up",
-    "duration",
-    "delay",
-    "at",
-    "time",
-    "after_accrual",
-)
 
 
 @dataclass(frozen=True)
 class Described:
     plan: Plan
     nouns: Nouns
-    arguments: Mapping[str, Any]
-    built_in: str = ""  # the name of a coded one
     equivalent: Equivalent = field(default_factory=lambda: Equivalent({}))
 
     @cached_property
     def words(self) -> Words:
         with quietly():
             return replace(composed_words(self.plan, self.nouns), **self.equivalent.words)
+
+    @cached_property
+    def formula(self) -> Approximation | None:
+        """Only one that is of the planned analysis, and leaves no part of the trial out."""
+        if self.equivalent.exact_power is not None:
+            return Approximation(self.equivalent.exact_power, "exact binomial calculation", ())
+        found = approximate_power(self.plan) if self.equivalent.has_formula else None
+        return found if found and not found.ignores else None
 
 
 def described(problem: Problem, design: Design, changes: Mapping[str, Any] = {}) -> Described | None:
@@ -65,13 +51,13 @@ def described(problem: Problem, design: Design, changes: Mapping[str, Any] = {})
         if trial := problem.simulator.trial:
             plan = trial.plan(arguments)
             plan.require_tests()
-            return Described(plan, _nouns(problem, trial.spec), arguments)
+            return Described(plan, _named(problem, Nouns(time=trial.spec.time_unit or "")))
         if name := coded_built_in(problem.simulator):
             nulls = [at_quantile(problem.given(each)) for each in null_hypotheses(problem)]
             null = SimpleNamespace(**nulls[0]) if nulls else None
             equivalent = EQUIVALENTS[name](SimpleNamespace(**arguments, null=null))
             plan = Plan(read_trial(equivalent.table), {})
-            return Described(plan, equivalent.nouns, arguments, name, equivalent)
+            return Described(plan, _named(problem, equivalent.nouns), equivalent)
     except InputError:
         return None
     return None
@@ -122,33 +108,12 @@ def _is_larger(plan: Plan, other: Plan) -> bool:
     return len(units) == len(other_units) and units.sum() > other_units.sum()
 
 
-def _nouns(problem: Problem, spec: TrialSpec) -> Nouns:
-    """From labels such as "Practices per arm", "Patients per practice" and "Median survival, in months"."""
-
-    def counted(entry: Any, otherwise: str) -> str:
-        is_name = isinstance(entry, str) and entry.strip() in spec.arguments
-        match = _COUNTED.match(problem.label(entry.strip())) if is_name else None
-        return match[1].lower() if match and not match[1].isupper() else otherwise
-
-    if spec.clusters is None:
-        return Nouns(counted(spec.size, "participants"), time=_time_unit(problem, spec))
+def _named(problem: Problem, nouns: Nouns) -> Nouns:
+    """With any that the problem's [report] table gives."""
+    given = problem.spec.report
     return Nouns(
-        counted(spec.clusters.size, "participants"),
-        "clusters" if spec.clusters.arms else counted(spec.size, "clusters"),
-        counted(spec.clusters.subclusters, "subclusters"),
-        _time_unit(problem, spec),
+        given.participants or nouns.people,
+        given.clusters or nouns.clusters,
+        given.subclusters or nouns.subclusters,
+        nouns.time,
     )
-
-
-def _time_unit(problem: Problem, spec: TrialSpec) -> str:
-    if spec.time_unit:
-        return spec.time_unit
-    units = set()
-    for place, text in formulas(spec):
-        is_of_values = (
-            place[0] == "outcomes" and spec.outcomes[str(place[1])].part.data is DataType.CONTINUOUS
-        )
-        if place[-1] in _TIME_KEYS and not is_of_values:
-            for name in parse_formula(text).names:
-                units |= {unit.lower() for unit in _TIME_UNIT.findall(problem.label(name))}
-    return f"{units.pop()}s" if len(units) == 1 else ""

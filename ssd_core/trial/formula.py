@@ -1,5 +1,6 @@
 """A composed trial's approximate power, with no trial simulated."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.family import Family
 from ssd_core.trial.engine.outcomes.dependence import symmetric_root
 from ssd_core.trial.plan import Plan, quietly
+from ssd_core.trial.words.phrases import listed
 
 _MOST_CELLS = 1000  # sequences times occasions
 _POINTS = 20_000  # of the integral over several comparisons' statistics
@@ -36,13 +38,15 @@ def approximate_power(plan: Plan) -> Approximation | None:
         effects = [each for each in found if each is not None and np.isfinite(each.value / each.se).all()]
         if len(effects) < len(found):
             return None
-        first, method = family.criteria[0], " and ".join(dict.fromkeys(each.method for each in effects))
+        first, method = family.criteria[0], listed(dict.fromkeys(each.method for each in effects))
         is_sequential = family.count == 1 and rules.looks.count > 1 and _has_known_looks(plan)
         if is_sequential:
             power, method = (
                 _sequential(plan, first, effects[0]),
-                f"{method}, with group sequential boundaries",
+                f"{method} with group sequential boundaries",
             )
+        elif family.count == 1 and (textbook := _textbook(plan, first)):
+            power, method = textbook
         else:
             test = first.analysis.test
             is_of_interval = test.aim == "equivalence" and test.posterior is not None
@@ -52,10 +56,27 @@ def approximate_power(plan: Plan) -> Approximation | None:
         "the interim looks": plan.spec.looks and not is_sequential,
         "the correlation between the tests": len(family.criteria) > 1,
         "the prior": any(each.analysis.test.prior for each in family.criteria),
+        "how the effect changes between looks": is_sequential and not effects[0].is_steady,
     }
-    return Approximation(
-        float(np.clip(power, 0, 1)), method, tuple(part for part, is_so in left_out.items() if is_so)
-    )
+    ignores = [*(part for part, is_so in left_out.items() if is_so), *(part for each in effects for part in each.ignores)]
+    return Approximation(float(np.clip(power, 0, 1)), method, tuple(dict.fromkeys(ignores)))
+
+
+def events_needed(plan: Plan, power: float) -> int | None:
+    """With no interim analysis, where the variance of the one comparison depends on the events alone."""
+    criterion = plan.criteria[0]
+    with quietly():
+        effects = _effects(plan, criterion) if plan.rules.family.count == 1 else None
+    if effects is None or not effects.events or criterion.analysis.test.aim == "equivalence":
+        return None
+    shift = _shifts(criterion, effects).max()
+    z = special.ndtri(power) - special.ndtri(criterion.tail)
+    return math.ceil(effects.events * (z / shift) ** 2) if shift > 0 else None
+
+
+def _textbook(plan: Plan, criterion: Criterion) -> tuple[float, str] | None:
+    analysis = criterion.analysis
+    return None if plan.spec.looks else analysis.own_power(criterion, plan.generator.outcomes[analysis.outcome])
 
 
 def _effects(plan: Plan, criterion: Criterion) -> Effects | None:

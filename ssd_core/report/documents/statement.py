@@ -6,37 +6,51 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ssd_core.inputs.wording import amount, limit_text, percent
-from ssd_core.problem.effect import effect_names, power_name
-from ssd_core.problem.hypotheses import level_argument, nominal_level, null_hypotheses
+from ssd_core.problem.effect import power_name
 from ssd_core.problem.model import Design, Problem
 from ssd_core.problem.priors import priors_in
-from ssd_core.report.choosing import recruited, simulates_dropout
+from ssd_core.report.choosing import recruited
 from ssd_core.report.described import alternative, described, typical_designs
 from ssd_core.report.documents.blocks import gap
 from ssd_core.report.documents.cautions import cautions
-from ssd_core.report.formulas.comparison import compare_with_formula
+from ssd_core.report.formulas.comparison import formula_check
+from ssd_core.report.prose import own_code
 from ssd_core.report.prose.echo import is_power
-from ssd_core.report.prose.labels import design_phrase, label_of, range_phrase, value_text, values_phrase
-from ssd_core.report.prose.results import power_noun, result_sentences
-from ssd_core.report.prose.words import Words
-from ssd_core.report.verdict import NO_WORST_CASE, answer_at, status_at, worst_values
+from ssd_core.report.prose.labels import design_phrase, label_of, range_phrase, values_phrase
+from ssd_core.report.prose.paragraph import Versions, fitted, leading
+from ssd_core.report.prose.results import Findings, confidence_level, interval
+from ssd_core.report.prose.words import PLAIN_LIMIT, Words
+from ssd_core.report.verdict import answer_at, status_at, worst_values
+from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.results import Results
 from ssd_core.study.storage.records import Choices
-from ssd_core.trial.words.phrases import capitalised, full_stop, listed, lowered, share
+from ssd_core.trial.words.phrases import capitalised, full_stop, lowered
 
 QUESTIONS = {
     "outcome": "the primary outcome, and when it is measured",
-    "target": "why this target difference is important and realistic",
+    "target": "why this difference matters and is realistic",
     "sources": "where the other assumed values come from",
     "model": "how the simulated trials are generated",
-    "estimand": "the quantity that the analysis estimates (the estimand)",
+    "treatments": "the treatments that are compared",
+    "population": "who is eligible for the trial",
+    "intercurrent_events": "each intercurrent event, such as stopping treatment, and the strategy for it",
+    "estimand": "the summary by which the treatments are compared",
     "analysis": "the analysis that each simulated trial receives",
     "level": "the significance level, and whether it is one- or two-sided",
     "attrition": "the basis of the allowance for attrition, or why none is needed",
 }
-_IN_PARAGRAPH = ("outcome", "target", "sources", "analysis", "level")
-_MOST_ASSUMPTIONS_LISTED = 4
-_SIDES = re.compile(r"\b(one|two)[- ](?:sided|tailed)", re.IGNORECASE)
+_ESTIMAND = {
+    "treatments": "Treatment",
+    "population": "Population",
+    "outcome": "Variable",
+    "intercurrent_events": "Intercurrent events",
+    "estimand": "Population-level summary",
+}
+_IN_PARAGRAPH = ("outcome", "target", "analysis", "level")
+_SHORTENED_IN_TURN = (
+    *("formula", "comparisons", "course", "analysis", "schedule", "assumptions"),
+    *("others", "errors", "rules", "tests"),
+)
 _HAS_VERB = re.compile(r"\b(is|are|will|we)\b", re.IGNORECASE)
 
 
@@ -60,203 +74,173 @@ class Statement:
     def known(self, design: Design | None = None) -> dict[str, str]:
         """The answers that the trial's own description gives."""
         if words := self.words(design):
-            level = f"Testing is {words.level}." if words.level else "See the decision rule."
             truth = f"The alternative hypothesis is one of {words.effects}."
-            parts = words.schedule, words.generation, truth, words.assumptions, words.losses
+            parts = *words.schedule, words.generation, truth, *words.assumptions, words.losses
             known = {
-                "outcome": words.outcome,
                 "model": " ".join(filter(None, (f"The simulated trial is a {words.kind}.", *parts))),
                 "analysis": " ".join(filter(None, (words.analysis, words.decision))),
-                "level": level,
+                "level": f"Testing is {words.level}." if words.level else words.tests or "See the decision rule.",
                 "estimand": words.estimand,
             }
         else:
             description = self.problem.simulator.description
             known = {"model": description.model, "analysis": description.analysis}
-            level, sides = self._own_level(design)
+            level, sides = own_code.level(self.problem, design, self.stated("analysis"))
             known["level"] = f"Testing is at the {sides}-sided {level} level." if level and sides else ""
         return {key: text for key, text in known.items() if text}
 
+    def written(self, key: str) -> str:
+        """In the app, or else in the problem file."""
+        return self.choices.statements.get(key, "").strip() or getattr(self.problem.spec.report, key)
+
     def stated(self, key: str) -> str:
         """In the designer's own words, on one line."""
-        text = " ".join(self.choices.statements.get(key, "").split())
+        text = " ".join(self.written(key).split())
         return full_stop(text) if text else ""
 
     def answer(self, key: str, design: Design | None = None) -> str:
-        return (
-            self.stated(key) or full_stop(self.known(design).get(key, "")).lstrip(".") or gap(QUESTIONS[key])
-        )
+        known = self.known(design).get(key)
+        return self.stated(key) or (full_stop(known) if known else gap(QUESTIONS[key]))
 
     def level(self, design: Design | None) -> str:
         """The gap asks only for what is not known."""
-        if self.stated("level") or "level" in self.known(design) or not (level := self._own_level(design)[0]):
-            return capitalised(self.answer("level", design))
-        return f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
+        if not (self.stated("level") or "level" in self.known(design)):
+            level = own_code.level(self.problem, design, "")[0]
+            if level:
+                return f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
+        return capitalised(self.answer("level", design))
+
+    def estimand(self, design: Design | None) -> dict[str, str]:
+        """Its five attributes, by ICH E9(R1): what the simulation shows of each, and then what is written."""
+        words = self.words(design)
+        simulated = words.attributes if words else {}
+        return {
+            title: " ".join(filter(None, (simulated.get(key), capitalised(self.answer(key, design)))))
+            for key, title in _ESTIMAND.items()
+        }
 
     def gaps(self, design: Design) -> dict[str, str]:
-        """The questions whose answers would go into the paragraph, and that nothing answers yet."""
+        """The questions whose answers go into the paragraph, and that the app's fields have not answered."""
         known = self.known(design)
-        return {key: QUESTIONS[key] for key in _IN_PARAGRAPH if key not in known and not self.stated(key)}
+        return {
+            key: QUESTIONS[key]
+            for key in _IN_PARAGRAPH
+            if key not in known and not self.choices.statements.get(key, "").strip()
+        }
+
+    def advice(self, design: Design) -> list[str]:
+        """For the designer, and not for the paragraph's reader."""
+        answer, check, advice = answer_at(self.results, design), formula_check(self.results, design), []
+        if answer and (answer.question.budget or answer.question.precision > DEFAULT_PRECISION):
+            advice.append("This answer is a rough one. Run a precise one before you quote the paragraph.")
+        return [*advice, *([check.warning] if check and check.warning else [])]
 
     def paragraph(self, design: Design) -> str:
-        words, confirmation = self.words(design), self.results.confirmations.get(design)
-        formula = compare_with_formula(self.results, design)
-        sentences = [
-            *cautions(self.results, design),
-            *self._size(design, words),
-            self._outcome(words),
-            self._power(design, words),
-            self._detectable(design),
-            *(self._of_known_trial(design, words) if words else self._of_own_code(design)),
-            *(result_sentences(confirmation, words) if confirmation else []),
-            formula.text if formula else "",
-        ]
-        return " ".join(filter(None, sentences))
+        """Warnings and the designer's own words are extra to the limit."""
+        words = self.words(design)
+        parts = fitted(self._parts(design, words), _SHORTENED_IN_TURN, words.limit if words else PLAIN_LIMIT)
+        if outcome := self.stated("outcome"):
+            parts["outcome"] = _as_sentence(outcome, "The primary outcome is")
+        parts["target"] = capitalised(self.stated("target")) or parts["target"]
+        added = {"assumptions": ["sources"], "losses": ["attrition"], "analysis": ["analysis", "level"] * bool(words)}
+        for name, keys in added.items():
+            parts[name] = " ".join([parts[name], *(capitalised(self.stated(key)) for key in keys)])
+        return " ".join(" ".join([*cautions(self.results, design), *parts.values()]).split())
 
-    def _size(self, design: Design, words: Words | None) -> Iterator[str]:
+    def _parts(self, design: Design, words: Words | None) -> dict[str, Versions]:
+        outcome = f"The primary outcome is {gap('what it is, and when it is measured')}."
+        if words and words.outcome:
+            outcome = f"{words.outcome} {gap('how and when measured')}."
+        assumptions = words.assumptions if words else own_code.assumptions(self.problem)
+        parts: dict[str, Versions] = {
+            "size": [self._size(design, words)],
+            "schedule": leading(words.schedule if words else ()),
+            "outcome": [outcome],
+            "power": [self._power(design, words)],
+            "tests": [words.tests, "The report gives each test."] if words and words.tests else [""],
+            "target": [f"{gap(QUESTIONS['target'])}."],
+            "uncertainty": [" ".join(self._uncertainty(design, words))],
+            "assumptions": leading(assumptions, "The report gives further assumptions."),
+            "losses": [words.losses if words else ""],
+            "analysis": self._analysis(design, words),
+            "rules": leading(words.rules if words else (), "The report gives the full decision rules."),
+        }
+        if confirmation := self.results.confirmations.get(design):
+            found, check = Findings(confirmation, words), formula_check(self.results, design)
+            parts |= {
+                "expected": [found.size()],
+                "course": [found.course(), ""],
+                "comparisons": [found.comparisons(), ""],
+                "errors": [found.type_1_errors(), "The report gives the type I error."],
+                "others": leading(list(found.others()), "The report gives further results."),
+                "failures": [found.failures()],
+                "formula": [check.agreement if check else "", ""],
+            }
+        return parts
+
+    def _size(self, design: Design, words: Words | None) -> str:
         problem, inflated = self.problem, recruited(self.problem, design, self.choices)
         with_allowance = self.words(inflated) if words and inflated != design else words
-        if words and with_allowance:
-            yield from (with_allowance.size, with_allowance.schedule)
-        else:
-            yield f"The trial will have {design_phrase(problem, inflated)}."
-        if inflated != design:
-            analysed = words.headline if words else design_phrase(problem, design)
-            yield f"Allowing for {percent(self.choices.attrition)} attrition, this leaves {analysed}."
-        if words and words.losses:
-            yield words.losses
-        elif not words and simulates_dropout(problem):
-            yield "These numbers are before dropout, which is part of the simulation."
-        elif inflated == design:
-            yield "No allowance is made for loss to follow-up."
-        yield self.stated("attrition")
-
-    def _outcome(self, words: Words | None) -> str:
-        if stated := self.stated("outcome"):
-            return (
-                capitalised(stated)
-                if _HAS_VERB.search(stated)
-                else f"The primary outcome is {lowered(stated)}"
-            )
-        return (
-            words.outcome
-            if words
-            else f"The primary outcome is {gap('what it is, and when it is measured')}."
-        )
+        text = with_allowance.size if with_allowance else f"The trial will have {design_phrase(problem, inflated)}."
+        if inflated == design:
+            return text
+        simulated = words.headline if words else design_phrase(problem, design)
+        return f"{text} Allowing for {percent(self.choices.attrition)} attrition, this leaves {simulated}."
 
     def _power(self, design: Design, words: Words | None) -> str:
         problem, results, name = self.problem, self.results, power_name(self.problem)
-        purpose = words.purpose if words else self._own_purpose(design)
+        purpose = words.purpose if words else own_code.purpose(problem, worst_values(results, design))
         confirmation = results.confirmations.get(design)
         if not is_power(problem, name) or not (confirmation or results.is_covered(design)):
-            return (
-                f"It is intended{purpose}."
-                if words and words.aim
-                else f"It is assessed{purpose}."
-                if purpose
-                else ""
-            )
-        noun, constraint = power_noun(problem, words), problem.simulated_constraints.get(name)
-        noun = "assurance (power averaged over the prior)" if noun == "assurance" else noun
+            return f"It is {'intended' if words and words.aim else 'assessed'}{purpose}." if purpose else ""
+        is_assurance = problem.is_averaged(name) or (words is not None and words.is_assurance)
+        noun, constraint = "assurance" if is_assurance else "power", problem.simulated_constraints.get(name)
         if confirmation is None:
             predicted = amount(results.intervals(name, [design])[0, 0], True)
             target = f" (target {limit_text(constraint, True)})" if constraint else ""
             return f"The search predicts {predicted} {noun}{target}{purpose}."
-        estimate = confirmation.measured(name).estimate
-        if not math.isfinite(estimate):
+        measured, worst = confirmation.measured(name), confirmation.worst_case(name)
+        if worst is None or not math.isfinite(measured.estimate):
             return f"Nothing is yet known of its {noun}{purpose}."
+        hedge, target = "" if status_at(results, design) == "confirmed" else "an unconfirmed ", ""
         if constraint and confirmation.verdict(name) == "fails":
-            shortfall = f"short of the target of {percent(constraint.limit)}"
-            return f"This gives only {amount(estimate, True)} {noun} ({shortfall}){purpose}."
-        hedge = "" if status_at(results, design) == "confirmed" else "an unconfirmed "
-        return f"This gives {hedge}{amount(estimate, True)} {noun}{purpose}."
-
-    def _detectable(self, design: Design) -> str:
-        answer = answer_at(self.results, design)
-        if not (answer and answer.effect and status_at(self.results, design) == "confirmed"):
-            return ""
-        return "The size was fixed first, and this is the smallest effect at which the target was confirmed."
+            hedge, target = "only ", f"; short of the target of {percent(constraint.limit)}"
+        elif constraint:
+            target = f"; target {percent(constraint.limit)}"
+        return (
+            f"In {confirmation.estimates[worst.hypothesis].simulations:,} simulated trials, this gave "
+            f"{hedge}{amount(measured.estimate, True)} {noun} ({confidence_level(problem, name)} Monte Carlo "
+            f"interval {interval(measured)}{target}){purpose}."
+        )
 
     def _uncertainty(self, design: Design, words: Words | None) -> Iterator[str]:
         problem, worst = self.problem, worst_values(self.results, design)
+        answer = answer_at(self.results, design)
+        if answer and answer.effect and status_at(self.results, design) == "confirmed":
+            yield "The size was fixed first, and this is the smallest effect at which the target was confirmed."
         if over := range_phrase(problem, power_name(problem)):
-            where = values_phrase(problem, worst) if worst else ""
-            if worst and self.results.confirmations[design].is_worst_known(power_name(problem)):
-                where = f"the worst case, {where}"
-            elif worst:
-                where += f", though {NO_WORST_CASE}"
-            yield f"The target had to be met for any {over}" + (
-                f"; these figures are for {where}." if where else "."
-            )
+            where = f"; these figures are for {values_phrase(problem, worst)}" if worst else ""
+            is_worst = worst and self.results.confirmations[design].is_worst_known(power_name(problem))
+            yield f"The target had to be met for any {over}{where}{', the worst case' if is_worst else ''}."
         for name, prior in priors_in(problem.given(alternative(problem))).items() if words else ():
             yield (
-                f"The value given for the {label_of(problem, name)} is the median of its prior, "
-                f"which is {prior}; "
-                "each simulated trial draws its own."
+                f"Each simulated trial draws the {label_of(problem, name)} from a prior that is {prior}; values "
+                "here are at its median."
             )
 
-    def _of_known_trial(self, design: Design, words: Words) -> Iterator[str]:
-        yield from (words.tests, capitalised(self.stated("target")), words.assumptions)
-        yield from self._uncertainty(design, words)
-        yield capitalised(self.stated("sources"))
-        yield from (words.analysis, capitalised(self.stated("analysis")), capitalised(self.stated("level")))
-        yield words.decision
+    def _analysis(self, design: Design, words: Words | None) -> Versions:
+        if words:
+            brief = [f"The analysis will use {words.method}.", "The report gives the analysis."]
+            return [words.analysis, *brief] if words.analysis else [""]
+        full = _as_sentence(self.answer("analysis", design), "The analysis will use")
+        versions = [full] if self.stated("analysis") else [full, "The report gives the analysis."]
+        return [f"{each} {self.level(design)}" for each in versions]
 
-    def _of_own_code(self, design: Design) -> Iterator[str]:
-        problem = self.problem
-        yield capitalised(self.stated("target"))
-        given = problem.given(alternative(problem))
-        said = (*effect_names(problem), level_argument(problem), *problem.range_of(power_name(problem)))
-        # A feature that is left switched off is in the table only.
-        others = {
-            name: value
-            for name, value in given.items()
-            if name not in said and (value or name in problem.spec.assumptions)
-        }
-        if len(others) > _MOST_ASSUMPTIONS_LISTED:
-            yield "The other assumed values are in the table of assumptions."
-        elif others:
-            yield f"We assume {values_phrase(problem, others)}."
-        yield from self._uncertainty(design, None)
-        yield capitalised(self.stated("sources"))
-        analysis = self.answer("analysis", design)
-        first_sentence = analysis.split(". ")[0]
-        is_sentence = _HAS_VERB.search(first_sentence.split(",")[0]) and not analysis.startswith("[")
-        yield (
-            capitalised(analysis) if is_sentence else full_stop(f"The analysis will use {lowered(analysis)}")
-        )
-        yield self.level(design)
 
-    def _own_purpose(self, design: Design) -> str:
-        problem = self.problem
-        given = problem.given(alternative(problem)) | worst_values(self.results, design)
-        effects = {name: given[name] for name in effect_names(problem) if name in given}
-        nulls = [problem.given(each) for each in null_hypotheses(problem)]
-        against = [
-            nulls[0][name] for name in effects if nulls and nulls[0].get(name, effects[name]) != effects[name]
-        ]
-        is_plain = all(value == 0 for value in against) or len(against) < len(effects)
-        null = "" if is_plain else f" (against {listed(map(value_text, against))} under the null hypothesis)"
-        return f", given {values_phrase(problem, effects)}{null}" if effects else ""
-
-    def _own_level(self, design: Design | None) -> tuple[str, str]:
-        """The level as a percentage, and "one" or "two". Either is empty if the code does not say."""
-        problem, name = self.problem, level_argument(self.problem)
-        at = design or typical_designs(problem)[0]
-        level = problem.arguments(at, alternative(problem)).get(name)
-        output = problem.simulated[power_name(problem)].output or ""
-        if not isinstance(level, float):
-            level = nominal_level(problem, at, output, alternative(problem))
-        texts = (
-            problem.simulator.argument(name).help,
-            self.stated("analysis"),
-            problem.simulator.description.analysis,
-        )
-        said = next((found for text in texts if (found := _SIDES.findall(text))), [])
-        sides = said[0].lower() if len({each.lower() for each in said}) == 1 else ""
-        if isinstance(one_sided := problem.assumptions.get("one_sided"), bool):
-            sides = "one" if one_sided else "two"
-        return share(level) if level else "", sides
+def _as_sentence(text: str, opening: str) -> str:
+    """Someone's own words, which may be a sentence or only the end of one."""
+    is_sentence = _HAS_VERB.search(re.split(r"[,;(]|\. ", text)[0]) and not text.startswith("[")
+    return capitalised(text) if is_sentence else full_stop(f"{opening} {lowered(text)}")
 
 
 def lead_paragraph(results: Results, chosen: Sequence[Design]) -> str:

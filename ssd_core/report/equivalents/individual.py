@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace as Values
 
+import numpy as np
 from scipy import special
 
 from ssd_core.report.equivalents.table import (
@@ -12,7 +13,7 @@ from ssd_core.report.equivalents.table import (
     trial_table,
 )
 from ssd_core.trial.words.nouns import Nouns
-from ssd_core.trial.words.phrases import figure, quantity, share
+from ssd_core.trial.words.phrases import figure, share
 
 
 def _two_arm_test(given: Values, analysis: str) -> EquivalentTable:
@@ -47,13 +48,13 @@ def two_arm_binary(given: Values) -> Equivalent:
         words = {
             "method": method,
             "analysis": f"The analysis will use {method}, stratified by that factor.",
-            "assumptions": "We assume that half of participants have a baseline factor that multiplies the "
-            f"odds of the outcome by {figure(given.baseline_odds_ratio)}.",
+            "assumptions": ("We assume that half of participants have a baseline factor that multiplies the "
+            f"odds of the outcome by {figure(given.baseline_odds_ratio)}.",),
         }
-        return Equivalent(table, words, formula_ignores=("the stratification",))
+        return Equivalent(table, words, has_formula=False)
     if corrected and given.margin:
         words = {"analysis": f"The analysis will use the Farrington-Manning score test{corrected}."}
-        return Equivalent(table, words, formula_ignores=("the continuity correction",))
+        return Equivalent(table, words, has_formula=False)
     return Equivalent(table)
 
 
@@ -68,7 +69,7 @@ def assurance(given: Values) -> Equivalent:
         f"being better. The "
         "analysis makes no use of the prior."
     )
-    return Equivalent(table, {"assumptions": prior, "is_assurance": True})
+    return Equivalent(table, {"assumptions": (prior,), "is_assurance": True})
 
 
 def time_to_event(given: Values) -> Equivalent:
@@ -119,21 +120,26 @@ def simon_two_stage(given: Values) -> Equivalent:
     aim = f"to detect a response rate of {share(given.response)}"
     if given.null is not None:
         aim += f" against one of {share(given.null.response)}, which would be too low to pursue"
+    rule = (
+        f"The trial stops for futility if at most {given.r1:,} of the first {given.n1:,} respond. "
+        f"Otherwise {given.n2:,} more are recruited, and the treatment is declared promising if more than "
+        f"{given.r:,} of the {total:,} respond."
+    )
     words = {
         "headline": f"{given.n1:,} in the first stage, up to {total:,} in all",
         "kind": "single-arm trial with a binary outcome, in Simon's two stages",
-        "size": f"We will recruit up to {quantity(total, 'participants')} to a single arm, in Simon's "
-        f"two-stage design.",
+        "size": f"This single-arm trial, in Simon's two-stage design, will recruit up to {total:,} participants.",
         "aim": aim,
         "effects": f"a response rate of {share(given.response)}",
         "level": "",
         "method": "counting responses",
         "analysis": "",
-        "decision": f"The trial stops for futility if at most {given.r1:,} of the first "
-        f"{given.n1:,} respond. "
-        f"Otherwise {given.n2:,} more are recruited, and the treatment is declared promising if more than "
-        f"{given.r:,} of the {total:,} respond.",
-        "estimand": "The response rate. Every participant can be evaluated.",
+        "decision": rule,
+        "rules": (rule,),
+        "estimand": "The response rate.",
         "two_sided_level": None,
     }
-    return Equivalent(table, words)
+    first = np.arange(given.r1 + 1, given.n1 + 1)
+    chances = special.bdtr(first, given.n1, given.response) - special.bdtr(first - 1, given.n1, given.response)
+    enough = special.bdtrc(np.clip(given.r - first, -1, given.n2), given.n2, given.response)
+    return Equivalent(table, words, exact_power=float(chances @ enough))

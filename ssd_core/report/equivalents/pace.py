@@ -5,7 +5,8 @@ from types import SimpleNamespace as Values
 from typing import Any
 
 from ssd_core.report.equivalents.table import Equivalent, EquivalentTable
-from ssd_core.trial.words.phrases import figure, quantity, rounded, share, whole
+from ssd_core.report.prose.words import CLUSTERS_OR_VISITS_LIMIT
+from ssd_core.trial.words.phrases import figure, quantity, share, whole
 
 
 def _pace(
@@ -49,10 +50,10 @@ def _pace(
         assumptions.append(f"A further {share(given.failure_share)} of analyses are taken to fail.")
     words |= {
         "headline": f"{arms}, {whole(sum(sizes))} in all; {providers}",
-        "schedule": f"The intervention arm will be treated by {quantity(given.k, 'therapists')}, "
-        f"and both arms "
-        f"seen by {quantity(doctors, 'doctors')}.",
-        "assumptions": " ".join(assumptions),
+        "schedule": (f"The intervention arm will be treated by {quantity(given.k, 'therapists')}, "
+        f"and both arms seen by {quantity(doctors, 'doctors')}.",),
+        "assumptions": tuple(assumptions),
+        "limit": CLUSTERS_OR_VISITS_LIMIT,
         "method": f"likelihood-ratio tests from {model}",
         "analysis": f"{'The' if len(outcomes) == 1 else 'Each'} analysis will use a "
         f"likelihood-ratio test from "
@@ -100,7 +101,4 @@ def pace_pilot(given: Values) -> Equivalent:
         [round(given.r * given.n1), given.n1],
         given.j,
         kind="two-arm pilot trial with two continuous endpoints, therapists in one arm and doctors in both",
-        decision=f"The level of {rounded(100 * given.a)}% is nominal and is not adjusted for the two "
-        f"tests, so the "
-        "true type I error was found by simulation.",
     )

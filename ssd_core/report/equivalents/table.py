@@ -14,8 +14,8 @@ class Equivalent:
     table: EquivalentTable
     words: dict[str, Any] = field(default_factory=dict)  # fields of Words, in place of the table's
     nouns: Nouns = field(default_factory=Nouns)
-    has_formula: bool = True
-    formula_ignores: tuple[str, ...] = ()
+    has_formula: bool = True  # whether the table's is of the analysis that the code does
+    exact_power: float | None = None
 
 
 def trial_table(outcome: EquivalentTable, test: EquivalentTable, **layout: Any) -> EquivalentTable:

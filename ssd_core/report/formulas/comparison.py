@@ -1,4 +1,4 @@
-"""A standard formula's size beside ours, and why the two differ."""
+"""A standard formula beside the simulation. A reason for a gap is given only where it is known."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -11,14 +11,12 @@ from ssd_core.inputs.wording import amount, percent
 from ssd_core.problem.effect import null_value, power_name
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report.described import Described, counting_parameter, described
-from ssd_core.report.formulas.power import EXACT, formula_power, schoenfeld_events
 from ssd_core.report.prose.echo import is_power
 from ssd_core.report.prose.labels import label_of
 from ssd_core.report.verdict import answer_at, status_at, worst_values
-from ssd_core.search.answer import DEFAULT_PRECISION
 from ssd_core.study.results import Results
-from ssd_core.trial.formula import Approximation
-from ssd_core.trial.words.phrases import figure, listed, rounded, whole
+from ssd_core.trial.formula import Approximation, events_needed
+from ssd_core.trial.words.phrases import capitalised, figure, rounded, whole
 
 _TOLERANCE = 0.005  # beyond the Monte Carlo interval, within which a formula is said to agree
 _FARTHEST = 8  # times our size, up to which the formula's is sought
@@ -35,16 +33,43 @@ class FormulaComparison:
 
 
 @dataclass(frozen=True)
+class FormulaCheck:
+    """One of the two is empty."""
+
+    agreement: str  # for the paragraph
+    warning: str  # for the designer
+
+
+@dataclass(frozen=True)
 class _Size:
     parameter: str
     value: int
     trial: Described
 
 
+def formula_check(results: Results, design: Design) -> FormulaCheck | None:
+    """None unless there is both a formula and a simulated power to hold it against."""
+    problem, trial = results.problem, described(results.problem, design, worst_values(results, design))
+    name, formula = power_name(problem), trial.formula if trial else None
+    if not (trial and formula and is_power(problem, name)) or problem.is_averaged(name) or trial.words.is_assurance:
+        return None
+    if (excess := _excess(results, design, formula)) is None:
+        return None
+    gives = f"{capitalised(formula.method)} gives {_power_text(formula)} power"
+    if not excess:
+        return FormulaCheck(f"{gives}.", "")
+    simulated = amount(results.confirmations[design].measured(name).estimate, True)
+    return FormulaCheck(
+        "",
+        f"{gives}, against {simulated} in the simulation, and Trialfront has not accounted for the gap. Check "
+        "that the trial is the one that you mean, since a reviewer may use that formula.",
+    )
+
+
 def compare_with_formula(results: Results, design: Design) -> FormulaComparison | None:
     problem, changes = results.problem, worst_values(results, design)
     name, trial = power_name(problem), described(problem, design, changes)
-    formula = formula_power(trial) if trial and is_power(problem, name) else None
+    formula = trial.formula if trial and is_power(problem, name) else None
     if trial is None or formula is None:
         return None
     if problem.is_averaged(name) or trial.words.is_assurance:
@@ -67,7 +92,7 @@ def compare_with_formula(results: Results, design: Design) -> FormulaComparison 
     theirs = "the same as ours" if size.value == problem.named(design)[size.parameter] else headline
     sentences = [
         f"For {percent(constraint.limit)} power, the size by {formula.method} is {theirs}"
-        f"{_events_needed(trial, formula, constraint.limit)}.",
+        f"{_events_needed(trial, constraint.limit)}.",
         _reason(results, design, size, formula),
         f"At our size the formula gives {_power_text(formula)} power{verdict}.",
     ]
@@ -92,7 +117,7 @@ def _formula_size(
 
     def is_enough(value: int) -> bool:
         other = at(value)
-        formula = formula_power(other) if other else None
+        formula = other.formula if other else None
         return formula is not None and formula.power >= target
 
     enough = next((ours * each for each in (1, 2, _FARTHEST) if is_enough(ours * each)), None)
@@ -106,12 +131,11 @@ def _formula_size(
     return None
 
 
-def _events_needed(trial: Described, formula: Approximation, target: float) -> str:
+def _events_needed(trial: Described, target: float) -> str:
     plan = trial.plan
-    is_single = plan.rules.family.count == 1 and plan.criteria[0].analysis.test.aim != "equivalence"
-    if not (is_single and formula.method.startswith("Schoenfeld")):
+    if (needed := events_needed(plan, target)) is None:
         return ""
-    events = whole(schoenfeld_events(plan, target))
+    events = whole(needed)
     if plan.spec.looks:
         return f" ({events} events with no interim analysis)"
     return "" if plan.calendar.events else f" ({events} events)"
@@ -128,18 +152,9 @@ def _excess(results: Results, design: Design, formula: Approximation) -> int | N
 
 def _verdict(results: Results, design: Design, formula: Approximation) -> str:
     excess = _excess(results, design, formula)
-    ignoring = f"ignores {listed(formula.ignores)}" if formula.ignores else ""
-    if excess is None:
-        return f", though it {ignoring}" if ignoring else ""
-    if excess == 0:
-        return ", in line with the simulation"
-    if formula.method == EXACT:
-        return ", from which the simulation differs by chance"
-    cause = f"it {ignoring}" if ignoring else "it is a large-sample approximation"
-    return (
-        f", which is {'more' if excess > 0 else 'less'} than in the simulation: {cause}, whereas the "
-        "simulation carries out the planned analysis"
-    )
+    if not excess:
+        return "" if excess is None else ", in line with the simulation"
+    return f", which is {'more' if excess > 0 else 'less'} than in the simulation. That gap has not been accounted for"
 
 
 def _reason(results: Results, design: Design, size: _Size, formula: Approximation) -> str:
@@ -149,7 +164,7 @@ def _reason(results: Results, design: Design, size: _Size, formula: Approximatio
     if (
         status_at(results, design) != "confirmed"
         or ours <= size.value
-        or _excess(results, design, formula) == 1
+        or _excess(results, design, formula) != 0
     ):
         return ""
     is_slight = ours <= _SLIGHT * size.value
@@ -160,13 +175,7 @@ def _reason(results: Results, design: Design, size: _Size, formula: Approximatio
         return f"{larger} because no smaller size was considered."
     if step and step > 1:
         return f"{larger} because {_MARGIN}, and sizes went in steps of {figure(step)}."
-    is_coarse = answer.question.budget or answer.question.precision > DEFAULT_PRECISION
-    too_few = (
-        ", which these simulations were too few to show for a closer size"
-        if is_coarse and not is_slight
-        else ""
-    )
-    return f"{larger} because {_MARGIN}{too_few}."
+    return f"{larger} because {_MARGIN}." if is_slight else f"{larger}, and so has power to spare."
 
 
 def _of_effect(results: Results, design: Design, effect: tuple[str, float], formula: Approximation) -> str:
@@ -177,7 +186,7 @@ def _of_effect(results: Results, design: Design, effect: tuple[str, float], form
 
     def excess(value: float) -> float:
         trial = described(problem, design, {**changes, name: value})
-        found = formula_power(trial) if trial else None
+        found = trial.formula if trial else None
         return (found.power if found else 0) - target
 
     if null is None or excess(null) >= 0:
@@ -186,7 +195,7 @@ def _of_effect(results: Results, design: Design, effect: tuple[str, float], form
     if enough is None:
         return ""
     theirs = optimize.brentq(excess, null, enough, xtol=1e-4 * abs(ours - null))
-    is_margin = enough == ours and _excess(results, design, formula) != 1
+    is_margin = enough == ours and _excess(results, design, formula) == 0
     reason = f" Ours is further from the null because {_MARGIN}." if is_margin else ""
     return (
         f"For {percent(target)} power, the {label_of(problem, name)} by {formula.method} is "

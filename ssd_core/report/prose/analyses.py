@@ -21,19 +21,16 @@ _BASELINES = {
 }
 
 
-def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
+def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns, with_rule: bool = True) -> str:
     """It follows "power"."""
     test, effect = criterion.analysis.test, effect_phrase(plan, criterion.analysis, nouns)
-    if criterion.count > 1:
+    if criterion.count > 1 and with_rule:
         goal = {"superiority": "a difference"}.get(test.aim, test.aim.replace("_", "-"))
         count, success = spelt(criterion.count), plan.rules.family.success
-        which = f"at least one of the {count}"
-        if success == "all":
-            which = "both" if criterion.count == 2 else f"all {count}"
-        elif success != "any":
-            which = f"the {count}"
+        which = {"any": f"at least one of the {count}", "all": "both" if criterion.count == 2 else f"all {count}"}
+        where = f"in {which[success]} comparisons" if success in which else "by the rule for success"
         margin = f" {_margin(criterion, nouns)}" if test.margin else ""
-        return f"to show {goal}{margin} in {which} comparisons, given {effect}"
+        return f"to show {goal}{margin} {where}, given {effect}"
     if test.margin is None:
         return (
             f"to test for a difference, given {effect}" if effect.startswith("no ") else f"to detect {effect}"
@@ -54,7 +51,7 @@ def level_phrase(plan: Plan, criterion: Criterion) -> str:
         return (
             f"with success defined as a posterior probability of {claim} above {share(1 - criterion.level)}"
         )
-    if looks.efficacy.values and test.level is None:
+    if len(looks.efficacy.values) == looks.count:
         return ""  # the boundaries are given as they stand, and claim no level
     if test.aim == "equivalence":
         return (
@@ -65,7 +62,8 @@ def level_phrase(plan: Plan, criterion: Criterion) -> str:
         return f"at the {share(criterion.level)} level"
     is_shared = plan.rules.family.count > 1 and plan.rules.family.multiplicity != "none"
     overall = "family-wise " if is_shared else "overall " if looks.efficacy.stops_early else ""
-    return f"at the {overall}{'one' if criterion.tails == 1 else 'two'}-sided {share(criterion.level)} level"
+    level = f"{'one' if criterion.tails == 1 else 'two'}-sided {share(criterion.level)} level"
+    return f"with the final test at the {level}" if looks.efficacy.values else f"at the {overall}{level}"
 
 
 def analysis_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:

@@ -2,8 +2,8 @@
 
 from ssd_core.report.prose import analyses, decisions, dependence, layout, outcomes
 from ssd_core.report.prose.effects import effect_phrase
-from ssd_core.report.prose.words import Words
-from ssd_core.trial.engine.decisions.criterion import Criterion
+from ssd_core.report.prose.words import CLUSTERS_OR_VISITS_LIMIT, LOOKS_LIMIT, PLAIN_LIMIT, Words
+from ssd_core.trial.words.arms import arm_names
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import capitalised, listed, spelt, with_article
@@ -18,31 +18,45 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         layout.loss_phrase(plan, nouns),
     )
     is_one_test = len(plan.criteria) == 1
+    levels = {analyses.level_phrase(plan, each) for each in plan.criteria}
+    level = levels.pop() if len(levels) == 1 else ""
     comparisons = decisions.named_comparisons(plan) if 1 < count <= _MOST_COMPARISONS_REPORTED else {}
     return Words(
         headline=layout.headline(plan, nouns),
         kind=_kind(plan),
         aim=analyses.aim_phrase(plan, first, nouns) if is_one_test else _joint_aim(plan),
         effects=listed(dict.fromkeys(effect_phrase(plan, each.analysis, nouns) for each in plan.criteria)),
-        level=analyses.level_phrase(plan, first) if is_one_test else "",
+        level=level,
         method=listed(dict.fromkeys(each.analysis.method_name() for each in plan.criteria)),
         key_values=tuple(filter(None, key_values)),
         size=layout.size_sentence(plan, nouns),
-        schedule=" ".join(layout.schedule_sentences(plan, nouns)),
+        schedule=tuple(layout.schedule_sentences(plan, nouns)),
         losses=layout.loss_sentence(plan, nouns),
         outcome=_outcome(plan),
-        tests="" if is_one_test else " ".join(_own_aim(plan, each, nouns) for each in plan.criteria),
+        tests="" if is_one_test else _own_aims(plan, nouns, with_levels=not level),
         assumptions=_assumptions(plan, nouns),
         analysis=_analysis(plan, nouns),
         decision=" ".join(decisions.decision_sentences(plan, nouns)),
+        rules=tuple(decisions.decision_sentences(plan, nouns, in_brief=True)),
         generation=" ".join(outcomes.generation_sentences(plan)),
         estimand=_estimand(plan, nouns),
+        attributes=_attributes(plan),
+        limit=_limit(plan),
+        planned=plan.layout.people(plan.layout.planned).sum(),
+        may_end_in_recruitment=bool(plan.spec.end and plan.spec.accrual),
+        has_several_comparisons=count > 1,
         two_sided_level=first.level if first.tails == 2 and count == 1 else None,
         may_stop=bool(plan.spec.looks or plan.spec.reestimation),
         is_event_driven=bool(plan.calendar.events),
         comparisons={f"reject_{key}": name for key, name in comparisons.items()},
         nouns=nouns,
     )
+
+
+def _limit(plan: Plan) -> int:
+    if plan.spec.looks or plan.spec.reestimation:
+        return LOOKS_LIMIT
+    return CLUSTERS_OR_VISITS_LIMIT if plan.layout.has_clusters or len(plan.layout.times) > 1 else PLAIN_LIMIT
 
 
 def _kind(plan: Plan) -> str:
@@ -63,34 +77,40 @@ def _kind(plan: Plan) -> str:
 
 def _outcome(plan: Plan) -> str:
     tested = list(dict.fromkeys(each.analysis.outcome for each in plan.criteria))
-    if len(tested) > 1 or not plan.spec.outcomes[tested[0]].label:
-        return ""
-    return f"The primary outcome is {outcomes.name_of(plan, tested[0])}."
+    names = [outcomes.name_of(plan, name) for name in tested]
+    if len(tested) > 1:
+        return f"The outcomes tested are {listed(names)}"
+    return f"The primary outcome is {names[0]}" if plan.spec.outcomes[tested[0]].label else ""
 
 
 def _joint_aim(plan: Plan) -> str:
-    names = [decisions.name_of_test(plan, each) for each in plan.criteria]
-    match plan.rules.family.success:
-        case "all":
-            return f"to succeed on {'both' if len(names) == 2 else 'all of'} {listed(names)}"
-        case "any":
-            return f"to succeed on at least one of {listed(names)}"
-    return f"to succeed on {decisions.success_rule(plan)}"
+    success, count = plan.rules.family.success, plan.rules.family.count
+    if success not in ("all", "any"):
+        return f"to succeed on {decisions.success_rule(plan)}"
+    which = "at least one of the" if success == "any" else "both" if count == 2 else "all"
+    number = "" if which == "both" else f" {spelt(count)}"
+    return f"to succeed in {which}{number} {'tests' if count == len(plan.criteria) else 'comparisons'}"
 
 
-def _own_aim(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
-    parts = analyses.aim_phrase(plan, criterion, nouns), analyses.level_phrase(plan, criterion)
-    return f"For {decisions.name_of_test(plan, criterion)}, the aim is {', '.join(filter(None, parts))}."
+def _own_aims(plan: Plan, nouns: Nouns, with_levels: bool) -> str:
+    aims = []
+    for each in plan.criteria:
+        level = analyses.level_phrase(plan, each) if with_levels else ""
+        aim = analyses.aim_phrase(plan, each, nouns, with_rule=False)
+        aims.append(", ".join(filter(None, (f"for {decisions.name_of_test(plan, each)}", aim, level))))
+    return f"The aims are: {'; '.join(aims)}."
 
 
-def _assumptions(plan: Plan, nouns: Nouns) -> str:
+def _assumptions(plan: Plan, nouns: Nouns) -> tuple[str, ...]:
+    names = dict.fromkeys([*(each.analysis.outcome for each in plan.criteria), *plan.spec.outcomes])
     sentences = list(outcomes.covariate_sentences(plan))
-    for name in plan.spec.outcomes:
+    for name in names:
         sentences += [
-            *outcomes.outcome_sentences(plan, name, nouns),
+            outcomes.distribution_sentences(plan, name, nouns),
             dependence.dependence_sentence(plan, name, nouns),
         ]
-    return " ".join(filter(None, sentences))
+    sentences += [each for name in names for each in outcomes.variation_sentences(plan, name, nouns)]
+    return tuple(filter(None, sentences))
 
 
 def _analysis(plan: Plan, nouns: Nouns) -> str:
@@ -105,7 +125,14 @@ def _analysis(plan: Plan, nouns: Nouns) -> str:
 
 def _estimand(plan: Plan, nouns: Nouns) -> str:
     phrases = dict.fromkeys(analyses.estimand_phrase(plan, each.analysis, nouns) for each in plan.criteria)
-    return (
-        f"{capitalised('; and '.join(phrases))}. Every participant is analysed as randomised, and any loss "
-        "to follow-up is unrelated to the outcome."
-    )
+    return f"{capitalised('; and '.join(phrases))}."
+
+
+def _attributes(plan: Plan) -> dict[str, str]:
+    layout = plan.layout
+    arms = f"The simulated arm{'s are' if len(layout.arms) > 1 else ' is'} {listed(arm_names(layout))}."
+    events = "None is simulated apart from the outcome, so the assumed effect must already allow for them."
+    if layout.dropout.share.any() or layout.clustering.dropout:
+        events += " Simulated loss to follow-up is unrelated to the outcome within each arm."
+    outcome = _outcome(plan)
+    return {"treatments": arms, "outcome": f"{outcome}." if outcome else "", "intercurrent_events": events}

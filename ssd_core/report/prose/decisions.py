@@ -19,6 +19,7 @@ from ssd_core.trial.words.phrases import (
     lowered,
     plain,
     several,
+    share,
     whole,
 )
 
@@ -60,7 +61,7 @@ def success_rule(plan: Plan) -> str:
     return f"{rule}, {'in the same arm' if tests.same_arm else 'not necessarily in the same arm'}"
 
 
-def decision_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
+def decision_sentences(plan: Plan, nouns: Nouns, in_brief: bool = False) -> Iterator[str]:
     if plan.rules.family.count > 1:
         yield from _multiplicity(plan)
     looks = plan.rules.looks
@@ -69,8 +70,8 @@ def decision_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
         if not looks.efficacy.stops_early:
             yield "There is no stopping for efficacy."
     for rule in plan.rules.stated:
-        yield from rule.sentences(plan.rules, nouns)
-    if looks.continue_after_success:
+        yield from (rule.in_brief if in_brief else rule.sentences)(plan.rules, nouns)
+    if looks.continue_after_success and plan.rules.family.count > 1:
         yield "The other comparisons go on after one has succeeded."
 
 
@@ -79,9 +80,9 @@ def _multiplicity(plan: Plan) -> Iterator[str]:
     if tests.success not in ("all", "any") and len(plan.criteria) == 1:
         yield f"Success needs a significant result for {success_rule(plan)}."
     if tests.multiplicity != "none":
-        yield f"The family-wise error is controlled by {_PROCEDURES[tests.multiplicity]}."
+        yield f"Multiplicity is handled by {_PROCEDURES[tests.multiplicity]}."
     elif tests.success == "all":
-        yield "As every comparison must succeed, no adjustment for multiplicity is needed."
+        yield "As all must succeed, there is no adjustment for multiplicity."
     elif plan.rules.looks.efficacy.values:
         yield "No adjustment is made for multiplicity beyond that in the stopping boundaries."
     else:
@@ -95,14 +96,23 @@ def _timing(plan: Plan, nouns: Nouns) -> str:
     if looks.times:
         return f"at {listed(map(nouns.moment, looks.times))}"
     fractions = np.array(looks.fractions[:-1])
+    is_lossy = layout.dropout.share.any() or layout.clustering.dropout
+    done = f"have {'completed or left' if is_lossy else 'completed'} follow-up"
+    if plan.spec.reestimation or (len(layout.planned) > 2 and not plan.calendar.events):
+        # The numbers depend on the re-estimated size, or on which arms are still open.
+        shares = _in_turn([share(each) for each in fractions])
+        group = "sequence" if layout.has_schedule else "arm"
+        return f"after {shares} of the events" if plan.calendar.events else f"once {shares} of each {group} {done}"
     if plan.calendar.events:
-        counts, unit = rounded_up(fractions * plan.calendar.events), "events"
-    elif layout.has_clusters and layout.clustering.recruit == "in_turn" and not layout.is_partly_clustered:
+        where = " in the control arm" if plan.calendar.counted_arms < len(layout.arms) else ""
+        return f"after {_in_turn(list(map(whole, rounded_up(fractions * plan.calendar.events))))} events{where}"
+    if layout.has_clusters and layout.clustering.recruit == "in_turn" and not layout.is_partly_clustered:
         counts, unit = rounded_up(np.outer(fractions, layout.planned)).sum(axis=1), nouns.clusters
     else:
         people = layout.people(layout.planned)
         counts, unit = rounded_up(np.outer(fractions, people)).sum(axis=1), nouns.people
-    if len(counts) > MOST_LOOKS_LISTED:
-        return f"the first after {whole(counts[0])} {unit} and the last after {whole(counts[-1])}"
-    known = "" if plan.calendar.events else "outcomes are known for "
-    return f"{'when' if known else 'after'} {known}{listed(map(whole, counts))} {unit}"
+    return f"once {_in_turn(list(map(whole, counts)))} {unit} {done}"
+
+
+def _in_turn(texts: list[str]) -> str:
+    return f"between {texts[0]} and {texts[-1]}" if len(texts) > MOST_LOOKS_LISTED else listed(texts)

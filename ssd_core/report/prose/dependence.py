@@ -23,10 +23,9 @@ def dependence_sentence(plan: Plan, name: str, nouns: Nouns) -> str:
     model = plan.generator.outcomes[name]
     parts = [*_in_clusters(plan, model, nouns), *_in_people(plan, model), *_with_others(plan, model)]
     if name == next(iter(plan.spec.outcomes)) and plan.layout.has_clusters:
-        cv, cluster = plan.layout.clustering.size_cv, "cluster"
-        parts.append(
-            f"a coefficient of variation of {figure(cv)} in {cluster} size" if cv else "equal cluster sizes"
-        )
+        cv = plan.layout.clustering.size_cv
+        if cv or not np.ptp(plan.layout.clustering.size[plan.layout.clustering.in_sequence]):
+            parts.append(f"a coefficient of variation of {figure(cv)} in cluster size" if cv else "equal cluster sizes")
     opening = f"For {name_of(plan, name)} we" if len(plan.spec.outcomes) > 1 else "We"
     return f"{opening} assume {listed(parts)}." if parts else ""
 
@@ -42,17 +41,15 @@ def icc_phrase(plan: Plan, model: OutcomeModel) -> str:
 
 
 def design_effect(plan: Plan, model: OutcomeModel) -> float | None:
-    """Eldridge, Ashby and Kerry's, at the mean cluster size after dropout; None where it does not apply."""
+    """At the mean cluster size after dropout. None for unequal clusters, where it depends on the analysis."""
     layout, outcome, clustering = plan.layout, model.cells.outcome, plan.layout.clustering
     is_observed = outcome.get("correlation_scale") in (None, "observed") and not model.is_conditional
-    if layout.has_schedule or outcome.icc is None or not is_observed:
+    is_plain = len(model.cells.times) == 1 and not (clustering.size_cv or layout.is_partly_clustered)
+    if outcome.icc is None or not (is_observed and is_plain):
         return None
-    retained = 1 - model.follow_up.lost[:, -1]
-    size = (clustering.size * retained)[clustering.in_sequence]
+    size = clustering.size * (1 - model.follow_up.lost[:, -1])
     icc, inner = (_clustered(plan, model, key) for key in ("icc", "subcluster_icc"))
-    weighted = size * (1 + clustering.size_cv**2)
-    effects = 1 + (weighted - 1) * (icc + inner) + size * (clustering.subclusters - 1) * icc
-    return float(effects.mean())
+    return float((1 + (size - 1) * (icc + inner) + size * (clustering.subclusters - 1) * icc).mean())
 
 
 def _clustered(plan: Plan, model: OutcomeModel, key: str) -> np.ndarray:
@@ -67,15 +64,10 @@ def _is_lasting(model: OutcomeModel) -> bool:
 
 
 def _in_clusters(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]:
-    outcome, reader, layout = model.cells.outcome, model.cells.reader, plan.layout
+    outcome, reader = model.cells.outcome, model.cells.reader
     if outcome.icc is not None:
         effect = design_effect(plan, model)
-        note = "" if effect is None else f"design effect {effect:.2f}"
-        if note and layout.is_partly_clustered:
-            note += " where there are clusters"
-        elif note and len(model.cells.times) > 1:
-            note += " for a single measurement"
-        yield icc_phrase(plan, model) + bracketed(note)
+        yield icc_phrase(plan, model) + bracketed("" if effect is None else f"design effect {effect:.2f}")
     if outcome.get("cluster_sd") is not None:
         sds, note = _clustered(plan, model, "cluster_sd"), ""
         if (whole_sd := model.total_sd()) is not None:

@@ -1,62 +1,281 @@
-"""The effect that one test is to detect, with the arms' values and the standardised effect."""
+"""The effect that one test is to detect: on the test's own scale, and with every way in which it varies."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from ssd_core.report.prose.layout import has_numbered_visits
+from ssd_core.report.prose.outcomes import conditions, name_of
 from ssd_core.trial.engine.analyses.analysis import Analysis
+from ssd_core.trial.engine.outcomes.cells import NullEffect
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.plan import Plan
-from ssd_core.trial.words.arms import arm_names, arms_phrase, by_arm, over_subgroups
-from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.arms import (
+    arm_names,
+    arms_phrase,
+    in_arm,
+    over_subgroups,
+    tested_occasions,
+    values_by_arm,
+    with_shifts,
+)
+from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import (
     bracketed,
     figure,
+    from_to,
     listed,
     plain,
-    points,
     rounded,
     share,
     singular,
     with_article,
 )
 
+_MOST_EFFECTS_LISTED = 6
+
+
+class Effect:
+    def __init__(self, plan: Plan, analysis: Analysis, nouns: Nouns) -> None:
+        self.plan, self.analysis, self.test, self.nouns = plan, analysis, analysis.test, nouns
+        self.model: OutcomeModel = plan.generator.outcomes[analysis.outcome]
+        self.cells, self.distribution = self.model.cells, self.model.distribution
+        self.wording, self.values = self.distribution.as_tested(analysis, nouns)
+        self.within = {self.test.within: 1} if self.test.within else {}
+        self.is_slope = self.test.over_visits == "slope"
+
+    def phrase(self) -> str:
+        """As in "a difference in means of 3 (SD 10; standardised effect 0.3)"."""
+        if self.test.against is not None:
+            return self._against_fixed()
+        details = [self._arms(), self.wording.note, self._spread()]
+        if self.test.compare == "overall":
+            return f"a difference among the arms{bracketed(*details)}"
+        inside, outside = (self._effects(dict.fromkeys(self._subgroups, side)) for side in (1, 0))
+        name, sizes = self._name(len(inside) > 1), self._sizes(inside)
+        if len(self._subgroups) > 1:
+            sizes += f" in {self._subgroup_names()} at once, and {self._sizes(outside)} in none"
+        elif self._subgroups:
+            sizes += f" in {self._subgroup_names()} and {self._sizes(outside)} outside it"
+        elif inside.size == 1:
+            name, sizes = self._single(name, sizes, inside.item())
+            details.append(self._standardised(inside.item()))
+        text = f"{self.wording.before}{name}{sizes}{self.wording.after}{self._compared()}{self._when()}"
+        if subgroup := self.test.interaction_with:
+            text = f"an interaction with {name_of(self.plan, subgroup)}, of {text}"
+        return text + bracketed(*details)
+
+    @property
+    def _subgroups(self) -> list[str]:
+        """Those in which the effect differs, or is asked to."""
+        return [
+            name
+            for name in self.plan.spec.subgroups
+            if name not in self.within
+            and (name == self.test.interaction_with or self._differs_in(name))
+        ]
+
+    def _differs_in(self, name: str) -> bool:
+        if name not in self.cells.subgroups:
+            return False
+        inside, outside = (self._effects({name: side}) for side in (1, 0))
+        return inside.shape != outside.shape or not np.allclose(inside, outside)
+
+    def _subgroup_names(self) -> str:
+        names = [name_of(self.plan, name) for name in self._subgroups]
+        return f"the {listed(names)} subgroup{'s' * (len(names) > 1)}"
+
+    def _scaled(self, values: np.ndarray, given: Mapping[str, int], model: OutcomeModel) -> np.ndarray:
+        """By sequence, occasion and any piece or cut. What is added to every arm counts on another scale."""
+        distribution, given = model.distribution, {**self.within, **given}
+        if self.wording.is_brief and not distribution.is_link(self.wording.scale):
+            values = np.broadcast_to(with_shifts(model, values, given)[:, None], values.shape)
+        return over_subgroups(self.cells, distribution.on_scale(values, self.wording.scale), given)
+
+    def _effects(self, given: Mapping[str, int]) -> np.ndarray:
+        """By comparison, stage of a schedule, and piece or cut. An axis with no variation has length 1."""
+        scaled, timing = self._scaled(self.values, given, self.model), self.analysis.timing
+        if self.cells.layout.has_schedule:
+            by_arm = self._over_schedule(scaled, given)
+        elif self.is_slope:
+            centred = timing.times - timing.times.mean()
+            by_arm = (centred @ scaled[:, timing.occasions] / (centred @ centred))[:, None]
+        else:
+            by_arm = scaled[:, tested_occasions(self.cells, self.analysis)].mean(axis=1, keepdims=True)
+        effects = np.tensordot(self.analysis.contrasts.weights, by_arm, 1).round(12)
+        effects = effects[:, :1] if np.allclose(effects, effects[:, :1]) else effects
+        return effects[..., :1] if np.allclose(effects, effects[..., :1]) else effects
+
+    def _over_schedule(self, scaled: np.ndarray, given: Mapping[str, int]) -> np.ndarray:
+        """Against no treatment in the same period. The stages are each arm's cells, earliest on it first."""
+        untreated = type(self.distribution)(
+            replace(self.cells, null=NullEffect(is_of_medians=self.analysis.is_of_medians))
+        )
+        values = untreated.as_tested(self.analysis, self.nouns)[1]
+        gains = scaled - self._scaled(values, given, replace(self.model, distribution=untreated))
+        arms = [gains[cells] for cells in self._cells_in_turn()]
+        stages = max(map(len, arms))
+        return np.array([each[np.arange(stages) * len(each) // stages] for each in arms])
+
+    def _runs(self) -> np.ndarray:
+        """For how many periods each cell's sequence has been on its arm."""
+        schedule = self.cells.layout.schedule
+        runs = np.ones(schedule.shape, int)
+        for period in range(1, schedule.shape[1]):
+            runs[:, period] += runs[:, period - 1] * (schedule[:, period] == schedule[:, period - 1])
+        return runs
+
+    def _cells_in_turn(self) -> Iterator[tuple[np.ndarray, ...]]:
+        layout, runs = self.cells.layout, self._runs()
+        for arm in range(len(layout.arms)):
+            rows, periods = np.nonzero(layout.schedule == arm)
+            order = np.argsort(runs[rows, periods], kind="stable")
+            yield rows[order], periods[order]
+
+    def _name(self, are_several: bool) -> str:
+        name, contrasts = self.wording.effect, self.analysis.contrasts
+        if self.is_slope:
+            name = "difference in slopes" if self.wording.scale == "difference" else f"change in the {name}"
+        if not contrasts.is_two_groups:
+            kind = "contrast" if self.test.contrast is not None else "effect" if are_several else "interaction"
+            name = kind if self.wording.scale == "difference" else f"{kind} ({name} scale)"
+        if self.model.is_conditional and not self.distribution.is_collapsible(self.wording.scale):
+            name = f"conditional {name}"
+        if not are_several:
+            return with_article(name)
+        noun = next(each for each in ("change", "difference", "contrast", "effect", "ratio") if each in name)
+        return name.replace(noun, f"{noun}s", 1)
+
+    def _single(self, name: str, sizes: str, effect: float) -> tuple[str, str]:
+        """A difference has a direction in place of its sign, where the arms' values show it."""
+        if self.wording.scale != "difference" or self.is_slope or len(self.cells.layout.arms) != 2:
+            return name, sizes
+        if not effect:
+            return f"no {name.split(' ', 1)[1]}", ""
+        if self.wording.effect == "difference":
+            name = name.replace("difference", "reduction" if effect < 0 else "increase")
+            name = with_article(name.split(" ", 1)[1])
+        elif not self._arms():
+            return name, sizes
+        return name, self._sizes(np.full((1, 1, 1), abs(effect)))
+
+    def _sizes(self, effects: np.ndarray) -> str:
+        """With the words that join them to the effect's name."""
+        is_points = self.wording.scale == "difference" and self.wording.text is share
+        shown = np.exp(effects) if self.wording.scale != "difference" else effects * (100 if is_points else 1)
+        unit = " percentage points" if is_points else self.wording.unit
+        if len(shown) > _MOST_EFFECTS_LISTED:
+            return f" {from_to(shown)}{unit}"
+        if shown[0].size == 1:
+            return f" of {listed(map(figure, shown.flat))}{unit}"
+        if shown.shape[1] > 1:
+            return f" {self._in_periods(shown, unit)}"
+        courses = [self.distribution.course(each[0], self.nouns) for each in shown]
+        return f" that {'is' if len(shown) == 1 else 'are, in turn,'} {'; '.join(courses)}"
+
+    def _in_periods(self, shown: np.ndarray, unit: str) -> str:
+        runs = [self._runs()[cells] for cells in self._cells_in_turn()]
+        stages = shown[0, :, 0]
+        if len(runs) == 2 and shown.size == len(stages):
+            run = runs[1][np.arange(len(stages)) * len(runs[1]) // len(stages)]
+            by_run = [stages[run == each] for each in np.unique(run)]
+            steps = np.array([each[0] for each in by_run])
+            steps = steps[: 1 + np.flatnonzero(~np.isclose(np.diff(steps, prepend=np.inf), 0)).max()]
+            if all(np.allclose(each, each[0]) for each in by_run) and len(steps) <= _MOST_EFFECTS_LISTED:
+                strength = abs(steps if self.wording.scale == "difference" else np.log(steps))
+                verb = "builds up" if (np.diff(strength) >= 0).all() else "changes"
+                return (
+                    f"that {verb} over successive periods of exposure ({', '.join(map(figure, steps[:-1]))} "
+                    f"and then {figure(steps[-1])}{unit})"
+                )
+        return f"varying {from_to(shown)}{unit} with the period and sequence"
+
+    def _compared(self) -> str:
+        analysis, arms = self.analysis, self.cells.layout.arms
+        if len(arms) == 2:
+            return ""
+        if self.test.contrast is not None:
+            rows = (f"weights of {listed(map(figure, row))}" for row in analysis.contrasts.weights)
+            return f" for {', and for '.join(rows)}"
+        names = comparison_names(analysis)
+        if len(names) > _MOST_EFFECTS_LISTED:
+            return ""
+        control = f" against {arm_names(analysis.layout)[0]}" * (analysis.contrasts.names == arms[1:])
+        return f" for {listed(names)}{control}"
+
+    def _when(self) -> str:
+        layout, text = self.cells.layout, ""
+        if self.is_slope:
+            text = f" per {singular(self.nouns.time or ('visits' if has_numbered_visits(layout) else 'time units'))}"
+        elif not layout.has_schedule and np.count_nonzero(self.cells.times) > 1:
+            text = f" {tested_time(self.analysis, self.nouns)}"
+        return f"{text} in the {name_of(self.plan, self.test.within)} subgroup" if self.within else text
+
+    def _arms(self) -> str:
+        """The arms' values. Of many that are each compared with control, only its own."""
+        wording, layout = self.wording, self.cells.layout
+        if not wording.is_brief or self.test.interaction_with:
+            return ""
+        values = values_by_arm(self.model, self.values, self.analysis)
+        is_overall = self.test.compare == "overall"
+        if not is_overall and np.all(values[0] == wording.placeholder):
+            return ""
+        is_steady = all(np.ptp(each) < 1e-12 for each in values)
+        if is_overall and not is_steady:
+            text = listed(f"{from_to(each, wording.text)} {in_arm(layout, at)}" for at, each in enumerate(values))
+        elif is_overall or (is_steady and len(values) == 2):
+            text = arms_phrase(layout, np.array([each[0] for each in values]), wording.text)
+        else:
+            text = f"{from_to(values[0], wording.text)} {in_arm(layout, 0)}"
+        name = "" if wording.value == "proportion" else f"{wording.value}{':' * (' ' in wording.value)} "
+        return f"{name}{text}{' at the last visit' * self.is_slope}{self._conditions()}"
+
+    def _conditions(self) -> str:
+        found = listed(conditions(self.plan, self.model, self.nouns))
+        return f", {found}" if found else ""
+
+    def _spread(self) -> str:
+        if (sds := self.model.total_sd(self.analysis)) is None:
+            return self.distribution.spread(self.analysis)
+        shares = {name: part for name, part in self.cells.shares.items() if name in self.model.coefficients}
+        between = sum(self.model.coefficients[name] ** 2 * part * (1 - part) for name, part in shares.items())
+        sds = np.sqrt(sds**2 - between)
+        text = arms_phrase(self.cells.layout, sds, figure) if np.ptp(sds) > 1e-9 else figure(sds[0])
+        where = " within subgroups" if shares or self.cells.subgroups else ""
+        return f"SD {text}{where}{' at the last visit' * self.is_slope}"
+
+    def _standardised(self, effect: float) -> str:
+        """In units of an SD that the arms share."""
+        sds = self.model.total_sd(self.analysis)
+        if sds is None or np.ptp(sds) > 1e-9 or np.isclose(sds[0], 1) or self.is_slope or self.plan.spec.subgroups:
+            return ""
+        is_plain = effect and self.wording.scale == "difference" and self.analysis.contrasts.is_two_groups
+        return f"standardised effect {rounded(abs(effect) / sds[0], 2)}" if is_plain else ""
+
+    def _against_fixed(self) -> str:
+        name, text, analysis = self.wording.value, self.wording.text, self.analysis
+        values = np.array([each.mean() for each in values_by_arm(self.model, self.values, analysis)])
+        means = with_shifts(self.model, self.values, self.within)
+        if self.is_slope:
+            means = self.distribution.on_scale(means, self.wording.scale)[:, analysis.timing.occasions, 0]
+            name, text, values = "mean slope", figure, np.polyfit(analysis.timing.times, means.T, 1)[0]
+            values = values if self.wording.scale == "difference" else np.exp(values)
+        elif analysis.timing.baseline == "change" and self.wording.scale == "difference":
+            name, values = "mean change", values - means[:, 0]
+        elif analysis.timing.baseline == "change":
+            name, values = "ratio to baseline", values / means[:, 0]
+        fixed = next(each.against for each in self.plan.criteria if each.analysis is analysis)
+        fixed = {"difference": float, "odds_ratio": special.expit}.get(analysis.scale, np.exp)(fixed)
+        return (
+            f"{with_article(name)} of {arms_phrase(self.cells.layout, values, text)}{self._when()}"
+            f"{self._conditions()} against a fixed value of {text(fixed)}{bracketed(self._spread())}"
+        )
+
 
 def effect_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:
-    """As in "a difference in means of 3 (SD 10; standardised effect 0.3)"."""
-    model = plan.generator.outcomes[analysis.outcome]
-    measure = model.distribution.wording(nouns)
-    details = _details(plan, model, analysis, measure)
-    if analysis.test.against is not None:
-        return _against_fixed(plan, model, analysis, nouns)
-    if analysis.test.compare == "overall":
-        return f"a difference among the arms{bracketed(*details)}"
-    if (subgroup := analysis.test.interaction_with) is not None:
-        inside, outside = (
-            _sizes(_effects(plan, model, analysis, measure, {subgroup: side}), measure) for side in (1, 0)
-        )
-        return (
-            f"an interaction with {plain(subgroup)}, by which the {measure.effect} is {inside} in that "
-            f"subgroup and {outside} outside it{bracketed(_spread(plan, model, analysis))}"
-        )
-    effects = _effects(plan, model, analysis, measure)
-    name, when = _effect_name(plan, model, analysis, measure), _when(plan, model, analysis, nouns)
-    if np.allclose(effects, 0):
-        return f"{measure.no_effect}{bracketed(*details)}"
-    details.append(_standardised(model, analysis))
-    if len(effects) > 1:
-        return (
-            f"{_plural(name)} of {_sizes(effects, measure)} for "
-            f"{_compared(analysis)}{when}{bracketed(*details)}"
-        )
-    if measure.effect == "difference" and len(plan.layout.arms) == 2:
-        name, effects = ("reduction" if effects[0] < 0 else "increase"), abs(effects)
-    elif name == "difference in means" and any(each.startswith("mean ") for each in details):
-        effects = abs(effects)  # the arms' means give the direction
-    of_what = f" for {_compared(analysis)}" if len(plan.layout.arms) > 2 else ""
-    return f"{with_article(name)} of {_sizes(effects, measure)}{of_what}{when}{bracketed(*details)}"
+    return Effect(plan, analysis, nouns).phrase()
 
 
 def comparison_names(analysis: Analysis) -> list[str]:
@@ -64,70 +283,6 @@ def comparison_names(analysis: Analysis) -> list[str]:
     if not analysis.layout.spec.factors:
         return names
     return [name.replace("*", ":").replace(":", " by ") for name in names]
-
-
-def _compared(analysis: Analysis) -> str:
-    test, names = analysis.test, comparison_names(analysis)
-    if test.contrast is not None:
-        rows = (f"weights of {listed(map(figure, row))}" for row in analysis.contrasts.weights)
-        return ", and for ".join(rows)
-    is_with_control = analysis.contrasts.names == analysis.layout.arms[1:]
-    return f"{listed(names)} against {arm_names(analysis.layout)[0]}" if is_with_control else listed(names)
-
-
-def _effect_name(plan: Plan, model: OutcomeModel, analysis: Analysis, measure: Wording) -> str:
-    name = measure.effect
-    if _is_of_slopes(model, analysis):
-        name = "difference in slopes"
-    if analysis.contrasts.is_two_groups:
-        return name
-    kind = "contrast" if analysis.test.contrast is not None else "interaction"
-    if kind == "interaction" and len(analysis.contrasts.names) > 1:
-        kind = "effect"
-    return kind if measure.scale == "difference" else f"{kind} ({name} scale)"
-
-
-def _plural(name: str) -> str:
-    for noun in ("difference", "interaction", "contrast", "effect", "ratio"):
-        if noun in name:
-            return name.replace(noun, f"{noun}s", 1)
-    return name
-
-
-def _is_of_slopes(model: OutcomeModel, analysis: Analysis) -> bool:
-    return analysis.test.over_visits == "slope" and not model.distribution.link
-
-
-def _effects(
-    plan: Plan, model: OutcomeModel, analysis: Analysis, measure: Wording, given: Mapping[str, int] = {}
-) -> np.ndarray:
-    table = model.distribution.stated_values(measure.scale)[0]
-    if _is_of_slopes(model, analysis):
-        within = {analysis.test.within: 1} if analysis.test.within else given
-        means = over_subgroups(model.cells, table, within)[:, analysis.timing.occasions]
-        values = np.polyfit(analysis.timing.times, means.T, 1)[0]
-    else:
-        values = by_arm(model.cells, table, analysis, given)
-    return (analysis.contrasts.weights @ values).round(12)
-
-
-def _sizes(effects: np.ndarray, measure: Wording) -> str:
-    if measure.scale != "difference":
-        return listed(map(figure, np.exp(effects)))
-    if measure.text is share:
-        return listed([*(figure(100 * each) for each in effects[:-1]), points(effects[-1])])
-    return listed(map(figure, effects))
-
-
-def _when(plan: Plan, model: OutcomeModel, analysis: Analysis, nouns: Nouns) -> str:
-    test, text = analysis.test, model.distribution.onset(nouns)
-    if _is_of_slopes(model, analysis):
-        text = (
-            f" a {singular(nouns.time or ('visits' if has_numbered_visits(plan.layout) else 'time units'))}"
-        )
-    elif not plan.layout.has_schedule and np.count_nonzero(model.cells.times) > 1:
-        text = f" {tested_time(analysis, nouns)}" if test.over_visits != "slope" else " by the last visit"
-    return f"{text} in the {plain(test.within)} subgroup" if test.within else text
 
 
 def tested_time(analysis: Analysis, nouns: Nouns) -> str:
@@ -138,56 +293,3 @@ def tested_time(analysis: Analysis, nouns: Nouns) -> str:
         return f"at visit {figure(time)}"
     is_last = time == analysis.layout.times[-1]
     return "at the last visit" if is_last and not nouns.time else f"at {nouns.moment(time)}"
-
-
-def states_arms_in_effect(plan: Plan, model: OutcomeModel) -> bool:
-    """Whether the arms' values are few and plain enough to go in brackets after the effect."""
-    is_tested = any(plan.generator.outcomes[each.analysis.outcome] is model for each in plan.criteria)
-    is_interaction = any(each.analysis.test.interaction_with for each in plan.criteria)
-    is_plain = model.distribution.wording(Nouns()).is_brief and not is_interaction
-    return is_tested and is_plain and len(plan.layout.arms) <= 2
-
-
-def _details(plan: Plan, model: OutcomeModel, analysis: Analysis, measure: Wording) -> list[str]:
-    details, values = [], by_arm(model.cells, model.distribution.location, analysis)
-    if states_arms_in_effect(plan, model) and values[0] != measure.placeholder:
-        name = "" if measure.text is share else f"{measure.value}{':' if ' per ' in measure.value else ''} "
-        last = " at the last visit" if _is_of_slopes(model, analysis) else ""
-        details.append(f"{name}{arms_phrase(plan.layout, values, measure.text)}{last}")
-    return [*details, measure.note, _spread(plan, model, analysis)]
-
-
-def _spread(plan: Plan, model: OutcomeModel, analysis: Analysis) -> str:
-    if (sds := model.total_sd(analysis)) is None or _is_of_slopes(model, analysis):
-        return model.distribution.spread(analysis)
-    return f"SD {arms_phrase(plan.layout, sds, figure) if np.ptp(sds) > 1e-9 else figure(sds[0])}"
-
-
-def _standardised(model: OutcomeModel, analysis: Analysis) -> str:
-    """In units of the control arm's standard deviation."""
-    if (sds := model.total_sd(analysis)) is None:
-        return ""
-    differences = analysis.contrasts.weights @ by_arm(model.cells, model.distribution.location, analysis)
-    effects = abs(differences) / sds[0]
-    last = " by the last visit" if _is_of_slopes(model, analysis) else ""
-    return (
-        f"standardised effect{'s' if len(effects) > 1 else ''} "
-        f"{listed(rounded(each, 2) for each in effects)}{last}"
-    )
-
-
-def _against_fixed(plan: Plan, model: OutcomeModel, analysis: Analysis, nouns: Nouns) -> str:
-    wording, values = analysis.arm_values(model.distribution, nouns)
-    name, text = wording.value, wording.text
-    if _is_of_slopes(model, analysis):
-        means = over_subgroups(model.cells, model.distribution.location)
-        name, values = "mean slope", np.polyfit(model.cells.times, means.T, 1)[0]
-    elif analysis.timing.baseline == "change":
-        name = "mean change"
-        values = values - over_subgroups(model.cells, model.distribution.location)[:, 0]
-    fixed = next(each.against for each in plan.criteria if each.analysis is analysis)
-    fixed = {"difference": float, "odds_ratio": special.expit}.get(analysis.scale, np.exp)(fixed)
-    return (
-        f"{with_article(name)} of {arms_phrase(plan.layout, values, text)} against a fixed value of "
-        f"{text(fixed)}{bracketed(_spread(plan, model, analysis))}"
-    )

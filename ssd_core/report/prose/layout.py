@@ -43,59 +43,79 @@ def design_name(layout: Layout) -> str:
     return f"{arms} cluster randomised trial" if layout.has_clusters else f"{arms} trial"
 
 
+def most_people(plan: Plan) -> float:
+    """Before any re-estimation. NaN if it depends on who has entered when arms are dropped."""
+    planned = plan.layout.people(plan.layout.planned).sum()
+    return float(np.min([planned, *(rule.most_people(plan.rules) for rule in plan.rules.stated)]))
+
+
 def headline(plan: Plan, nouns: Nouns) -> str:
-    layout = plan.layout
+    layout, most = plan.layout, most_people(plan)
     people = layout.people(layout.planned)
-    total = f"{'about ' if layout.clustering.turnover else ''}{whole(people.sum())} in all"
+    total = f", {'about ' if layout.clustering.turnover else ''}{whole(most)} in all" if np.isfinite(most) else ""
     if layout.is_partly_clustered:
-        text = f"{listed(_each_arm(layout, nouns, 'in'))}, {total}"
+        text = f"{listed(_each_arm(layout, nouns, 'in'))}{total}"
     elif layout.has_clusters:
-        text = f"{_clusters_in_short(layout, nouns)}, {total}"
+        text = f"{_clusters_in_short(layout, nouns)}{total}"
     elif len(people) == 1:
         text = quantity(people[0], nouns.people)
     else:
-        text = f"{_split(layout, layout.planned, 'in')}, {total}"
-    if (most := layout.people(layout.units).sum()) > people.sum():
-        return f"{text}, rising to at most {whole(most)}"
+        text = f"{_split(layout, layout.planned, 'in')}{total}"
+    if (largest := layout.people(layout.units).sum()) > people.sum():
+        return f"{text}, rising to at most {whole(largest)}"
     text = f"up to {text}" if plan.spec.looks else text
     return f"{text}; {whole(plan.calendar.events)} events" if plan.calendar.events else text
 
 
 def size_sentence(plan: Plan, nouns: Nouns) -> str:
-    layout = plan.layout
-    people, is_single = layout.people(layout.planned), len(layout.planned) == 1
-    is_the_most = plan.spec.looks and not plan.spec.reestimation
-    opening = f"We will {'recruit' if is_single else 'randomise'}{' up to' if is_the_most else ''}"
+    layout, spec = plan.layout, plan.spec
+    people, is_single = layout.people(layout.planned).sum(), len(layout.planned) == 1
+    stages = "adaptive " if spec.reestimation else "multi-stage " if spec.looks else ""
+    if spec.looks and not spec.reestimation and plan.rules.family.count == 1:
+        stages = "group sequential "
+    verb = "plans to" if spec.reestimation else "will"
+    opening = f"This {stages}{design_name(layout)} {verb} {'recruit' if is_single else 'randomise'}"
+    opening += " up to" if spec.looks and not spec.reestimation else ""
     split = "" if is_single else f" ({_split(layout, layout.planned, 'to')})"
-    if layout.is_partly_clustered:
-        text = f"{opening} {quantity(people.sum(), nouns.people)}: {listed(_each_arm(layout, nouns, 'to'))}"
+    total = f"{'about ' if layout.clustering.turnover else ''}{whole(people)}"
+    if (most := most_people(plan)) != people:
+        text = f"{opening} {_with_arms_dropped(layout, nouns, most)}"
+    elif layout.is_partly_clustered:
+        text = f"{opening} {total} {nouns.people}: {listed(_each_arm(layout, nouns, 'to'))}"
     elif layout.has_clusters:
-        about = "about " if layout.clustering.turnover else ""
-        text = (
-            f"{opening} {quantity(layout.planned.sum(), nouns.clusters)}{split} with "
-            f"{_members(layout, nouns)}, {about}{whole(people.sum())} in all"
-        )
+        clusters = quantity(layout.planned.sum(), nouns.clusters)
+        text = f"{opening} {clusters}{split} with {_members(layout, nouns)}, {total} in all"
     else:
-        text = f"{opening} {quantity(people.sum(), nouns.people)}{split}"
-    if (most := layout.people(layout.units).sum()) > people.sum():
-        text += f", rising to at most {whole(most)} {nouns.people} if the size is re-estimated upwards"
+        text = f"{opening} {quantity(people, nouns.people)}{split}"
+    if (largest := layout.people(layout.units).sum()) > people:
+        text += f", rising to at most {whole(largest)} {nouns.people} on re-estimation"
     return f"{text}."
+
+
+def _with_arms_dropped(layout: Layout, nouns: Nouns, most: float) -> str:
+    if layout.is_partly_clustered:
+        text = listed(_each_arm(layout, nouns, "to"))
+    elif layout.has_clusters:
+        text = _clusters_in_short(layout, nouns)
+    else:
+        text = _split(layout, layout.planned, "to").replace(" ", f" {nouns.people} ", 1)
+    return f"{text} and, as arms are dropped, at most {whole(most)} {nouns.people} in all" if np.isfinite(most) else text
 
 
 def schedule_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
     layout, spec = plan.layout, plan.spec
     are_named_already = layout.is_partly_clustered or np.ptp(layout.planned) > 0
     if layout.has_schedule:
-        yield _sequences(plan)
-    elif spec.factors:
-        yield f"The arms are every combination of {listed(map(plain, spec.factors))}, each given or not."
-    elif len(layout.arms) > 1 and layout.arms not in _USUAL_ARMS and not are_named_already:
-        yield f"The arms are {listed(arm_names(layout))}."
+        yield from _sequences(plan)
+    yield from _calendar(plan, nouns)
     if spec.visits is not None:
-        yield f"Outcomes are measured {visits_phrase(layout, nouns)}."
+        yield f"Visits are {visits_phrase(layout, nouns)}."
     if turnover := layout.clustering.turnover:
         yield f"The cohort is open: {share(turnover)} of it is replaced between one measurement and the next."
-    yield from _calendar(plan, nouns)
+    if spec.factors:
+        yield f"The factors are {listed(map(plain, spec.factors))}."
+    elif len(layout.arms) == 2 and layout.arms not in _USUAL_ARMS and not (are_named_already or layout.has_schedule):
+        yield f"The arms are {listed(arm_names(layout))}."
 
 
 def has_numbered_visits(layout: Layout) -> bool:
@@ -144,17 +164,13 @@ def loss_phrase(plan: Plan, nouns: Nouns) -> str:
 
 def loss_sentence(plan: Plan, nouns: Nouns) -> str:
     if not (loss := loss_phrase(plan, nouns)):
-        return ""
-    layout, analysis = plan.layout, plan.criteria[0].analysis
+        return "No loss to follow-up is assumed."
+    layout, spec, analysis = plan.layout, plan.spec, plan.criteria[0].analysis
     follow_up = plan.generator.outcomes[analysis.outcome].follow_up
-    if follow_up.loss_hazard is not None:
-        return f"We allow for {loss}; those who are lost contribute their time until then."
-    if plan.spec.reestimation or plan.spec.end or layout.clustering.turnover:
-        return f"We allow for {loss}."
-    about = f"Allowing for {loss}, about {whole(completers(plan).sum())}"
-    if layout.repeats_people and np.count_nonzero(analysis.timing.times) > 1:
-        return f"{about} will complete follow-up; the analysis also uses the others' earlier measurements."
-    return f"{about} will be analysed{' if the trial runs to its end' if plan.spec.looks else ''}."
+    is_fixed = not (spec.looks or spec.reestimation or spec.end) and layout.clustering.sampling == "closed_cohort"
+    if is_fixed and follow_up.loss_hazard is None and analysis.timing.times[-1] == layout.times[-1]:
+        return f"We allow for {loss}, so that about {whole(completers(plan).sum())} complete the trial."
+    return f"We allow for {loss}."
 
 
 def _order(layout: Layout) -> str:
@@ -207,7 +223,7 @@ def _members(layout: Layout, nouns: Nouns) -> str:
     return f"{text} at any one time" if clustering.turnover else text
 
 
-def _sequences(plan: Plan) -> str:
+def _sequences(plan: Plan) -> Iterator[str]:
     layout, names = plan.layout, arm_names(plan.layout)
     count, periods = layout.schedule.shape
     text = f"There are {several(count, 'sequences')} and {several(periods, 'periods')}"
@@ -229,10 +245,9 @@ def _sequences(plan: Plan) -> str:
         text += f" ({'; '.join(rows)})"
     else:
         text += f", over which {listed(names)} are given as the design diagram shows"
-    if not layout.has_clusters or layout.clustering.turnover:
-        return f"{text}."
-    who = "Different people are" if layout.is_cross_sectional else "The same people are"
-    return f"{text}. {who} measured in each period."
+    yield f"{text}."
+    if layout.has_clusters and not layout.clustering.turnover:
+        yield f"{'Different' if layout.is_cross_sectional else 'The same'} people are measured in each period."
 
 
 def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:
@@ -241,10 +256,10 @@ def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:
     if accrual:
         rates = accrual.rates * plan.layout.people(plan.layout.planned).sum()
         unit = f"a {singular(nouns.time or 'time units')}"
-        pace = f"{' then '.join(map(figure, rates))} {unit}"
-        if len(rates) > 1:
-            pace += f", changing at {listed(map(nouns.moment, accrual.starts[1:]))}"
-        parts.append(f"recruitment takes {nouns.span(accrual.duration)} ({pace})")
+        changes = listed(map(nouns.moment, accrual.starts[1:]))
+        pace = f" ({' then '.join(map(figure, rates))} {unit}, changing at {changes})" if changes else ""
+        takes = "full recruitment would take" if spec.looks or spec.reestimation else "recruitment takes"
+        parts.append(f"{takes} {nouns.span(accrual.duration)}{pace}")
     is_dated = np.isfinite(calendar.end_time)
     if calendar.events:
         where = " in the control arm" if spec.end and spec.end.events_in == "control" else ""

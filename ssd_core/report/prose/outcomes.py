@@ -1,16 +1,17 @@
 """What is assumed of each outcome, beyond the effect that is to be detected."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ssd_core.report.prose.effects import states_arms_in_effect
+from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.outcomes.gaussian import Gaussian
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.plan import Plan
-from ssd_core.trial.words.arms import MOST_VALUES_LISTED, arms_phrase, by_arm, in_arm, over_subgroups
-from ssd_core.trial.words.nouns import Nouns
-from ssd_core.trial.words.phrases import figure, listed, lowered, one_or_each, plain, share
+from ssd_core.trial.words.arms import MOST_VALUES_LISTED, arms_phrase, in_arm, values_by_arm, with_shifts
+from ssd_core.trial.words.nouns import Nouns, Wording
+from ssd_core.trial.words.phrases import bracketed, figure, from_to, listed, lowered, one_or_each, plain, share, singular
 
 
 def name_of(plan: Plan, name: str) -> str:
@@ -24,26 +25,53 @@ def on_link_scale(model: OutcomeModel) -> str:
     return f" on the {link} scale" if link else ""
 
 
-def outcome_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:
-    model = plan.generator.outcomes[name]
+def conditions(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]:
+    """Whose the values are, where effects on a link scale make them differ from the population's."""
+    distribution, layout = model.distribution, plan.layout
+    if not distribution.link:
+        return
+    if not distribution.wording(nouns).is_brief:  # such values are given without their shifts
+        groups = [name for name in plan.spec.subgroups if name in (*model.cells.subgroups, *model.coefficients)]
+        yield from (f"outside the {name_of(plan, name)} subgroup" for name in groups)
+        if model.trend:
+            yield "before the trend"
+    if isinstance(distribution, Gaussian) and model.cells.outcome.get("mean") is None:
+        return  # a geometric mean is the same for all
+    if others := [name_of(plan, name) for name in model.coefficients if name not in plan.spec.subgroups]:
+        yield f"at average {listed(others)}"
+    if replace(model, coefficients={}).is_conditional:
+        yield f"for a typical {singular(nouns.clusters if layout.has_clusters else nouns.people)}"
+
+
+def _of_it(plan: Plan, name: str) -> str:
+    return f" for {name_of(plan, name)}" if len(plan.spec.outcomes) > 1 else ""
+
+
+def _analysis_of(plan: Plan, name: str) -> Analysis | None:
+    return next((each.analysis for each in plan.criteria if each.analysis.outcome == name), None)
+
+
+def distribution_sentences(plan: Plan, name: str, nouns: Nouns) -> str:
+    """They stay together, since the last may say whose values the others give."""
+    model, analysis = plan.generator.outcomes[name], _analysis_of(plan, name)
     distribution, measure = model.distribution, model.distribution.wording(nouns)
-    analysis = next((each.analysis for each in plan.criteria if each.analysis.outcome == name), None)
-    of_it = f" for {name_of(plan, name)}" if len(plan.spec.outcomes) > 1 else ""
-    if measure.is_brief and not states_arms_in_effect(plan, model):
-        values = by_arm(model.cells, distribution.location, analysis)
-        is_in_effect = analysis and analysis.contrasts.share_a_control and analysis.test.compare != "overall"
-        if distribution.link or values[0] or not is_in_effect:
-            yield f"The assumed {measure.value}{of_it} is {arms_phrase(plan.layout, values, measure.text)}."
-    yield from distribution.sentences(analysis, nouns, of_it)
-    if measure.is_brief:
-        yield from _over_time(plan, model, nouns, of_it)
-    yield from _subgroups(plan, model, nouns, of_it)
+    sentences = list(distribution.sentences(analysis, nouns, _of_it(plan, name)))
+    if measure.is_brief and analysis is None:
+        values = _in_arms(plan, values_by_arm(model, distribution.location, None), measure)
+        sentences.insert(0, f"The {measure.value}{_of_it(plan, name)} is {values}.")
+    if (analysis is None or not measure.is_brief) and (whose := listed(conditions(plan, model, nouns))):
+        sentences.append(f"These values hold {whose}.")
+    return " ".join(sentences)
+
+
+def variation_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:
+    model, of_it = plan.generator.outcomes[name], _of_it(plan, name)
+    if model.distribution.wording(nouns).is_brief:
+        yield from _subgroups(plan, model, nouns, of_it)
+        yield from _over_visits(plan, model, nouns, of_it)
     if model.trend:
         step = "period" if plan.layout.has_schedule else nouns.span(1).removeprefix("1 ")
         yield f"All arms share a trend{of_it} of {figure(model.trend)} a {step}{on_link_scale(model)}."
-    if model.is_conditional and not isinstance(distribution, Gaussian):
-        unit = "cluster" if plan.layout.has_clusters else "participant"
-        yield f"The values and effect{of_it} are those of a typical {unit}, and not population averages."
 
 
 def covariate_sentences(plan: Plan) -> Iterator[str]:
@@ -70,42 +98,41 @@ def generation_sentences(plan: Plan) -> Iterator[str]:
         yield "Entry times are uniform at each rate of recruitment."
 
 
-def _over_time(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> Iterator[str]:
-    """Where an arm's value is not the same at every occasion."""
-    layout, measure = plan.layout, model.distribution.wording(nouns)
-    values = over_subgroups(model.cells, model.distribution.location)
-    if layout.has_schedule:
-        each_arm = [values[layout.schedule == arm] for arm in range(len(layout.arms))]
+def _in_arms(plan: Plan, values: list[np.ndarray], measure: Wording) -> str:
+    if all(np.ptp(each) < 1e-12 for each in values):
+        return arms_phrase(plan.layout, np.array([each[0] for each in values]), measure.text)
+    return listed(f"{from_to(each, measure.text)} {in_arm(plan.layout, arm)}" for arm, each in enumerate(values))
+
+
+def _over_visits(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> Iterator[str]:
+    """Where an arm's value changes, other than by the trend."""
+    layout, measure, location = plan.layout, model.distribution.wording(nouns), model.distribution.location
+    later = model.cells.times > 0
+    if layout.has_schedule or not later.any() or np.ptp(location[..., later], axis=2).max() < 1e-12:
+        return
+    values = with_shifts(model, location)[:, later]
+    if len(values) == 2 and not values[0].any():
+        text, name = listed(map(figure, values[1])), "difference"
+    elif values.size > MOST_VALUES_LISTED:
+        text, name = _in_arms(plan, list(values), measure), measure.value
     else:
-        each_arm = list(values[:, model.cells.times > 0] if layout.has_baseline else values)
-    if all(np.ptp(each) < 1e-12 for each in each_arm):
-        return
-    is_listed = not layout.has_schedule and np.size(each_arm) <= MOST_VALUES_LISTED
-    if is_listed and len(each_arm) == 2 and not each_arm[0].any():
-        yield f"The difference{of_it} at successive visits is {listed(map(figure, each_arm[1]))}."
-        return
-    rows = []
-    for arm, row in enumerate(each_arm):
-        text = one_or_each(row, measure.text)
-        if not is_listed and np.ptp(row) > 1e-12:
-            text = f"from {measure.text(row.min())} to {measure.text(row.max())}"
-        rows.append(f"{text} {in_arm(layout, arm)}")
-    occasions = "Over the periods" if layout.has_schedule else "At successive follow-up visits"
-    yield f"{occasions}, the {measure.value}{of_it} is {', and '.join(rows)}."
+        rows = (f"{one_or_each(row, measure.text)} {in_arm(layout, arm)}" for arm, row in enumerate(values))
+        text, name = ", and ".join(rows), measure.value
+    yield f"At successive follow-up visits, the {name}{of_it} is {text}{_whose(plan, model, nouns)}."
 
 
 def _subgroups(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> Iterator[str]:
-    measure = model.distribution.wording(nouns)
+    measure, location = model.distribution.wording(nouns), model.distribution.location
+    is_followed = not plan.layout.has_schedule and np.count_nonzero(model.cells.times) > 1
     for name in model.cells.subgroups:
         inside, outside = (
-            arms_phrase(
-                plan.layout,
-                by_arm(model.cells, model.distribution.location, None, {name: side}),
-                measure.text,
-            )
-            for side in (1, 0)
+            _in_arms(plan, values_by_arm(model, location, None, {name: side}), measure) for side in (1, 0)
         )
         yield (
-            f"In the {name_of(plan, name)} subgroup the {measure.value}{of_it} is {inside}; outside it, "
-            f"{outside}."
+            f"In the {name_of(plan, name)} subgroup the {measure.value}{of_it}{' at the last visit' * is_followed} "
+            f"is {inside}; outside it, {outside}{_whose(plan, model, nouns)}."
         )
+
+
+def _whose(plan: Plan, model: OutcomeModel, nouns: Nouns) -> str:
+    return bracketed(listed(conditions(plan, model, nouns)))

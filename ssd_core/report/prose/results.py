@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from ssd_core.inputs.wording import amount, limit_text, percent
 from ssd_core.problem.effect import power_name
-from ssd_core.problem.estimates import Estimate
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Problem
 from ssd_core.problem.stated_nulls import displaced_nulls
@@ -16,9 +15,9 @@ from ssd_core.report.type_1_error import error_name
 from ssd_core.search.observations import Aim
 from ssd_core.study.confirmation import Confirmation, Measured, measured_tally
 from ssd_core.study.diagnostics.type_1_error import ErrorRate
-from ssd_core.trial.words.phrases import bracketed, listed, plain, whole
+from ssd_core.trial.words.phrases import bracketed, capitalised, listed, plain, rounded, whole
 
-_STOPPING_OUTPUTS = ("recruited", "stopped_early", "events", "duration")
+_NOTABLE = 0.005  # of trials, or of the planned size
 
 
 def confidence_level(problem: Problem, name: str) -> str:
@@ -26,169 +25,112 @@ def confidence_level(problem: Problem, name: str) -> str:
     return percent(2 * Aim.of(problem, name).shown_confidence - 1) if name in problem.simulated else "95%"
 
 
-def result_sentences(confirmation: Confirmation, words: Words | None) -> Iterator[str]:
-    """`words` is None for a user's own simulator, of whose outputs nothing is assumed."""
-    problem = confirmation.problem
-    power = power_name(problem) if is_power(problem, power_name(problem)) else None
-    if power:
-        yield _power(confirmation, power, words)
-    yield from _type_1_errors(confirmation, power, words)
-    for name in problem.simulated:
-        if name != power and not _is_said_elsewhere(problem, name, power, words):
-            yield _other(confirmation, name)
-    if words and (estimate := _under_alternative(confirmation, power)):
-        yield from _course_of_trial(confirmation, estimate, words)
-    if failures := sum(estimate.failures for estimate in confirmation.estimates.values()):
-        yield f"Simulations that failed ({failures:,}) count as no success, and against the design."
-
-
-def power_noun(problem: Problem, words: Words | None) -> str:
-    is_averaged = problem.is_averaged(power_name(problem)) or (words is not None and words.is_assurance)
-    return "assurance" if is_averaged else "power"
-
-
-def _interval(measured: Measured) -> str:
+def interval(measured: Measured) -> str:
     return f"{amount(measured.low, measured.is_rate)} to {amount(measured.high, measured.is_rate)}"
 
 
-def _requirement(problem: Problem, name: str, is_rate: bool, word: str = "required") -> str:
-    constraint = problem.simulated_constraints.get(name)
-    return f"{word} {limit_text(constraint, is_rate)}" if constraint else ""
+class Findings:
+    """`words` is None for a user's own simulator, of whose outputs nothing is assumed."""
 
+    def __init__(self, confirmation: Confirmation, words: Words | None) -> None:
+        self.confirmation, self.words, self.problem = confirmation, words, confirmation.problem
+        name = power_name(self.problem)
+        self.power = name if is_power(self.problem, name) else None
+        worst = confirmation.worst_case(name) if self.power else None
+        self.alternative = worst.hypothesis if worst else alternative(self.problem)
+        self.nulls = [each for each in null_hypotheses(self.problem) if each not in displaced_nulls(self.problem)]
 
-def _under_alternative(confirmation: Confirmation, power: str | None) -> Estimate | None:
-    worst = confirmation.worst_case(power) if power else None
-    return confirmation.estimates.get(worst.hypothesis if worst else alternative(confirmation.problem))
+    def _means(self, hypothesis: str) -> dict[str, float]:
+        estimate = self.confirmation.estimates.get(hypothesis) if self.words else None
+        return {output: each.mean for output, each in estimate.tallies.items() if each.count} if estimate else {}
 
+    def type_1_errors(self) -> str:
+        quoted = self.confirmation.errors.quoted()
+        constrained = [name for name in self.problem.simulated_constraints if self._is_type_1_error(name)]
+        clauses = [self._constrained_error(name, len(constrained) + len(quoted) > 1) for name in constrained]
+        clauses += [self._unconstrained_error(rate, quoted) for rate in quoted]
+        return f"{capitalised('; '.join(clauses))}." if clauses else ""
 
-def _power(confirmation: Confirmation, name: str, words: Words | None) -> str:
-    problem, measured = confirmation.problem, confirmation.measured(name)
-    estimate = _under_alternative(confirmation, name)
-    if estimate is None or confirmation.worst_case(name) is None:
+    def _is_type_1_error(self, name: str) -> bool:
+        problem = self.problem
+        output, hypothesis = problem.quantity(problem.simulated[name])
+        is_success = output == (problem.simulated[self.power].output if self.power else "reject")
+        is_known = self.confirmation.worst_case(name) is not None
+        return is_success and is_known and hypothesis in self.nulls and not problem.range_of(name)
+
+    def _constrained_error(self, name: str, is_one_of_several: bool) -> str:
+        problem, measured = self.problem, self.confirmation.measured(name)
+        hypothesis = problem.quantity(problem.simulated[name]).hypothesis
+        is_named = is_one_of_several or (self.words is not None and self.words.has_several_comparisons)
+        under = f" under the hypothesis '{plain(hypothesis)}'" if is_named else ""
+        return f"the type I error{under} was {amount(measured.estimate, True)}{self._notes(name)}"
+
+    def _unconstrained_error(self, rate: ErrorRate, quoted: list[ErrorRate]) -> str:
+        case, measured, words = rate.case, measured_tally(rate.tally), self.words
+        under = f" {case.where}" if case.where else ""
+        if rate.is_worst_of_several:
+            under = " under the least favourable null hypothesis"
+        elif not under and words and words.has_several_comparisons:
+            under = " under the global null hypothesis"
+        is_halved = case.level and words and words.two_sided_level == 2 * case.level
+        notes = interval(measured), "only benefit counts" if is_halved else "", rate.caveat
+        return f"the {error_name(rate, quoted)}{under} was {amount(measured.estimate, True)}{bracketed(*notes)}"
+
+    def _notes(self, name: str) -> str:
+        measured, constraint = self.confirmation.measured(name), self.problem.simulated_constraints.get(name)
+        level = confidence_level(self.problem, name)
+        is_usual = self.power and level == confidence_level(self.problem, self.power)
+        return bracketed(
+            interval(measured) if is_usual else f"{level} Monte Carlo interval {interval(measured)}",
+            f"required {limit_text(constraint, measured.is_rate)}" if constraint else "",
+        )
+
+    def others(self) -> Iterator[str]:
+        """The problem's other simulated requirements and objectives."""
+        problem, power = self.problem, self.problem.simulated.get(self.power or "")
+        for name, measure in problem.simulated.items():
+            quantity, measured = problem.quantity(measure), self.confirmation.measured(name)
+            if name in problem.simulated_constraints:
+                is_said = name == self.power or self._is_type_1_error(name)
+            else:
+                is_size = self.words is not None and self.words.may_stop and quantity.output == "recruited"
+                is_said = is_size or (power is not None and quantity == problem.quantity(power))
+            if not is_said:
+                over = f" over {range_phrase(problem, name)}" if problem.range_of(name) else ""
+                yield (
+                    f"The estimate of {label_of(problem, name)}{over} was "
+                    f"{amount(measured.estimate, measured.is_rate)}{self._notes(name)}."
+                )
+
+    def size(self) -> str:
+        """Where it is not simply the planned one."""
+        means, words = self._means(self.alternative), self.words
+        if not words or "recruited" not in means:
+            return ""
+        expected = f"{whole(means['recruited'])} {words.nouns.people}"
+        if not words.may_stop:
+            is_cut_short = words.may_end_in_recruitment and means["recruited"] < (1 - _NOTABLE) * words.planned
+            return f"The trial can end before recruitment does, so the expected size is {expected}." * is_cut_short
+        null = self._means(self.nulls[0]).get("recruited") if len(self.nulls) == 1 else None
+        under_null = f", and {whole(null)} under the null hypothesis" if null else ""
+        return f"The expected size is {expected} if the effect is as assumed{under_null}."
+
+    def course(self) -> str:
+        means, words = self._means(self.alternative), self.words
+        if words and words.is_event_driven and "duration" in means:
+            duration = words.nouns.span(float(f"{means['duration']:.3g}"))
+            return f"With the assumed effect, the expected duration is {duration}."
+        if "events" in means and not (words and words.is_event_driven):
+            return f"With the assumed effect, about {rounded(means['events'], 2)} events are expected."
         return ""
-    notes = bracketed(
-        f"{confidence_level(problem, name)} Monte Carlo interval {_interval(measured)}",
-        _requirement(problem, name, measured.is_rate, "target"),
-    )
-    return (
-        f"The {power_noun(problem, words)} was estimated from {estimate.simulations:,} simulated "
-        f"trials{notes}."
-    )
 
+    def comparisons(self) -> str:
+        means, names = self._means(self.alternative), self.words.comparisons if self.words else {}
+        own = [f"{means[key]:.1%} for {name}" for key, name in names.items() if key in means]
+        return f"The chance of a significant result is {listed(own)}." if own else ""
 
-def _sound_nulls(problem: Problem) -> list[str]:
-    return [name for name in null_hypotheses(problem) if name not in displaced_nulls(problem)]
-
-
-def _is_type_1_error(problem: Problem, name: str, power: str | None) -> bool:
-    output, hypothesis = problem.quantity(problem.simulated[name])
-    is_success = output == (problem.simulated[power].output if power else "reject")
-    return is_success and hypothesis in _sound_nulls(problem) and not problem.range_of(name)
-
-
-def _is_said_elsewhere(problem: Problem, name: str, power: str | None, words: Words | None) -> bool:
-    quantity = problem.quantity(problem.simulated[name])
-    if name in problem.simulated_constraints:
-        return _is_type_1_error(problem, name, power)
-    repeats_power = power is not None and quantity == problem.quantity(problem.simulated[power])
-    is_of_looks = words is not None and words.may_stop and quantity.output in _STOPPING_OUTPUTS
-    return repeats_power or is_of_looks
-
-
-def _type_1_errors(confirmation: Confirmation, power: str | None, words: Words | None) -> Iterator[str]:
-    problem, quoted = confirmation.problem, confirmation.errors.quoted()
-    constrained = [
-        name
-        for name in problem.simulated_constraints
-        if _is_type_1_error(problem, name, power) and confirmation.worst_case(name)
-    ]
-    for name in constrained:
-        hypothesis, measured = (
-            problem.quantity(problem.simulated[name]).hypothesis,
-            confirmation.measured(name),
-        )
-        is_only = len(constrained) + len(quoted) == 1
-        under = "the null hypothesis" if is_only else f"the hypothesis '{plain(hypothesis)}'"
-        interval = f"{confidence_level(problem, name)} interval {_interval(measured)}"
-        yield (
-            f"In {confirmation.estimates[hypothesis].simulations:,} trials simulated under {under}, the "
-            f"type I error was {amount(measured.estimate, True)}"
-            f"{bracketed(interval, _requirement(problem, name, is_rate=True))}."
-        )
-    yield from (_unconstrained_error(rate, quoted, words) for rate in quoted)
-    if power and not constrained and not quoted:
-        yield "The type I error was not estimated."
-
-
-def _unconstrained_error(rate: ErrorRate, quoted: list[ErrorRate], words: Words | None) -> str:
-    case, measured = rate.case, measured_tally(rate.tally)
-    under = "the null hypothesis"
-    if rate.is_worst_of_several:
-        under = f"the least favourable null hypothesis{bracketed(case.where)}"
-    elif case.where.startswith("under "):
-        under = f"the hypothesis {plain(case.where.removeprefix('under '))}"
-    elif case.where:
-        under += f" {case.where}"
-    elif words and words.comparisons:
-        under = "the global null hypothesis"
-    is_halved = case.level and words and words.two_sided_level == 2 * case.level
-    nominal = f"nominally {percent(case.level or 0)}, as only benefit counts" if is_halved else ""
-    return (
-        f"In {rate.tally.simulations:,} trials simulated under {under}, the {error_name(rate, quoted)} was "
-        f"{amount(measured.estimate, True)}{bracketed(f'95% interval {_interval(measured)}', nominal)}"
-        f"{f'; {rate.caveat}' if rate.caveat else ''}."
-    )
-
-
-def _other(confirmation: Confirmation, name: str) -> str:
-    problem, measured = confirmation.problem, confirmation.measured(name)
-    notes = bracketed(
-        f"{confidence_level(problem, name)} Monte Carlo interval {_interval(measured)}",
-        _requirement(problem, name, measured.is_rate),
-    )
-    at_worst = f" at worst, over {range_phrase(problem, name)}" if problem.range_of(name) else ""
-    return (
-        f"The estimate of {label_of(problem, name)} was "
-        f"{amount(measured.estimate, measured.is_rate)}{at_worst}{notes}."
-    )
-
-
-def _course_of_trial(confirmation: Confirmation, estimate: Estimate, words: Words) -> Iterator[str]:
-    means = _means(estimate)
-    if own := [f"{means[key]:.1%} for {name}" for key, name in words.comparisons.items() if key in means]:
-        yield f"Taken singly, the chance of success is {listed(own)}."
-    if words.may_stop and "recruited" in means:
-        nulls = [each for each in _sound_nulls(confirmation.problem) if each in confirmation.estimates]
-        yield f"If the effect is as assumed, {_stopping(means, words)}."
-        if nulls and "recruited" in (under_null := _means(confirmation.estimates[nulls[0]])):
-            yield f"Under the null hypothesis, {_stopping(under_null, words)}."
-    elif words.is_event_driven and "duration" in means:
-        yield f"The final analysis is expected at about {words.nouns.moment(_rough(means['duration']))}."
-    elif "events" in means:
-        yield f"About {whole(means['events'])} events are expected."
-    if means.get("analysis_failed", 0) >= 0.005:
-        yield (
-            f"In {means['analysis_failed']:.1%} of trials an analysis could not be done, which "
-            f"counts as no success."
-        )
-
-
-def _rough(value: float) -> float:
-    return float(f"{value:.3g}")
-
-
-def _means(estimate: Estimate) -> dict[str, float]:
-    return {output: tally.mean for output, tally in estimate.tallies.items() if tally.count}
-
-
-def _stopping(means: dict[str, float], words: Words) -> str:
-    size = f"the expected size is {whole(means['recruited'])} {words.nouns.people}"
-    extras = [f"{whole(means['events'])} events"] if "events" in means else []
-    if "duration" in means:
-        extras.append(words.nouns.span(_rough(means["duration"])))
-    size += bracketed(*extras)
-    if not means.get("stopped_early"):
-        return size
-    futile = means.get("stopped_for_futility", 0)
-    of_which = f" ({futile:.1%} for futility)" if 0 < futile < means["stopped_early"] else ""
-    return f"the chance of stopping early is {means['stopped_early']:.1%}{of_which} and {size}"
+    def failures(self) -> str:
+        if failures := sum(estimate.failures for estimate in self.confirmation.estimates.values()):
+            return f"Simulations that failed ({failures:,}) count as no success."
+        failed = self._means(self.alternative).get("analysis_failed", 0)
+        return f"In {failed:.1%} of trials an analysis failed, and so was not significant." * (failed >= _NOTABLE)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from ssd_core.trial.words.nouns import Nouns
 
+PLAIN_LIMIT, CLUSTERS_OR_VISITS_LIMIT, LOOKS_LIMIT = 150, 170, 220  # of a paragraph's words
+
 
 @dataclass(frozen=True)
 class Words:
@@ -18,16 +20,22 @@ class Words:
     key_values: tuple[str, ...] = ()  # the nuisance values that an echo repeats
 
     size: str = ""
-    schedule: str = ""
+    schedule: tuple[str, ...] = ()  # in each tuple, what matters most comes first
     losses: str = ""
-    outcome: str = ""
+    outcome: str = ""  # with no full stop, as a gap follows it
     tests: str = ""  # the aim of each, if there are several
-    assumptions: str = ""
+    assumptions: tuple[str, ...] = ()
     analysis: str = ""
     decision: str = ""
-    estimand: str = ""
+    rules: tuple[str, ...] = ()  # the decision in brief, without its boundaries
+    estimand: str = ""  # its population-level summary
+    attributes: dict[str, str] = field(default_factory=dict)  # what the simulation shows of the others
     generation: str = ""  # how the values are drawn, for the appendix
 
+    limit: int = PLAIN_LIMIT
+    planned: float = 0  # people
+    may_end_in_recruitment: bool = False
+    has_several_comparisons: bool = False
     two_sided_level: float | None = None
     may_stop: bool = False  # its final size is not known in advance
     is_event_driven: bool = False

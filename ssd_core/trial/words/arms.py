@@ -1,6 +1,7 @@
 """Each arm's assumed value, from an outcome's tables by sequence, subgroup and occasion."""
 
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from ssd_core.trial.engine.analyses.analysis import Analysis
     from ssd_core.trial.engine.layout.layout import Layout
     from ssd_core.trial.engine.outcomes.cells import Cells
+    from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 
 _MOST_ARMS_LISTED = 8
 MOST_VALUES_LISTED = 18
@@ -39,6 +41,37 @@ def by_arm(
     if cells.layout.has_schedule:
         return np.array([values[cell] for cell in _typical_cells(cells.layout)])
     return values[:, tested_occasions(cells, analysis)].mean(axis=1)
+
+
+def with_shifts(model: "OutcomeModel", table: np.ndarray, given: Mapping[str, int] = {}) -> np.ndarray:
+    """As `over_subgroups`, with the trend and the subgroups' coefficients added on the link scale."""
+    cells, mean = model.cells, np.zeros(())
+    names = [name for name in cells.shares if name in cells.subgroups or name in model.coefficients]
+    trend = model.trend * (cells.times - cells.layout.has_schedule)
+    for sides in product((0, 1), repeat=len(names)):
+        group = dict(zip(names, sides, strict=True))
+        shares = {name: given.get(name, cells.shares[name]) for name in names}
+        weight = np.prod([shares[name] if side else 1 - shares[name] for name, side in group.items()])
+        shift = trend + sum(model.coefficients.get(name, 0) * side for name, side in group.items())
+        mean = mean + weight * model.distribution.shifted(over_subgroups(cells, table, group), shift)
+    return mean
+
+
+def values_by_arm(
+    model: "OutcomeModel", table: np.ndarray, analysis: "Analysis | None", given: Mapping[str, int] = {}
+) -> list[np.ndarray]:
+    """With their shifts: one value at the tested visit, or one for each of the arm's cells in a schedule."""
+    layout, within = model.cells.layout, analysis.test.within if analysis else None
+    values = with_shifts(model, table, {**({within: 1} if within else {}), **given})
+    if layout.has_schedule:
+        return [values[layout.schedule == arm] for arm in range(len(layout.arms))]
+    return list(values[:, tested_occasions(model.cells, analysis)].mean(axis=1, keepdims=True))
+
+
+def outside_subgroups(cells: "Cells", table: np.ndarray, analysis: "Analysis | None" = None) -> np.ndarray:
+    """By arm, for values whose mean over the subgroups would be nobody's."""
+    values = np.broadcast_to(table[:, :1], table.shape)
+    return by_arm(cells, values, analysis)
 
 
 def tested_occasions(cells: "Cells", analysis: "Analysis | None") -> np.ndarray:

@@ -33,4 +33,6 @@ class Wording:
     is_brief: bool = True  # whether two arms' values fit in brackets after the effect
     placeholder: float | None = None  # a value of control's that only stands for "whatever it is"
     note: str = ""
-    no_effect: str = "no true difference"
+    unit: str = ""  # of a difference, with the space before it
+    before: str = ""  # the rest of an effect that has several parts
+    after: str = ""

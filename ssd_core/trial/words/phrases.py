@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from ssd_core.trial.words.ordinary import ORDINARY
+
 _NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 _TYPED_DIGITS = 5
 
@@ -67,6 +69,11 @@ def one_or_each(values: Sequence[float] | np.ndarray, text: Callable[[float], st
     return texts[0] if len(set(texts)) == 1 else listed(texts)
 
 
+def from_to(values: np.ndarray, text: Callable[[float], str] = figure) -> str:
+    low, high = text(values.min()), text(values.max())
+    return low if low == high else f"from {low} to {high}"
+
+
 def with_article(noun: str) -> str:
     is_vowel = re.match(r"[aeio]|u(?!ni|su)|hour|[FHLMNRSX][A-Z]|[AEIO]", noun)
     return f"{'an' if is_vowel else 'a'} {noun}"
@@ -77,8 +84,11 @@ def plain(name: str) -> str:
 
 
 def lowered(label: str) -> str:
-    """An abbreviation keeps its capitals."""
-    return label[0].lower() + label[1:] if label[1:2].islower() or label[:2] == "A " else label
+    """It keeps its capital unless its first word is an ordinary one, and no other word suggests a name."""
+    first = label.partition(" ")[0]
+    is_ordinary = first[1:] == first[1:].lower() and first.lower().rstrip(",.:;") in ORDINARY
+    is_title = first.lower() not in ("a", "an", "the") and re.match(r"(of |and )?[A-Z][a-z]", label[len(first) + 1 :])
+    return label[0].lower() + label[1:] if is_ordinary and not is_title else label
 
 
 def capitalised(text: str) -> str:

@@ -11,6 +11,7 @@ from ssd_core.trial.engine.approximation.moments import Moments, moments_of
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.keys.outcomes import DataType
 
+_MOST_VARIED = 0.7  # of cluster sizes: beyond it, the mean of 1 / size turns on how the smallest are rounded
 _FIXED = 1e6  # a random effect of this many times the variance is as good as a fixed one
 
 
@@ -29,7 +30,19 @@ def of_means(design: Design, model: OutcomeModel, df: float = np.inf) -> Effects
             information += weighted @ x
             score += weighted @ mean[seen]
     inverse, contrasts = np.linalg.pinv(information, 1e-12, hermitian=True), design.arm_contrasts
-    return Effects(contrasts @ inverse @ score, contrasts @ inverse @ contrasts.T, _method(analysis), df)
+    value, covariance = contrasts @ inverse @ score, contrasts @ inverse @ contrasts.T
+    return Effects(value, covariance, _method(analysis), df, tuple(_ignored(analysis, model)))
+
+
+def _ignored(analysis: Analysis, model: OutcomeModel) -> Iterator[str]:
+    """Generalised least squares uses the true covariance, which the analysis may not."""
+    reader, clustering = model.cells.reader, analysis.layout.clustering
+    patterns = (reader[key] for key in ("person_correlation", "cluster_correlation") if reader.has(key))
+    is_patterned = clustering.turnover or any(not each.has("constant") for each in patterns)
+    if analysis.timing.count > 2 and is_patterned and not analysis.models_each_visit:
+        yield "the covariance that the analysis assumes"
+    if analysis.weighs_clusters_equally and clustering.size_cv > _MOST_VARIED:
+        yield "the smallest clusters"
 
 
 def with_shared_arms(analysis: Analysis, sizes: np.ndarray, variances: np.ndarray) -> np.ndarray:
@@ -50,6 +63,9 @@ def _of_unit(analysis: Analysis, model: OutcomeModel, moments: Moments, sequence
     staying = (1 - clustering.turnover) ** np.abs(occasions[:, None] - occasions)
     retained = 1 - model.follow_up.lost[sequence]
     people = clustering.size[sequence] * np.maximum(retained[:, None], retained)
+    if analysis.weighs_clusters_equally and clustering.subclusters == 1:
+        harmonic = people * (1 - min(clustering.size_cv, _MOST_VARIED) ** 2)  # the mean, of gamma sizes
+        return cluster + subcluster + person * staying / harmonic
     unequal = 1 + clustering.size_cv**2
     of_cluster = cluster * (1 + (unequal - 1) / clustering.subclusters)
     return of_cluster + (subcluster * unequal + person * staying / people) / clustering.subclusters
@@ -103,6 +119,8 @@ def _method(analysis: Analysis) -> str:
         DataType.BINARY: "the normal approximation for proportions",
         DataType.COUNT: "the normal approximation for rates",
     }
-    formula = formulas.get(analysis.data, "the formula for means")
+    formula = formulas.get(analysis.data, "the standard formula for means")
     formula = "Whitehead's formula" if analysis.family == "ordinal" else formula
+    if analysis.weighs_clusters_equally and layout.clustering.size_cv:
+        return f"{formula} in equally weighted clusters"
     return f"{formula} with a design effect" if layout.has_clusters else formula

@@ -1,0 +1,30 @@
+"""Fitting sentences within a number of words."""
+
+from collections.abc import Mapping, Sequence
+
+Versions = Sequence[str]  # of one part of a paragraph, from the fullest to the shortest that is allowed
+
+
+def word_count(text: str) -> int:
+    return len(text.split())
+
+
+def fitted(parts: Mapping[str, Versions], shortened_in_turn: Sequence[str], limit: int) -> dict[str, str]:
+    """Each part is shortened only as far as is needed, and none that a later shortening makes room for."""
+    chosen = {name: versions[0] for name, versions in parts.items()}
+
+    def take_fullest(name: str) -> None:
+        room = limit - sum(word_count(text) for other, text in chosen.items() if other != name)
+        versions = parts[name]
+        chosen[name] = next((each for each in versions if word_count(each) <= room), min(versions, key=word_count))
+
+    for name in (*shortened_in_turn, *reversed(shortened_in_turn)):
+        if name in parts:
+            take_fullest(name)
+    return chosen
+
+
+def leading(sentences: Sequence[str], otherwise: str = "") -> list[str]:
+    """All of them, and then ever fewer, with `otherwise` for the rest."""
+    fewer = ([*sentences[:count], otherwise] for count in reversed(range(len(sentences))))
+    return [" ".join(filter(None, each)) for each in (sentences, *fewer)]
