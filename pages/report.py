@@ -59,7 +59,7 @@ def fill(key: str, text: str) -> None:
 
 
 def gap_field(key: str, question: str) -> None:
-    text, label = store.choices.statements.get(key, ""), question[0].upper() + question[1:]
+    text, label = statement.written(key), question[0].upper() + question[1:]
     bound(
         st.text_area,
         label,
@@ -92,6 +92,8 @@ with writing:
             copy_button("Copy the paragraph", paragraph)
         with st.container():
             card.warnings(viewer, results)
+            for advice in statement.advice(chosen[0]):
+                st.warning(message(advice), icon=":material/warning:")
             if len(chosen) > 1:
                 bound(
                     st.selectbox,
@@ -113,7 +115,7 @@ with writing:
     with st.expander("More for the full report"):
         bound(st.text_input, "Title", f"title {store.path.stem}", store.name, store.rename, max_chars=300)
         for key, question in QUESTIONS.items():
-            if key not in gaps and (key not in statement.known() or key in store.choices.statements):
+            if key not in gaps and (key not in statement.known() or statement.written(key)):
                 gap_field(key, question)
 
 with beside.container(key="beside", gap="xsmall"):

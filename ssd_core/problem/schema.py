@@ -60,6 +60,7 @@ StatedNumber = Annotated[int | float, BeforeValidator(_number)]
 StatedValue = Annotated[Any, BeforeValidator(_value)]
 HeadingText = Annotated[str, Field(min_length=1, max_length=60)]
 CheckedFormula = Annotated[str, AfterValidator(_formula)]
+Passage = Annotated[str, Field(max_length=5000)]
 Values = Annotated[dict[Name, StatedValue], Field(max_length=MAX_ENTRIES)]
 
 
@@ -190,6 +191,25 @@ class SearchDefaults(Table):
     budget: Annotated[int, Field(ge=1, le=MAX_BUDGET)] | None = None
 
 
+class ReportText(Table):
+    """The designer's own words. No estimate depends on them."""
+
+    outcome: Passage = ""
+    target: Passage = ""
+    sources: Passage = ""
+    model: Passage = ""
+    treatments: Passage = ""
+    population: Passage = ""
+    intercurrent_events: Passage = ""
+    estimand: Passage = ""
+    analysis: Passage = ""
+    level: Passage = ""
+    attrition: Passage = ""
+    participants: Label = ""  # these three are plural nouns
+    clusters: Label = ""
+    subclusters: Label = ""
+
+
 class Spec(Table):
     title: Label = ""
     simulator: Annotated[str, Field(min_length=1, max_length=1000)] = ""
@@ -202,6 +222,7 @@ class Spec(Table):
     objectives: Annotated[dict[HeadingText, Objective], Field(min_length=1, max_length=MAX_OBJECTIVES)]
     constraints: Annotated[dict[HeadingText, Constraint], Field(max_length=20)] = {}
     search: SearchDefaults = SearchDefaults()
+    report: ReportText = ReportText()
 
     def as_table(self) -> dict[str, Any]:
         table = self.model_dump(exclude_defaults=True)

@@ -58,7 +58,10 @@ def approximate_power(plan: Plan) -> Approximation | None:
         "the prior": any(each.analysis.test.prior for each in family.criteria),
         "how the effect changes between looks": is_sequential and not effects[0].is_steady,
     }
-    ignores = [*(part for part, is_so in left_out.items() if is_so), *(part for each in effects for part in each.ignores)]
+    ignores = [
+        *(part for part, is_so in left_out.items() if is_so),
+        *(part for each in effects for part in each.ignores),
+    ]
     return Approximation(float(np.clip(power, 0, 1)), method, tuple(dict.fromkeys(ignores)))
 
 
@@ -76,7 +79,9 @@ def events_needed(plan: Plan, power: float) -> int | None:
 
 def _textbook(plan: Plan, criterion: Criterion) -> tuple[float, str] | None:
     analysis = criterion.analysis
-    return None if plan.spec.looks else analysis.own_power(criterion, plan.generator.outcomes[analysis.outcome])
+    return (
+        None if plan.spec.looks else analysis.own_power(criterion, plan.generator.outcomes[analysis.outcome])
+    )
 
 
 def _effects(plan: Plan, criterion: Criterion) -> Effects | None:

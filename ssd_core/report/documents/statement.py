@@ -35,7 +35,7 @@ QUESTIONS = {
     "population": "who is eligible for the trial",
     "intercurrent_events": "each intercurrent event, such as stopping treatment, and the strategy for it",
     "estimand": "the summary by which the treatments are compared",
-    "analysis": "the analysis that each simulated trial receives",
+    "analysis": "the method of analysis",
     "level": "the significance level, and whether it is one- or two-sided",
     "attrition": "the basis of the allowance for attrition, or why none is needed",
 }
@@ -79,7 +79,9 @@ class Statement:
             known = {
                 "model": " ".join(filter(None, (f"The simulated trial is a {words.kind}.", *parts))),
                 "analysis": " ".join(filter(None, (words.analysis, words.decision))),
-                "level": f"Testing is {words.level}." if words.level else words.tests or "See the decision rule.",
+                "level": f"Testing is {words.level}."
+                if words.level
+                else words.tests or "See the decision rule.",
                 "estimand": words.estimand,
             }
         else:
@@ -108,7 +110,7 @@ class Statement:
             level = own_code.level(self.problem, design, "")[0]
             if level:
                 return f"Testing is at the {level} level {gap('whether it is one- or two-sided')}."
-        return capitalised(self.answer("level", design))
+        return full_stop(capitalised(self.answer("level", design)))
 
     def estimand(self, design: Design | None) -> dict[str, str]:
         """Its five attributes, by ICH E9(R1): what the simulation shows of each, and then what is written."""
@@ -142,7 +144,11 @@ class Statement:
         if outcome := self.stated("outcome"):
             parts["outcome"] = _as_sentence(outcome, "The primary outcome is")
         parts["target"] = capitalised(self.stated("target")) or parts["target"]
-        added = {"assumptions": ["sources"], "losses": ["attrition"], "analysis": ["analysis", "level"] * bool(words)}
+        added = {
+            "assumptions": ["sources"],
+            "losses": ["attrition"],
+            "analysis": ["analysis", "level"] * bool(words),
+        }
         for name, keys in added.items():
             parts[name] = " ".join([parts[name], *(capitalised(self.stated(key)) for key in keys)])
         return " ".join(" ".join([*cautions(self.results, design), *parts.values()]).split())
@@ -181,7 +187,11 @@ class Statement:
     def _size(self, design: Design, words: Words | None) -> str:
         problem, inflated = self.problem, recruited(self.problem, design, self.choices)
         with_allowance = self.words(inflated) if words and inflated != design else words
-        text = with_allowance.size if with_allowance else f"The trial will have {design_phrase(problem, inflated)}."
+        text = (
+            with_allowance.size
+            if with_allowance
+            else f"The trial will have {design_phrase(problem, inflated)}."
+        )
         if inflated == design:
             return text
         simulated = words.headline if words else design_phrase(problem, design)
@@ -217,15 +227,17 @@ class Statement:
         problem, worst = self.problem, worst_values(self.results, design)
         answer = answer_at(self.results, design)
         if answer and answer.effect and status_at(self.results, design) == "confirmed":
-            yield "The size was fixed first, and this is the smallest effect at which the target was confirmed."
+            yield (
+                "The size was fixed first, and this is the smallest effect at which the target was confirmed."
+            )
         if over := range_phrase(problem, power_name(problem)):
             where = f"; these figures are for {values_phrase(problem, worst)}" if worst else ""
             is_worst = worst and self.results.confirmations[design].is_worst_known(power_name(problem))
             yield f"The target had to be met for any {over}{where}{', the worst case' if is_worst else ''}."
         for name, prior in priors_in(problem.given(alternative(problem))).items() if words else ():
             yield (
-                f"Each simulated trial draws the {label_of(problem, name)} from a prior that is {prior}; values "
-                "here are at its median."
+                f"Each simulated trial draws the {label_of(problem, name)} from a prior that is {prior}; "
+                "values here are at its median."
             )
 
     def _analysis(self, design: Design, words: Words | None) -> Versions:

@@ -119,9 +119,11 @@ def three_level(given: Values) -> Equivalent:
         "size": f"This two-arm trial will randomise {given.sites * given.providers:,} providers within "
         f"{given.sites:,} sites ({given.providers} at each), with {given.m:,} patients each, "
         f"{given.sites * given.providers * given.m:,} in all.",
-        "assumptions": (f"We assume that {share(given.site_share)} of the variance lies between sites and "
-        f"{share(given.provider_share)} between providers of one site, that caseloads are equal, and that "
-        "the effect is the same at every site.",),
+        "assumptions": (
+            f"We assume that {share(given.site_share)} of the variance lies between sites and "
+            f"{share(given.provider_share)} between providers of one site, that caseloads are equal, and "
+            "that the effect is the same at every site.",
+        ),
         "analysis": "The analysis will use a linear mixed model, with random intercepts for site and "
         "provider, fitted by REML and tested on Satterthwaite degrees of freedom.",
     }

@@ -48,8 +48,10 @@ def two_arm_binary(given: Values) -> Equivalent:
         words = {
             "method": method,
             "analysis": f"The analysis will use {method}, stratified by that factor.",
-            "assumptions": ("We assume that half of participants have a baseline factor that multiplies the "
-            f"odds of the outcome by {figure(given.baseline_odds_ratio)}.",),
+            "assumptions": (
+                "We assume that half of participants have a baseline factor that multiplies the "
+                f"odds of the outcome by {figure(given.baseline_odds_ratio)}.",
+            ),
         }
         return Equivalent(table, words, has_formula=False)
     if corrected and given.margin:
@@ -128,7 +130,8 @@ def simon_two_stage(given: Values) -> Equivalent:
     words = {
         "headline": f"{given.n1:,} in the first stage, up to {total:,} in all",
         "kind": "single-arm trial with a binary outcome, in Simon's two stages",
-        "size": f"This single-arm trial, in Simon's two-stage design, will recruit up to {total:,} participants.",
+        "size": f"This single-arm trial, in Simon's two-stage design, will recruit up to "
+        f"{total:,} participants.",
         "aim": aim,
         "effects": f"a response rate of {share(given.response)}",
         "level": "",
@@ -140,6 +143,8 @@ def simon_two_stage(given: Values) -> Equivalent:
         "two_sided_level": None,
     }
     first = np.arange(given.r1 + 1, given.n1 + 1)
-    chances = special.bdtr(first, given.n1, given.response) - special.bdtr(first - 1, given.n1, given.response)
+    chances = special.bdtr(first, given.n1, given.response) - special.bdtr(
+        first - 1, given.n1, given.response
+    )
     enough = special.bdtrc(np.clip(given.r - first, -1, given.n2), given.n2, given.response)
     return Equivalent(table, words, exact_power=float(chances @ enough))

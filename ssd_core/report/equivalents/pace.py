@@ -50,8 +50,10 @@ def _pace(
         assumptions.append(f"A further {share(given.failure_share)} of analyses are taken to fail.")
     words |= {
         "headline": f"{arms}, {whole(sum(sizes))} in all; {providers}",
-        "schedule": (f"The intervention arm will be treated by {quantity(given.k, 'therapists')}, "
-        f"and both arms seen by {quantity(doctors, 'doctors')}.",),
+        "schedule": (
+            f"The intervention arm will be treated by {quantity(given.k, 'therapists')}, "
+            f"and both arms seen by {quantity(doctors, 'doctors')}.",
+        ),
         "assumptions": tuple(assumptions),
         "limit": CLUSTERS_OR_VISITS_LIMIT,
         "method": f"likelihood-ratio tests from {model}",

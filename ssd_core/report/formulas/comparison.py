@@ -51,7 +51,11 @@ def formula_check(results: Results, design: Design) -> FormulaCheck | None:
     """None unless there is both a formula and a simulated power to hold it against."""
     problem, trial = results.problem, described(results.problem, design, worst_values(results, design))
     name, formula = power_name(problem), trial.formula if trial else None
-    if not (trial and formula and is_power(problem, name)) or problem.is_averaged(name) or trial.words.is_assurance:
+    if (
+        not (trial and formula and is_power(problem, name))
+        or problem.is_averaged(name)
+        or trial.words.is_assurance
+    ):
         return None
     if (excess := _excess(results, design, formula)) is None:
         return None
@@ -61,8 +65,8 @@ def formula_check(results: Results, design: Design) -> FormulaCheck | None:
     simulated = amount(results.confirmations[design].measured(name).estimate, True)
     return FormulaCheck(
         "",
-        f"{gives}, against {simulated} in the simulation, and Trialfront has not accounted for the gap. Check "
-        "that the trial is the one that you mean, since a reviewer may use that formula.",
+        f"{gives}, against {simulated} in the simulation, and Trialfront has not accounted for the gap. "
+        "Check that the trial is the one that you mean, since a reviewer may use that formula.",
     )
 
 
@@ -154,7 +158,10 @@ def _verdict(results: Results, design: Design, formula: Approximation) -> str:
     excess = _excess(results, design, formula)
     if not excess:
         return "" if excess is None else ", in line with the simulation"
-    return f", which is {'more' if excess > 0 else 'less'} than in the simulation. That gap has not been accounted for"
+    return (
+        f", which is {'more' if excess > 0 else 'less'} than in the simulation. That gap has not been "
+        "accounted for"
+    )
 
 
 def _reason(results: Results, design: Design, size: _Size, formula: Approximation) -> str:

@@ -27,7 +27,10 @@ def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns, with_rule: bool =
     if criterion.count > 1 and with_rule:
         goal = {"superiority": "a difference"}.get(test.aim, test.aim.replace("_", "-"))
         count, success = spelt(criterion.count), plan.rules.family.success
-        which = {"any": f"at least one of the {count}", "all": "both" if criterion.count == 2 else f"all {count}"}
+        which = {
+            "any": f"at least one of the {count}",
+            "all": "both" if criterion.count == 2 else f"all {count}",
+        }
         where = f"in {which[success]} comparisons" if success in which else "by the rule for success"
         margin = f" {_margin(criterion, nouns)}" if test.margin else ""
         return f"to show {goal}{margin} {where}, given {effect}"

@@ -3,8 +3,8 @@
 from ssd_core.report.prose import analyses, decisions, dependence, layout, outcomes
 from ssd_core.report.prose.effects import effect_phrase
 from ssd_core.report.prose.words import CLUSTERS_OR_VISITS_LIMIT, LOOKS_LIMIT, PLAIN_LIMIT, Words
-from ssd_core.trial.words.arms import arm_names
 from ssd_core.trial.plan import Plan
+from ssd_core.trial.words.arms import arm_names
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import capitalised, listed, spelt, with_article
 

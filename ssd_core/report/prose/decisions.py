@@ -102,10 +102,16 @@ def _timing(plan: Plan, nouns: Nouns) -> str:
         # The numbers depend on the re-estimated size, or on which arms are still open.
         shares = _in_turn([share(each) for each in fractions])
         group = "sequence" if layout.has_schedule else "arm"
-        return f"after {shares} of the events" if plan.calendar.events else f"once {shares} of each {group} {done}"
+        return (
+            f"after {shares} of the events"
+            if plan.calendar.events
+            else f"once {shares} of each {group} {done}"
+        )
     if plan.calendar.events:
         where = " in the control arm" if plan.calendar.counted_arms < len(layout.arms) else ""
-        return f"after {_in_turn(list(map(whole, rounded_up(fractions * plan.calendar.events))))} events{where}"
+        return (
+            f"after {_in_turn(list(map(whole, rounded_up(fractions * plan.calendar.events))))} events{where}"
+        )
     if layout.has_clusters and layout.clustering.recruit == "in_turn" and not layout.is_partly_clustered:
         counts, unit = rounded_up(np.outer(fractions, layout.planned)).sum(axis=1), nouns.clusters
     else:

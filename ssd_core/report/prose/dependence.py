@@ -25,7 +25,9 @@ def dependence_sentence(plan: Plan, name: str, nouns: Nouns) -> str:
     if name == next(iter(plan.spec.outcomes)) and plan.layout.has_clusters:
         cv = plan.layout.clustering.size_cv
         if cv or not np.ptp(plan.layout.clustering.size[plan.layout.clustering.in_sequence]):
-            parts.append(f"a coefficient of variation of {figure(cv)} in cluster size" if cv else "equal cluster sizes")
+            parts.append(
+                f"a coefficient of variation of {figure(cv)} in cluster size" if cv else "equal cluster sizes"
+            )
     opening = f"For {name_of(plan, name)} we" if len(plan.spec.outcomes) > 1 else "We"
     return f"{opening} assume {listed(parts)}." if parts else ""
 

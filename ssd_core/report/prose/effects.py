@@ -73,8 +73,7 @@ class Effect:
         return [
             name
             for name in self.plan.spec.subgroups
-            if name not in self.within
-            and (name == self.test.interaction_with or self._differs_in(name))
+            if name not in self.within and (name == self.test.interaction_with or self._differs_in(name))
         ]
 
     def _differs_in(self, name: str) -> bool:
@@ -139,9 +138,11 @@ class Effect:
         if self.is_slope:
             name = "difference in slopes" if self.wording.scale == "difference" else f"change in the {name}"
         if not contrasts.is_two_groups:
-            kind = "contrast" if self.test.contrast is not None else "effect" if are_several else "interaction"
+            kind = (
+                "contrast" if self.test.contrast is not None else "effect" if are_several else "interaction"
+            )
             name = kind if self.wording.scale == "difference" else f"{kind} ({name} scale)"
-        if self.model.is_conditional and not self.distribution.is_collapsible(self.wording.scale):
+        if self.model.is_conditional and self.wording.scale in ("odds_ratio", "hazard_ratio"):
             name = f"conditional {name}"
         if not are_several:
             return with_article(name)
@@ -208,7 +209,10 @@ class Effect:
     def _when(self) -> str:
         layout, text = self.cells.layout, ""
         if self.is_slope:
-            text = f" per {singular(self.nouns.time or ('visits' if has_numbered_visits(layout) else 'time units'))}"
+            text = (
+                " per "
+                f"{singular(self.nouns.time or ('visits' if has_numbered_visits(layout) else 'time units'))}"
+            )
         elif not layout.has_schedule and np.count_nonzero(self.cells.times) > 1:
             text = f" {tested_time(self.analysis, self.nouns)}"
         return f"{text} in the {name_of(self.plan, self.test.within)} subgroup" if self.within else text
@@ -218,19 +222,26 @@ class Effect:
         wording, layout = self.wording, self.cells.layout
         if not wording.is_brief or self.test.interaction_with:
             return ""
-        values = values_by_arm(self.model, self.values, self.analysis)
+        values = self._by_arm()
         is_overall = self.test.compare == "overall"
         if not is_overall and np.all(values[0] == wording.placeholder):
             return ""
         is_steady = all(np.ptp(each) < 1e-12 for each in values)
         if is_overall and not is_steady:
-            text = listed(f"{from_to(each, wording.text)} {in_arm(layout, at)}" for at, each in enumerate(values))
+            text = listed(
+                f"{from_to(each, wording.text)} {in_arm(layout, at)}" for at, each in enumerate(values)
+            )
         elif is_overall or (is_steady and len(values) == 2):
             text = arms_phrase(layout, np.array([each[0] for each in values]), wording.text)
         else:
             text = f"{from_to(values[0], wording.text)} {in_arm(layout, 0)}"
         name = "" if wording.value == "proportion" else f"{wording.value}{':' * (' ' in wording.value)} "
         return f"{name}{text}{' at the last visit' * self.is_slope}{self._conditions()}"
+
+    def _by_arm(self) -> list[np.ndarray]:
+        is_averaged = self.distribution.wording(self.nouns).is_brief
+        given = {} if is_averaged else dict.fromkeys(self.cells.subgroups, 0)
+        return values_by_arm(self.model, self.values, self.analysis, given)
 
     def _conditions(self) -> str:
         found = listed(conditions(self.plan, self.model, self.nouns))
@@ -249,14 +260,20 @@ class Effect:
     def _standardised(self, effect: float) -> str:
         """In units of an SD that the arms share."""
         sds = self.model.total_sd(self.analysis)
-        if sds is None or np.ptp(sds) > 1e-9 or np.isclose(sds[0], 1) or self.is_slope or self.plan.spec.subgroups:
+        if (
+            sds is None
+            or np.ptp(sds) > 1e-9
+            or np.isclose(sds[0], 1)
+            or self.is_slope
+            or self.plan.spec.subgroups
+        ):
             return ""
         is_plain = effect and self.wording.scale == "difference" and self.analysis.contrasts.is_two_groups
         return f"standardised effect {rounded(abs(effect) / sds[0], 2)}" if is_plain else ""
 
     def _against_fixed(self) -> str:
         name, text, analysis = self.wording.value, self.wording.text, self.analysis
-        values = np.array([each.mean() for each in values_by_arm(self.model, self.values, analysis)])
+        values = np.array([each.mean() for each in self._by_arm()])
         means = with_shifts(self.model, self.values, self.within)
         if self.is_slope:
             means = self.distribution.on_scale(means, self.wording.scale)[:, analysis.timing.occasions, 0]

@@ -52,7 +52,9 @@ def most_people(plan: Plan) -> float:
 def headline(plan: Plan, nouns: Nouns) -> str:
     layout, most = plan.layout, most_people(plan)
     people = layout.people(layout.planned)
-    total = f", {'about ' if layout.clustering.turnover else ''}{whole(most)} in all" if np.isfinite(most) else ""
+    total = (
+        f", {'about ' if layout.clustering.turnover else ''}{whole(most)} in all" if np.isfinite(most) else ""
+    )
     if layout.is_partly_clustered:
         text = f"{listed(_each_arm(layout, nouns, 'in'))}{total}"
     elif layout.has_clusters:
@@ -99,7 +101,11 @@ def _with_arms_dropped(layout: Layout, nouns: Nouns, most: float) -> str:
         text = _clusters_in_short(layout, nouns)
     else:
         text = _split(layout, layout.planned, "to").replace(" ", f" {nouns.people} ", 1)
-    return f"{text} and, as arms are dropped, at most {whole(most)} {nouns.people} in all" if np.isfinite(most) else text
+    return (
+        f"{text} and, as arms are dropped, at most {whole(most)} {nouns.people} in all"
+        if np.isfinite(most)
+        else text
+    )
 
 
 def schedule_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
@@ -109,12 +115,16 @@ def schedule_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
         yield from _sequences(plan)
     yield from _calendar(plan, nouns)
     if spec.visits is not None:
-        yield f"Visits are {visits_phrase(layout, nouns)}."
+        yield f"Measurements are made {visits_phrase(layout, nouns)}."
     if turnover := layout.clustering.turnover:
         yield f"The cohort is open: {share(turnover)} of it is replaced between one measurement and the next."
     if spec.factors:
         yield f"The factors are {listed(map(plain, spec.factors))}."
-    elif len(layout.arms) == 2 and layout.arms not in _USUAL_ARMS and not (are_named_already or layout.has_schedule):
+    elif (
+        len(layout.arms) == 2
+        and layout.arms not in _USUAL_ARMS
+        and not (are_named_already or layout.has_schedule)
+    ):
         yield f"The arms are {listed(arm_names(layout))}."
 
 
@@ -167,7 +177,9 @@ def loss_sentence(plan: Plan, nouns: Nouns) -> str:
         return "No loss to follow-up is assumed."
     layout, spec, analysis = plan.layout, plan.spec, plan.criteria[0].analysis
     follow_up = plan.generator.outcomes[analysis.outcome].follow_up
-    is_fixed = not (spec.looks or spec.reestimation or spec.end) and layout.clustering.sampling == "closed_cohort"
+    is_fixed = (
+        not (spec.looks or spec.reestimation or spec.end) and layout.clustering.sampling == "closed_cohort"
+    )
     if is_fixed and follow_up.loss_hazard is None and analysis.timing.times[-1] == layout.times[-1]:
         return f"We allow for {loss}, so that about {whole(completers(plan).sum())} complete the trial."
     return f"We allow for {loss}."
@@ -247,7 +259,9 @@ def _sequences(plan: Plan) -> Iterator[str]:
         text += f", over which {listed(names)} are given as the design diagram shows"
     yield f"{text}."
     if layout.has_clusters and not layout.clustering.turnover:
-        yield f"{'Different' if layout.is_cross_sectional else 'The same'} people are measured in each period."
+        yield (
+            f"{'Different' if layout.is_cross_sectional else 'The same'} people are measured in each period."
+        )
 
 
 def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:

@@ -11,7 +11,17 @@ from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.arms import MOST_VALUES_LISTED, arms_phrase, in_arm, values_by_arm, with_shifts
 from ssd_core.trial.words.nouns import Nouns, Wording
-from ssd_core.trial.words.phrases import bracketed, figure, from_to, listed, lowered, one_or_each, plain, share, singular
+from ssd_core.trial.words.phrases import (
+    bracketed,
+    figure,
+    from_to,
+    listed,
+    lowered,
+    one_or_each,
+    plain,
+    share,
+    singular,
+)
 
 
 def name_of(plan: Plan, name: str) -> str:
@@ -31,12 +41,12 @@ def conditions(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]:
     if not distribution.link:
         return
     if not distribution.wording(nouns).is_brief:  # such values are given without their shifts
-        groups = [name for name in plan.spec.subgroups if name in (*model.cells.subgroups, *model.coefficients)]
+        groups = [
+            name for name in plan.spec.subgroups if name in (*model.cells.subgroups, *model.coefficients)
+        ]
         yield from (f"outside the {name_of(plan, name)} subgroup" for name in groups)
         if model.trend:
             yield "before the trend"
-    if isinstance(distribution, Gaussian) and model.cells.outcome.get("mean") is None:
-        return  # a geometric mean is the same for all
     if others := [name_of(plan, name) for name in model.coefficients if name not in plan.spec.subgroups]:
         yield f"at average {listed(others)}"
     if replace(model, coefficients={}).is_conditional:
@@ -101,7 +111,9 @@ def generation_sentences(plan: Plan) -> Iterator[str]:
 def _in_arms(plan: Plan, values: list[np.ndarray], measure: Wording) -> str:
     if all(np.ptp(each) < 1e-12 for each in values):
         return arms_phrase(plan.layout, np.array([each[0] for each in values]), measure.text)
-    return listed(f"{from_to(each, measure.text)} {in_arm(plan.layout, arm)}" for arm, each in enumerate(values))
+    return listed(
+        f"{from_to(each, measure.text)} {in_arm(plan.layout, arm)}" for arm, each in enumerate(values)
+    )
 
 
 def _over_visits(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> Iterator[str]:
@@ -123,14 +135,15 @@ def _over_visits(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> I
 
 def _subgroups(plan: Plan, model: OutcomeModel, nouns: Nouns, of_it: str) -> Iterator[str]:
     measure, location = model.distribution.wording(nouns), model.distribution.location
-    is_followed = not plan.layout.has_schedule and np.count_nonzero(model.cells.times) > 1
+    is_followed = not plan.layout.has_schedule and bool(np.count_nonzero(model.cells.times) > 1)
     for name in model.cells.subgroups:
         inside, outside = (
             _in_arms(plan, values_by_arm(model, location, None, {name: side}), measure) for side in (1, 0)
         )
         yield (
-            f"In the {name_of(plan, name)} subgroup the {measure.value}{of_it}{' at the last visit' * is_followed} "
-            f"is {inside}; outside it, {outside}{_whose(plan, model, nouns)}."
+            f"In the {name_of(plan, name)} subgroup the "
+            f"{measure.value}{of_it}{' at the last visit' * is_followed} is {inside}; outside it, "
+            f"{outside}{_whose(plan, model, nouns)}."
         )
 
 

@@ -18,7 +18,9 @@ def purpose(problem: Problem, worst: Mapping[str, float]) -> str:
     given = {**problem.given(alternative(problem)), **worst}
     effects = {name: given[name] for name in effect_names(problem) if name in given}
     nulls = [problem.given(each) for each in null_hypotheses(problem)]
-    against = [nulls[0][name] for name in effects if nulls and nulls[0].get(name, effects[name]) != effects[name]]
+    against = [
+        nulls[0][name] for name in effects if nulls and nulls[0].get(name, effects[name]) != effects[name]
+    ]
     is_plain = all(value == 0 for value in against) or len(against) < len(effects)
     null = "" if is_plain else f" (against {listed(map(value_text, against))} under the null hypothesis)"
     return f", given {values_phrase(problem, effects)}{null}" if effects else ""

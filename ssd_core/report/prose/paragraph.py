@@ -16,7 +16,9 @@ def fitted(parts: Mapping[str, Versions], shortened_in_turn: Sequence[str], limi
     def take_fullest(name: str) -> None:
         room = limit - sum(word_count(text) for other, text in chosen.items() if other != name)
         versions = parts[name]
-        chosen[name] = next((each for each in versions if word_count(each) <= room), min(versions, key=word_count))
+        chosen[name] = next(
+            (each for each in versions if word_count(each) <= room), min(versions, key=word_count)
+        )
 
     for name in (*shortened_in_turn, *reversed(shortened_in_turn)):
         if name in parts:

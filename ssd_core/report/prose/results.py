@@ -38,11 +38,15 @@ class Findings:
         self.power = name if is_power(self.problem, name) else None
         worst = confirmation.worst_case(name) if self.power else None
         self.alternative = worst.hypothesis if worst else alternative(self.problem)
-        self.nulls = [each for each in null_hypotheses(self.problem) if each not in displaced_nulls(self.problem)]
+        self.nulls = [
+            each for each in null_hypotheses(self.problem) if each not in displaced_nulls(self.problem)
+        ]
 
     def _means(self, hypothesis: str) -> dict[str, float]:
         estimate = self.confirmation.estimates.get(hypothesis) if self.words else None
-        return {output: each.mean for output, each in estimate.tallies.items() if each.count} if estimate else {}
+        return (
+            {output: each.mean for output, each in estimate.tallies.items() if each.count} if estimate else {}
+        )
 
     def type_1_errors(self) -> str:
         quoted = self.confirmation.errors.quoted()
@@ -74,7 +78,9 @@ class Findings:
             under = " under the global null hypothesis"
         is_halved = case.level and words and words.two_sided_level == 2 * case.level
         notes = interval(measured), "only benefit counts" if is_halved else "", rate.caveat
-        return f"the {error_name(rate, quoted)}{under} was {amount(measured.estimate, True)}{bracketed(*notes)}"
+        return (
+            f"the {error_name(rate, quoted)}{under} was {amount(measured.estimate, True)}{bracketed(*notes)}"
+        )
 
     def _notes(self, name: str) -> str:
         measured, constraint = self.confirmation.measured(name), self.problem.simulated_constraints.get(name)
@@ -109,8 +115,13 @@ class Findings:
             return ""
         expected = f"{whole(means['recruited'])} {words.nouns.people}"
         if not words.may_stop:
-            is_cut_short = words.may_end_in_recruitment and means["recruited"] < (1 - _NOTABLE) * words.planned
-            return f"The trial can end before recruitment does, so the expected size is {expected}." * is_cut_short
+            is_cut_short = (
+                words.may_end_in_recruitment and means["recruited"] < (1 - _NOTABLE) * words.planned
+            )
+            return (
+                f"The trial can end before recruitment does, so the expected size is {expected}."
+                * is_cut_short
+            )
         null = self._means(self.nulls[0]).get("recruited") if len(self.nulls) == 1 else None
         under_null = f", and {whole(null)} under the null hypothesis" if null else ""
         return f"The expected size is {expected} if the effect is as assumed{under_null}."
@@ -133,4 +144,6 @@ class Findings:
         if failures := sum(estimate.failures for estimate in self.confirmation.estimates.values()):
             return f"Simulations that failed ({failures:,}) count as no success."
         failed = self._means(self.alternative).get("analysis_failed", 0)
-        return f"In {failed:.1%} of trials an analysis failed, and so was not significant." * (failed >= _NOTABLE)
+        return f"In {failed:.1%} of trials an analysis failed, and so was not significant." * (
+            failed >= _NOTABLE
+        )

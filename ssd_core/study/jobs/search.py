@@ -208,5 +208,5 @@ class _Search:
 
 def _plan_key(problem: Problem, settings: dict[str, object]) -> str:
     planning = [settings[name] for name in ("seed", "method", "designs_per_round")]
-    spec = problem.spec.model_dump(exclude={"title", "simulator", "trial", "search"})
+    spec = problem.spec.model_dump(exclude={"title", "simulator", "trial", "search", "report"})
     return hashlib.sha256(json.dumps([problem.code_key, spec, planning]).encode()).hexdigest()[:16]

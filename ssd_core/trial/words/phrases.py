@@ -87,7 +87,9 @@ def lowered(label: str) -> str:
     """It keeps its capital unless its first word is an ordinary one, and no other word suggests a name."""
     first = label.partition(" ")[0]
     is_ordinary = first[1:] == first[1:].lower() and first.lower().rstrip(",.:;") in ORDINARY
-    is_title = first.lower() not in ("a", "an", "the") and re.match(r"(of |and )?[A-Z][a-z]", label[len(first) + 1 :])
+    is_title = first.lower() not in ("a", "an", "the") and re.match(
+        r"(of |and )?[A-Z][a-z]", label[len(first) + 1 :]
+    )
     return label[0].lower() + label[1:] if is_ordinary and not is_title else label
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from ssd_core.trial.engine.analyses.design import Design
     from ssd_core.trial.engine.analyses.sample import Sample
     from ssd_core.trial.engine.decisions.calendar import Calendar
+    from ssd_core.trial.engine.decisions.criterion import Criterion
 
 NUMERIC = (DataType.CONTINUOUS, DataType.ORDINAL, DataType.COUNT, DataType.BINARY)
 Obstacles = Iterator[tuple[str, str]]  # a key, and what is wrong with it and what to do
@@ -125,6 +126,10 @@ class Analysis(Part):
     def suits(cls, situation: Situation) -> bool:
         return True
 
+    def own_power(self, criterion: "Criterion", model: OutcomeModel) -> tuple[float, str] | None:
+        """With its formula's name, where one comparison with no looks has a better one than `formula`."""
+        return None
+
     def terms(self, nouns: Nouns) -> Iterator[str]:
         """What a reader needs besides the method's name, each to follow "with"."""
         yield from ()
@@ -165,6 +170,10 @@ class Analysis(Part):
     @property
     def pools_variance(self) -> bool:
         """Whether all its comparisons share one estimate of the variance, as Dunnett's t needs."""
+        return False
+
+    @property
+    def weighs_clusters_equally(self) -> bool:
         return False
 
     @property

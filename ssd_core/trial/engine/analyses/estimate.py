@@ -39,6 +39,9 @@ class Effects:
     covariance: np.ndarray
     method: str  # the formula, in words that can follow "by"
     df: float = np.inf
+    ignores: tuple[str, ...] = ()  # parts of the trial or its analysis that the formula leaves out
+    is_steady: bool = True  # whether an interim analysis estimates the same effect
+    events: float = 0  # expected, where the variance depends on them alone
 
     @property
     def se(self) -> np.ndarray:

@@ -97,6 +97,14 @@ class Rule(Part):
     def claims(conduct: "Conduct") -> Iterator["Claim"]:
         """What its keys promise, if any is given, beside what the looks decided."""
 
+    def in_brief(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
+        """For the sample size paragraph, which leaves boundaries to the report."""
+        return self.sentences(rules, nouns)
+
+    def most_people(self, rules: Rules) -> float:
+        """That it lets a trial of the planned size randomise. NaN if that is a matter of chance."""
+        return np.inf
+
     @classmethod
     def growth(cls, reader: Reader, planned: float) -> float:
         """The most by which it may multiply the size."""

@@ -2,19 +2,19 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import special
 
-from ssd_core.trial.engine.outcomes.cells import Cells
+from ssd_core.trial.engine.outcomes.cells import Cells, with_effect
 from ssd_core.trial.engine.outcomes.follow_up import FollowUp
 from ssd_core.trial.engine.part import Part
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.words.arms import arms_phrase, by_arm
 from ssd_core.trial.words.nouns import Nouns, Wording
-from ssd_core.trial.words.phrases import share
+from ssd_core.trial.words.phrases import from_to, share
 
 if TYPE_CHECKING:
     from ssd_core.trial.claims.dependence import Findings
@@ -27,6 +27,7 @@ LINKS: dict[str, Callable[..., np.ndarray]] = {
     "hazard_ratio": np.log,
     "odds_ratio": special.logit,
 }
+_SCALES_OF_LINKS = {"": "difference", "log": "ratio", "log odds": "odds_ratio", "log hazard": "hazard_ratio"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Distribution(Part):
     adjective: ClassVar[str]  # goes before "outcome"
     drawn_from: ClassVar[str]
     link: ClassVar[str]  # the scale on which effects are added; empty if it is the outcome's own
+    effect_names: ClassVar[dict[str, str]] = {}  # on the scales of analyses, besides that of its wording
     starts_with_effect: ClassVar[bool]  # in a form; if not, with each arm's own value
 
     location: np.ndarray  # each cell's mean, median, probability or rate
@@ -102,9 +104,32 @@ class Distribution(Part):
         """As in "SD 10", where the arms' values do not imply it."""
         return ""
 
-    def onset(self, nouns: Nouns) -> str:
-        """When the effect begins, if not at once."""
-        return ""
+    def as_tested(self, analysis: "Analysis", nouns: Nouns) -> tuple[Wording, np.ndarray]:
+        """What the analysis compares, and each cell's value of it."""
+        wording = self.wording(nouns)
+        if analysis.scale in self.effect_names and not analysis.is_of_ranks:
+            wording = replace(wording, effect=self.effect_names[analysis.scale], scale=analysis.scale)
+        if self.cells.reader.has("zeros") and np.ptp(zeros := by_arm(self.cells, self.cells.table("zeros"))):
+            wording = replace(wording, note=f"extra zeros {arms_phrase(self.cells.layout, zeros, share)}")
+        return wording, self.location
+
+    def on_scale(self, values: np.ndarray, scale: str) -> np.ndarray:
+        """Those of `as_tested`, so that effects are differences. A last axis holds any pieces or cuts."""
+        return LINKS[scale](values)[..., None]
+
+    def course(self, effects: np.ndarray, nouns: Nouns) -> str:
+        """Of an effect that differs along that last axis."""
+        return from_to(effects)
+
+    def is_link(self, scale: str) -> bool:
+        return scale == _SCALES_OF_LINKS[self.link]
+
+    def shifted(self, values: np.ndarray, shift: np.ndarray) -> np.ndarray:
+        """Arms' values with this added on the link scale. Those too long to be brief are left as they are."""
+        scale = _SCALES_OF_LINKS[self.link]
+        if not (np.any(shift) and self.wording(Nouns()).is_brief):
+            return values
+        return with_effect(values, scale, shift if scale == "difference" else np.exp(shift))
 
     def zeros_sentence(self, of_it: str) -> Iterator[str]:
         if self.cells.reader.has("zeros"):

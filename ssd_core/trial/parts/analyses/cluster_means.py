@@ -62,6 +62,10 @@ class ClusterMeans(LeastSquares):
         if self.layout.is_partly_clustered and self.variance != "unequal":
             yield "variance", 'Means of clusters and of single people differ in variance. Use "unequal".'
 
+    @property
+    def weighs_clusters_equally(self) -> bool:
+        return not self.test.weighted
+
     def reduced(self, sample: Sample) -> Sample:
         """Each cluster's mean or rate. Half an event is added before a log is taken."""
         clusters, present = sample.units, sample.weight

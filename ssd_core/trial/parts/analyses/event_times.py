@@ -92,11 +92,12 @@ def of_hazard_ratio(
     if np.allclose(ratios, ratios[0]) and not (model.distribution.cure.any() or rho or gamma):
         shares = ((weights != 0) @ events) / ((weights != 0) @ sizes)
         variances = (weights**2 / sizes).sum(axis=1) / shares
-        return Effects(ratios[0], with_shared_arms(analysis, sizes, variances), "Schoenfeld's formula")
+        covariance = with_shared_arms(analysis, sizes, variances)
+        return Effects(ratios[0], covariance, "Schoenfeld's formula", events=events.sum())
     if analysis.test.margin or not analysis.contrasts.is_two_groups:
         return None
     value, variances = np.transpose([_log_rank(course, row, rho, gamma) for row in weights])
-    return Effects(value, with_shared_arms(analysis, sizes, variances), "Lakatos's method")
+    return Effects(value, with_shared_arms(analysis, sizes, variances), "Lakatos's method", is_steady=False)
 
 
 def _log_rank(course: Course, weights: np.ndarray, rho: float, gamma: float) -> tuple[float, float]:

@@ -125,7 +125,8 @@ class Gee(Regression):
         return max(super().largest_array(design, measurements), rows * (design.contrasts.shape[1] + 1) ** 2)
 
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
-        return of_means(design, model, residual_df(design, model))
+        effects = of_means(design, model, residual_df(design, model))
+        return replace(effects, ignores=("the working correlation",)) if self.timing.count > 1 else effects
 
     def r_lines(self, our_df: np.ndarray) -> list[str]:
         contrasts, fixed = model_lines(self)

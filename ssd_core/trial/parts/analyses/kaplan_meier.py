@@ -99,7 +99,11 @@ class OfCurves(OfEventTimes):
         if self.scale == "ratio":
             value, variance = np.log(value), variance / value**2
         weights = self.contrasts.weights
-        return Effects(weights @ value, (weights * variance) @ weights.T, "Greenwood's variance")
+        return Effects(
+            weights @ value,
+            (weights * variance) @ weights.T,
+            "the normal approximation with Greenwood's variance",
+        )
 
     def r_lines(self, our_df: np.ndarray) -> list[str]:
         lines = [

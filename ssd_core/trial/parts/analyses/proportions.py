@@ -9,12 +9,14 @@ from ssd_core.trial.engine.analyses.analysis import Analysis, Obstacles, Situati
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.analyses.sample import Sample
+from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.outcomes.cells import with_effect
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.engine.part import Example
 from ssd_core.trial.engine.r.groups import one_sided
 from ssd_core.trial.keys.fields import key, option
 from ssd_core.trial.keys.tests import Test
+from ssd_core.trial.parts.analyses.proportions_power import exact_binomial, one_proportion, two_proportions
 from ssd_core.trial.parts.analyses.shares import (
     INVERSE_LINKS,
     R_LINKS,
@@ -70,6 +72,37 @@ class Proportions(OfShares):
             return score
 
         return Estimate(value, se, own_statistic=None if method == "wald" else statistic)
+
+    def own_power(self, criterion: Criterion, model: OutcomeModel) -> tuple[float, str] | None:
+        test, occasion = self.test, self.timing.occasions[-1]
+        is_usual = test.method != "wald" and test.aim != "equivalence" and test.posterior is None
+        if (
+            not is_usual
+            or model.is_conditional
+            or model.trend
+            or (self.scale != "difference" and (test.margin or self.is_single))
+        ):
+            return None
+        risks, is_corrected = (
+            model.distribution.location[:, 0, occasion],
+            test.method in ("corrected", "exact"),
+        )
+        sizes = self.layout.planned * (1 - model.follow_up.lost[:, occasion])
+        if len(risks) == 2 and not self.is_single:
+            name = (
+                "Farrington and Manning's formula"
+                if test.margin
+                else "the standard formula for two proportions"
+            )
+            name += " with a continuity correction" * is_corrected
+            return two_proportions(criterion, risks, sizes, is_corrected), name
+        if len(risks) > 1 or not all(0 < each < 1 for each in criterion.nulls):
+            return None
+        if test.method == "exact" and sizes[0] == self.layout.planned[0]:
+            return exact_binomial(criterion, risks[0], int(sizes[0])), "exact binomial calculation"
+        return one_proportion(
+            criterion, risks[0], sizes[0], is_corrected
+        ), "the standard formula for one proportion"
 
     def r_lines(self, our_df: np.ndarray) -> list[str]:
         lines, method = [*self.r_counts(), *self.r_wald("events(i) / sizes(i)", "sizes(i)")], self.test.method

@@ -1,6 +1,7 @@
 """A binary outcome."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -27,13 +28,14 @@ from ssd_core.trial.keys.fields import NumberRows
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
 from ssd_core.trial.reader import ANY, PROBABILITY
 from ssd_core.trial.words.nouns import Nouns, Wording
-from ssd_core.trial.words.phrases import plain, share
+from ssd_core.trial.words.phrases import share
 
 
 class Binary(Distribution):
     name = title = adjective = "binary"
     drawn_from, link, starts_with_effect = "a Bernoulli distribution", "log odds", False
     data = DataType.BINARY
+    effect_names: ClassVar = {"difference": "difference", "ratio": "risk ratio", "odds_ratio": "odds ratio"}
     examples = (
         Example(
             'type = "binary", probability = 0.35, odds_ratio = 1.5',
@@ -72,7 +74,7 @@ class Binary(Distribution):
 
     def wording(self, nouns: Nouns) -> Wording:
         scale = self.cells.effect_key or "difference"
-        return Wording("proportion", {"ratio": "risk ratio"}.get(scale, plain(scale)), scale, share)
+        return Wording("proportion", self.effect_names[scale], scale, share)
 
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
         yield from ()

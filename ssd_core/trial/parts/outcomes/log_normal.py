@@ -1,6 +1,7 @@
 """A log-normal outcome, with any extra zeros."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ from ssd_core.trial.words.phrases import one_or_each, share
 _SPREAD_WORDS = {"cv": "CV", "residual_cv": "Residual CV", "log_sd": "SD of the log"}
 _CV = (lambda cv: np.log1p(cv**2), lambda variance: np.sqrt(np.expm1(max(variance, 0))))
 _MOST_SKEWED = 2.5  # the variance of the log, beyond which a sample says little of the mean
+
+_GEOMETRIC = Wording("geometric mean", "ratio of geometric means", "ratio", placeholder=1)
 
 
 class LogNormal(Gaussian):
@@ -124,8 +127,17 @@ class LogNormal(Gaussian):
 
     def wording(self, nouns: Nouns) -> Wording:
         if self.cells.outcome.mean is None:
-            return Wording("geometric mean", "ratio of geometric means", "ratio", placeholder=1)
+            return _GEOMETRIC
         return Wording("mean", "ratio of means", "ratio", placeholder=1)
+
+    def as_tested(self, analysis: Analysis, nouns: Nouns) -> tuple[Wording, np.ndarray]:
+        wording, values = super().as_tested(analysis, nouns)
+        if analysis.is_of_ranks:
+            is_of_positive = self.zeros.any() and self.cells.outcome.mean is None
+            return replace(wording, value=wording.value + " above zero" * bool(is_of_positive)), values
+        if analysis.takes_logs:
+            return _GEOMETRIC, np.exp(self.log_median)
+        return Wording("mean", "difference in means", "difference"), self.estimated_by(analysis)[..., 0]
 
     def spread(self, analysis: Analysis | None) -> str:
         if self.cells.reader.has("residual_cv"):

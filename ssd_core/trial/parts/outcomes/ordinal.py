@@ -31,7 +31,7 @@ from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys.fields import NumberRows, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect
 from ssd_core.trial.reader import PROBABILITY
-from ssd_core.trial.words.arms import MOST_VALUES_LISTED, by_arm, in_arm
+from ssd_core.trial.words.arms import MOST_VALUES_LISTED, in_arm, outside_subgroups
 from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import listed, rounded
 
@@ -116,11 +116,25 @@ class Ordinal(Distribution):
     def wording(self, nouns: Nouns) -> Wording:
         return Wording(
             "mean category",
-            "common odds ratio",
+            "odds ratio",
             "odds_ratio",
             is_brief=False,
             note="odds of a higher category",
         )
+
+    def as_tested(self, analysis: Analysis, nouns: Nouns) -> tuple[Wording, np.ndarray]:
+        if analysis.scale == "odds_ratio" or analysis.is_of_ranks:
+            return self.wording(nouns), self.location
+        return Wording("mean category", "difference in mean category", "difference"), self.location
+
+    def on_scale(self, values: np.ndarray, scale: str) -> np.ndarray:
+        if scale != "odds_ratio":
+            return super().on_scale(values, scale)
+        is_used = np.isfinite(self.cuts).all(axis=(0, 1, 2))
+        return -self.cuts[..., is_used] if is_used.any() else self.stated_values(scale)[0][..., None]
+
+    def course(self, effects: np.ndarray, nouns: Nouns) -> str:
+        return f"{super().course(effects, nouns)} across the cuts"
 
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
         shares = category_shares(self, analysis)
@@ -173,4 +187,6 @@ class Ordinal(Distribution):
 
 def category_shares(distribution: Distribution, analysis: Analysis | None = None) -> np.ndarray:
     """By arm and category."""
-    return np.diff(by_arm(distribution.cells, distribution.steps()[0], analysis), prepend=0, append=1)
+    return np.diff(
+        outside_subgroups(distribution.cells, distribution.steps()[0], analysis), prepend=0, append=1
+    )

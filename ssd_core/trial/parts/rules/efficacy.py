@@ -198,6 +198,17 @@ class Efficacy(Rule, Boundary):
             if np.isnan(stated).any():
                 yield Claim(f"Boundaries for success (looks.{given_key})", np.nan)
 
+    def in_brief(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
+        stops = (
+            "A comparison may succeed early" if rules.family.count > 1 else "The trial may stop for efficacy"
+        )
+        yield f"{stops}, by {self._source()}."
+
+    def _source(self) -> str:
+        if self.way == "spending":
+            return spending_phrase(self.function, self.parameter, "alpha")
+        return f"{SHAPES[self.function] if self.function else 'prespecified'} boundaries"
+
     def _condition(self, bounds: np.ndarray, criterion: Criterion) -> str:
         if self.way == "efficacy_posterior":
             return (
@@ -212,16 +223,11 @@ class Efficacy(Rule, Boundary):
         sides = "one" if criterion.tails == 1 else "two"
         if self.way == "efficacy_p":
             return f"if the {sides}-sided p-value is below {in_turn(p_values, True)}"
-        source = (
-            spending_phrase(self.function, self.parameter, "alpha")
-            if self.way == "spending"
-            else f"{SHAPES[self.function]} boundaries"
-        )
         nominal = (
             f"nominal {sides}-sided p-values {listed(p_values)}" if len(bounds) <= MOST_LOOKS_LISTED else ""
         )
         scores = [f"{each:.2f}" if each < NEVER else "any value" for each in bounds]
-        return f"if the z statistic exceeds {in_turn(scores, True)}{bracketed(source, nominal)}"
+        return f"if the z statistic exceeds {in_turn(scores, True)}{bracketed(self._source(), nominal)}"
 
 
 def _spent_boundaries(conduct: Conduct) -> np.ndarray:

@@ -147,13 +147,20 @@ class Futility(Rule):
         )
 
     def sentences(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
-        efficacy, bounds = rules.looks.efficacy, self.formula_bounds(rules, rules.family.criteria[0])
-        stops = "It stops" if efficacy.stops_early else "The trial stops"
-        stops = "A comparison is dropped" if rules.family.count > 1 else stops
-        yield (
-            f"{stops} for futility if "
-            f"{self._condition(bounds)}{'' if efficacy.values else '; this rule is non-binding'}."
-        )
+        bounds = self.formula_bounds(rules, rules.family.criteria[0])
+        stops = "A comparison is dropped" if rules.family.count > 1 else "The trial stops"
+        binding = "" if rules.looks.efficacy.values else "; this rule is non-binding"
+        yield f"{stops} for futility if {self._condition(bounds)}{binding}."
+
+    def in_brief(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
+        stops = "A comparison may be dropped" if rules.family.count > 1 else "The trial may stop"
+        basis = {
+            "futility_posterior": "the posterior probability",
+            "futility_conditional_power": "conditional power",
+            "futility_spending": "beta spending",
+        }.get(self.way, "the test statistic")
+        binding = "" if rules.looks.efficacy.values else "non-binding "
+        yield f"{stops} for futility, by a {binding}rule based on {basis}."
 
     @staticmethod
     def claims(conduct: Conduct) -> Iterator[Claim]:

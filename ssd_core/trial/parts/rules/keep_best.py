@@ -13,6 +13,7 @@ from ssd_core.trial.engine.decisions.boundaries import NEVER
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
+from ssd_core.trial.engine.layout.layout import rounded_up
 from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_ARMS, Numbers, key
@@ -82,6 +83,24 @@ class KeepBest(Rule):
 
     def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
         return np.full(rules.looks.count - 1, -NEVER)  # a single comparison is always the best
+
+    def most_people(self, rules: Rules) -> float:
+        layout, first = rules.layout, rules.family.criteria[0]
+        treated = (first.analysis.contrasts.weights > 0).any(axis=0)
+        if min(self.counts) >= first.count:
+            return np.inf
+        is_by_stage = not (layout.accrual or rules.calendar.events or rules.looks.times)
+        is_whole_units = not layout.has_clusters or (
+            layout.clustering.recruit == "in_turn" and not layout.clustering.size_cv
+        )
+        if not (is_by_stage and is_whole_units) or len(rules.family.criteria) > 1 or layout.spec.reestimation:
+            return np.nan
+        so_far = layout.people(rounded_up(np.outer(rules.looks.fractions, layout.planned)))
+        stages = -np.sort(-np.diff(so_far[:, treated], axis=0, prepend=0), axis=1)
+        going_on = np.minimum.accumulate([first.count, *self.counts]).astype(int)
+        return so_far[-1, ~treated].sum() + sum(
+            stage[:count].sum() for stage, count in zip(stages, going_on, strict=True)
+        )
 
     def sentences(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
         arms = "arm goes" if set(self.counts) == {1} else f"{one_or_each(self.counts)} arms go"

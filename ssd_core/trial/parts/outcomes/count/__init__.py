@@ -1,7 +1,7 @@
 """Counts of events: Poisson or negative binomial, with any extra zeros."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -36,6 +36,7 @@ class Count(Distribution):
     name = title = adjective = "count"
     drawn_from, link, starts_with_effect = "the distribution of counts given below", "log", True
     data = DataType.COUNT
+    effect_names: ClassVar = {"difference": "difference in rates"}
     examples = (
         Example(
             'type = "count", rate = 1.5, ratio = 1.25, dispersion = 0.4, follow_up = 2',
@@ -151,10 +152,7 @@ class Count(Distribution):
         if outcome.partial_follow_up and follow_up.length >= follow_up.end_time:
             over = ", from entry until the trial ends,"
         if dispersion.any():
-            form = (
-                f"negative binomial, with a dispersion of {one_or_each(dispersion)} (the variance is the "
-                "mean plus the dispersion times the mean squared)"
-            )
+            form = f"negative binomial, with a dispersion of {one_or_each(dispersion)}"
         elif excess.any():
             form = f"negative binomial, with a variance {one_or_each(excess + 1)} times the mean"
         else:

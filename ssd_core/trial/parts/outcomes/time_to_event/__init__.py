@@ -21,11 +21,12 @@ from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import At, Number, NumberRows, Numbers, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
+from ssd_core.trial.parts.outcomes.time_to_event.claims import time_to_event_claims as time_to_event_claims
 from ssd_core.trial.parts.outcomes.time_to_event.claims import time_to_event_claims
 from ssd_core.trial.reader import NOT_NEGATIVE, OPEN_UNIT, POSITIVE
-from ssd_core.trial.words.arms import arms_phrase, by_arm, in_arm
+from ssd_core.trial.words.arms import arms_phrase, by_arm, in_arm, outside_subgroups
 from ssd_core.trial.words.nouns import Nouns, Wording
-from ssd_core.trial.words.phrases import figure, listed, share, with_article
+from ssd_core.trial.words.phrases import figure, listed, plain, share, singular
 
 
 class Awaited(FollowUp):
@@ -247,54 +248,56 @@ class TimeToEvent(Distribution):
         return self.cells.outcome.cure is None or analysis.scale != "hazard_ratio"
 
     def wording(self, nouns: Nouns) -> Wording:
-        found = Wording("median time to the event", "hazard ratio", "ratio", nouns.span, is_brief=False)
-        return (
-            replace(found, no_effect="the same hazard in those not cured")
-            if self.cells.reader.has("cure")
-            else found
-        )
+        return Wording("median time to the event", "hazard ratio", "hazard_ratio", nouns.span, is_brief=False)
 
-    def onset(self, nouns: Nouns) -> str:
-        log_hazards = np.log(self.hazards)
-        is_constant = np.ptp(log_hazards - log_hazards[:, :1], axis=0).max() <= 1e-9
-        return "" if is_constant else f" (from {nouns.span(self.starts[-1])} after randomisation)"
+    def as_tested(self, analysis: Analysis, nouns: Nouns) -> tuple[Wording, np.ndarray]:
+        if analysis.summary_of_curve:
+            wording = analysis.arm_values(self, nouns)[0]
+            wording = replace(
+                wording,
+                effect=plain(analysis.scale),
+                unit=f" {nouns.time or 'time units'}" * (analysis.scale == "difference"),
+            )
+            return wording, analysis.summary_of_curve(self.survival)
+        wording, cure = self.wording(nouns), by_arm(self.cells, self.cure, analysis)
+        if np.ptp(cure) > 1e-12:
+            wording = replace(wording, before=f"cure in {arms_phrase(self.cells.layout, cure, share)}, with ")
+        return replace(wording, after=" among those not cured") if cure.any() else wording, self.location
+
+    def on_scale(self, values: np.ndarray, scale: str) -> np.ndarray:
+        if scale == "hazard_ratio":
+            return np.moveaxis(np.log(self.hazards), 0, -1)
+        return super().on_scale(values, scale)
+
+    def course(self, effects: np.ndarray, nouns: Nouns) -> str:
+        changes = np.flatnonzero(~np.isclose(np.diff(effects), 0))
+        pieces = [f"{figure(effects[at])} until {nouns.moment(self.starts[at + 1])}" for at in changes]
+        return listed([*pieces, f"{figure(effects[-1])}{' thereafter' if pieces else ' throughout'}"])
 
     def sentences(self, analysis: Analysis | None, nouns: Nouns, of_it: str) -> Iterator[str]:
-        outcome, shape, starts = self.cells.outcome, self.shape, self.starts
-        cure = by_arm(self.cells, self.cure)
-        form = "exponential" if shape == 1 else f"Weibull (shape {figure(shape)})"
-        if len(starts) > 1:
-            form = f"piecewise {form}"
-        if outcome.survival is not None:
-            at = self.cells.reader.number("at")
-            surviving = by_arm(self.cells, self.survival(np.array([at])))[:, 0]
-            values = (
-                f"the share free of the event at {nouns.moment(at)} is "
-                f"{arms_phrase(self.cells.layout, surviving, share)}"
-            )
+        cells, layout, starts = self.cells, self.cells.layout, self.starts
+        cure = outside_subgroups(cells, self.cure)
+        form = "exponential" if self.shape == 1 else f"Weibull (shape {figure(self.shape)})"
+        if cells.outcome.survival is not None:
+            at = cells.reader.number("at")
+            surviving = outside_subgroups(cells, self.survival(np.array([at])))[:, 0]
+            values = f"the share event-free at {nouns.moment(at)} is {arms_phrase(layout, surviving, share)}"
         else:
-            medians = by_arm(self.cells, self.location)
-            among = " among those not cured" if cure.any() else ""
-            values = f"the median{among} is {arms_phrase(self.cells.layout, medians, nouns.span)}"
-        yield f"Event times{of_it} are taken to be {form}, and {values}."
-        if outcome.change_times is not None:
-            hazards = np.array([by_arm(self.cells, each) for each in self.hazards]).T
-            rows = (
-                f"{' then '.join(map(figure, row))} {in_arm(self.cells.layout, at)}"
-                for at, row in enumerate(hazards)
+            values = (
+                f"the median is {arms_phrase(layout, outside_subgroups(cells, self.location), nouns.span)}"
             )
-            yield f"The hazard changes at {listed(map(nouns.moment, starts[1:]))}: it is {listed(rows)}."
-        elif len(starts) > 1:
-            yield "The hazard ratio is 1 until the effect begins."
-        if cure.any():
-            yield f"The share who never have the event is {arms_phrase(self.cells.layout, cure, share)}."
+        among = " among those not cured" if cure.any() else ""
+        whole = ", over each whole arm," if among and cells.outcome.survival is not None else ""
+        yield f"Event times{of_it}{among} are {'piecewise ' * (len(starts) > 1)}{form}, and{whole} {values}."
+        hazards = np.array([outside_subgroups(cells, each) for each in self.hazards]).T
+        is_in_effect = analysis is not None and not analysis.summary_of_curve
+        if np.ptp(shown := hazards[:1] if is_in_effect else hazards, axis=1).any():
+            rows = (f"{' then '.join(map(figure, row))} {in_arm(layout, at)}" for at, row in enumerate(shown))
+            name = "hazard" if self.shape == 1 else "Weibull rate"
+            yield f"Changing at {listed(map(nouns.moment, starts[1:]))}, the {name} is {listed(rows)}."
+        if cure.any() and not (is_in_effect and np.ptp(cure)):
+            yield f"The share cured is {arms_phrase(layout, cure, share)}."
         if np.isfinite(self.follow_up.length):
-            yield f"Each participant is followed for up to {nouns.span(self.follow_up.length)}."
-        if analysis and analysis.summary_of_curve and analysis.test.against is None:
-            wording, implied = analysis.arm_values(self, nouns)
-            yield (
-                f"This implies {with_article(wording.value)} of "
-                f"{arms_phrase(self.cells.layout, implied, wording.text)}."
-            )
+            yield f"Each {singular(nouns.people)} is followed for up to {nouns.span(self.follow_up.length)}."
 
     claims = staticmethod(time_to_event_claims)
