@@ -22,7 +22,6 @@ from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import At, Number, NumberRows, Numbers, key
 from ssd_core.trial.keys.outcomes import DataType, Linked, NotNormal, effect, location
 from ssd_core.trial.parts.outcomes.time_to_event.claims import time_to_event_claims as time_to_event_claims
-from ssd_core.trial.parts.outcomes.time_to_event.claims import time_to_event_claims
 from ssd_core.trial.reader import NOT_NEGATIVE, OPEN_UNIT, POSITIVE
 from ssd_core.trial.words.arms import arms_phrase, by_arm, in_arm, outside_subgroups
 from ssd_core.trial.words.nouns import Nouns, Wording
