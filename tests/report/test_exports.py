@@ -36,7 +36,7 @@ def paragraph(store, design):
 
 
 def test_the_paragraph_never_passes_off_a_doubtful_design(confirmed):
-    assert "from 500 simulated trials" in paragraph(confirmed, GOOD)
+    assert "In 500 simulated trials" in paragraph(confirmed, GOOD)
     assert "FAILS" not in paragraph(confirmed, GOOD)
     assert "FAILS the requirements" in paragraph(confirmed, POOR)
     assert "NOT been confirmed by fresh simulations. " in paragraph(confirmed, (350, 35))

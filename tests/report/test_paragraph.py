@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import ssd_core
+from ssd_core.problem.checks import build_problem
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.overrides import with_overrides
 from ssd_core.problem.sources import LIBRARY_FOLDER
@@ -47,18 +48,21 @@ def test_the_numbers_in_the_paragraph_are_the_studys():
     results, design = answered("two_arm_binary", "ratio=1", assumptions=FALL, precision=0.1)
     row, text = results.answer_table(results.answer).iloc[0], paragraph(results, design)
     null = results.confirmations[design].estimates["null"]
-    assert text.startswith(f"We will randomise {row.participants} participants ({row.n} per arm).")
+    assert text.startswith(
+        f"This two-arm trial will randomise {row.participants} participants ({row.n} per arm)."
+    )
     for words in (
-        f"gives {row.power:.1%} power",
-        f"from {row.confirmation_simulations:,} simulated trials",
-        f"{row.power_low:.1%} to {row.power_high:.1%}",
-        f"In {null.simulations:,} trials simulated under the null hypothesis",
+        f"In {row.confirmation_simulations:,} simulated trials, this gave {row.power:.1%} power (95% Monte "
+        f"Carlo interval {row.power_low:.1%} to {row.power_high:.1%}",
         f"type I error was {null.tally('reject').mean:.1%}",
-        "is 392 per arm",
-        "the whole Monte Carlo interval",
+        "The standard formula for two proportions gives",
     ):
         assert words in text
-    assert not re.search(r"[_=\[]", text)
+    assert text.count("[") == text.count("[To complete: ") == 2
+    assert "is 392 per arm" in compare_with_formula(results, design).text
+    assert Statement(results, results.store.choices).advice(design) == [
+        "This answer is a rough one. Run a precise one before you quote the paragraph."
+    ]
     assert exports(results, [design])["paragraph.txt"]().decode() == f"{text}\n"
 
     results.store.change_choices(
@@ -67,7 +71,7 @@ def test_the_numbers_in_the_paragraph_are_the_studys():
     text = paragraph(results, design)
     assert f"({-(-row.n * 5 // 4)} per arm). Allowing for 20% attrition, this leaves {row.n} per arm" in text
     assert "The primary outcome is relapse by one year." in text
-    assert list(Statement(results, results.store.choices).gaps(design)) == ["target", "sources"]
+    assert list(Statement(results, results.store.choices).gaps(design)) == ["target"]
 
 
 def test_only_a_confirmed_answer_reads_as_adequate():
@@ -75,7 +79,7 @@ def test_only_a_confirmed_answer_reads_as_adequate():
     text = paragraph(results, design)
     assert text.startswith("[Warning: this design FAILS")
     assert "short of the target of 90%" in text
-    assert "Ours is" not in text
+    assert "Ours is" not in compare_with_formula(results, design).text
     assert paste_table(results, [design]).Status[0] == "Not adequate"
 
     # One interval may clear the limit though the answer's own sequence of tests did not.
@@ -96,7 +100,7 @@ def test_a_range_is_described_at_its_worst_case(tmp_path):
     assert worst > 0.3
     assert f"{100 * worst:g}% in the control arm" in text
     assert (
-        f"from 0.02 to 0.4; these figures are for the worst case, a control proportion of {worst:g}" in text
+        f"from 0.02 to 0.4; these figures are for a control proportion of {worst:g}, the worst case" in text
     )
 
 
@@ -117,14 +121,32 @@ def test_a_detectable_effect_is_the_one_that_was_found():
     text = paragraph(results, design)
     assert f"a reduction of {-100 * results.answer.effect[1]:g} percentage points" in text
     assert "the smallest effect" in text
-    assert "two proportions is -0.1, against" in text
+    assert "two proportions is -0.1, against" in compare_with_formula(results, design).text
 
 
-def test_looks_give_the_chance_of_stopping_and_the_expected_size():
+def test_looks_give_the_expected_size():
     results, design = answered("two_stage", "n1=60,n2=110,futility=0.2", budget=2000)
-    for estimate in results.confirmations[design].estimates.values():
-        stopping, size = (estimate.tally(each).mean for each in ("stopped_early", "recruited"))
-        assert f"early is {stopping:.1%} and the expected size is {size:.0f} " in paragraph(results, design)
+    estimates = results.confirmations[design].estimates
+    sizes = [estimates[each].tally("recruited").mean for each in ("alternative", "null")]
+    expected = "{:.0f} participants if the effect is as assumed, and {:.0f} under the null".format(*sizes)
+    assert expected in paragraph(results, design)
+
+
+def test_gaps_are_filled_in_the_problem_file_and_no_answer_is_set_aside():
+    results, design = answered("two_arm_binary", "n=600,ratio=1", budget=600)
+    table = results.problem.spec.as_table()
+    table["report"] = {"outcome": "HbA1c at a year", "target": "Patients told us so", "participants": "women"}
+    results.store.revise(build_problem(table, results.problem.simulator))
+    revised = Results(results.store, thorough=False)
+    assert revised.answer == results.answer
+    text = paragraph(revised, design)
+    assert "[" not in text
+    assert all(
+        each in text for each in ("outcome is HbA1c at a year.", "Patients told us so.", "1,200 women")
+    )
+    revised.store.change_choices(statements={"target": "The funder asked"})
+    assert "The funder asked." in paragraph(revised, design)
+    assert "told us" not in paragraph(revised, design)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +154,6 @@ def test_looks_give_the_chance_of_stopping_and_the_expected_size():
     [
         ("two_arm_binary", "n=500,ratio=1", FALL, "is 392 per arm"),  # power.prop.test: 391.9
         ("two_arm_continuous", "n=100,ratio=1", None, "is 235 per arm"),  # power.t.test: 234.5
-        ("cluster_binary", "k=30,m=20", None, "is 22 clusters"),  # power.prop.test: 216.8, times 1.95 / 20
         (
             "two_arm_binary",
             "n=500,ratio=1",

@@ -17,16 +17,17 @@ from ssd_core.trial.parts import ANALYSES
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import figure
 from tests.report.combinations import SIZES, write_combination
+from tests.report.quick import NOT_PROSE
 from tests.support import write_problem
 from tests.trial.checking import plan_of
 from tests.trial.combinations import random_trial
 
-NOT_PROSE = re.compile(r"[_={}]|\b(nan|inf|None|unknown|unstated|if chosen)\b|\de[-+]|\.\.| ,")
-
 
 def text_of(words):
-    parts = (value for value in vars(words).values() if isinstance(value, str))
-    return " ".join(filter(None, parts))
+    parts = (
+        each for value in vars(words).values() for each in (value if isinstance(value, tuple) else [value])
+    )
+    return " ".join(each for each in parts if each and isinstance(each, str))
 
 
 def built_in(name, design, assumptions=None):
@@ -89,14 +90,14 @@ def test_any_combination_of_parts_is_prose(analysis):
             "k=24,m=30",
             "icc=0.04",
             ["24 clusters per arm (30 in each), 1,440 in all", "design effect 2.16", "equal cluster sizes"],
-            ["average", "variation", "Allowing", "cluster means"],
+            ["average", "variation", "We allow", "cluster means"],
         ),
         (
             "cluster_continuous",
             "k=24,m=30",
             "size_cv=0.5,dropout=0.2,analysis=cluster_means",
-            ["design effect 2.45", "about 1,152 will", "variation of 0.5", "unweighted cluster means"],
-            ["equal cluster", "mixed"],
+            ["about 1,152 complete", "variation of 0.5", "unweighted cluster means"],
+            ["equal cluster", "mixed", "design effect"],
         ),
         ("three_level", "sites=26,providers=3,m=10", None, ["design effect 2.32", "13 per arm"], []),
         (
@@ -138,16 +139,16 @@ def test_a_built_in_says_what_it_does_and_no_more(name, design, assumptions, sai
 
 SAID = {
     "practices": [
-        "48 practices (24 per arm)",
-        "about 1,296 will",
+        "48 clusters (24 per arm)",
+        "about 1,296 complete",
         "SD 10; standardised effect 0.3",
         "design effect 2.04",
     ],
-    "non_inferiority": ["1,500 patients", "about 1,375", "one-sided 2.5%", "85% in both arms"],
-    "cluster_dunnett_looks": ["rate ratios of 0.85 and 0.7", "Dunnett", "42 clusters", "below 10%"],
-    "open_cohort": ["about 288 in all", "from 0.25 to 0.5 under treatment"],
+    "non_inferiority": ["1,500 participants", "about 1,375", "one-sided 2.5%", "85% in both arms"],
+    "cluster_dunnett_looks": ["rate ratios of 0.85 and 0.7", "Dunnett", "50% of each arm", "below 10%"],
+    "open_cohort": ["about 288 in all", "(0.25 and then 0.5)"],
     "one_arm": ["40% against a fixed value of 20%", "exact binomial"],
-    "subgroup": ["4 in that subgroup and 1 outside", "SD 5.39"],
+    "subgroup": ["4 in the older age subgroup and of 1 outside", "SD 5.39"],
     "survival_margin": ["margin of 1.3 for the hazard ratio", "after 250 events", "70% in both arms"],
     "three_endpoints": ["pain relief and (sleep or mood)", "Holm", "46.2%"],
     "factorial_visits": ["3, 6 and 12 months", "-2 and -1.5 for diet and home visits", "about 192"],

@@ -43,7 +43,7 @@ def appendix(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
     if nulls := _nulls(results.problem):
         yield Paragraph(nulls)
     yield Heading("Estimand", 2)
-    yield Paragraph(statement.answer("estimand", lead))
+    yield from (Paragraph(f"{title}: {text}") for title, text in statement.estimand(lead).items())
     yield Heading("Methods of analysis", 2)
     yield Paragraph(f"{statement.answer('analysis', lead)} {statement.level(lead)}")
     yield Heading("Performance measures", 2)

@@ -12,6 +12,7 @@ from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture,
 from ssd_core.report.documents.statement import Statement, lead_paragraph
 from ssd_core.report.figures.front import front_figure
 from ssd_core.report.figures.trial import trial_pictures
+from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.report.paste_tables import (
     assumed_values,
     paste_table,
@@ -37,6 +38,7 @@ def report_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
     statement, lead = Statement(results, results.store.choices), chosen[0] if chosen else None
     paragraph = lead_paragraph(results, chosen)
     warnings = [flag(each.text) for each in results.warnings]
+    warnings += map(flag, statement.advice(lead) if lead else ())
     blocks = [
         Heading(f"Sample size: {results.store.name}", 0),
         *(Paragraph(each) for each in warnings if each not in paragraph),
@@ -100,6 +102,8 @@ def _design(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
         )
         caption += f" Cost of one unit: {each_unit}."
     yield Table(table, caption)
+    if formula := compare_with_formula(results, chosen[0]):
+        yield Paragraph(formula.text)
     table = attrition_table(results.problem, chosen, choices)
     if len(table.columns) > 1:
         table["Design"] = [headline_size(results.problem, design) for design in chosen]
@@ -123,7 +127,7 @@ def _assumptions(statement: Statement, lead: Design | None) -> Iterator[Block]:
         "attrition": "Attrition",
     }
     for key, topic in topics.items():
-        text = statement.answer(key, lead)
+        text = statement.estimand(lead)["Variable"] if key == "outcome" else statement.answer(key, lead)
         yield Paragraph(text if text.startswith("The primary outcome") else f"{topic}: {text}")
 
 

@@ -81,7 +81,7 @@ class Statement:
                 "analysis": " ".join(filter(None, (words.analysis, words.decision))),
                 "level": f"Testing is {words.level}."
                 if words.level
-                else words.tests or "See the decision rule.",
+                else next(iter(words.tests), "See the decision rule."),
                 "estimand": words.estimand,
             }
         else:
@@ -163,7 +163,7 @@ class Statement:
             "schedule": leading(words.schedule if words else ()),
             "outcome": [outcome],
             "power": [self._power(design, words)],
-            "tests": [words.tests, "The report gives each test."] if words and words.tests else [""],
+            "tests": [*words.tests, "The report gives each test."] if words and words.tests else [""],
             "target": [f"{gap(QUESTIONS['target'])}."],
             "uncertainty": [" ".join(self._uncertainty(design, words))],
             "assumptions": leading(assumptions, "The report gives further assumptions."),
@@ -242,8 +242,7 @@ class Statement:
 
     def _analysis(self, design: Design, words: Words | None) -> Versions:
         if words:
-            brief = [f"The analysis will use {words.method}.", "The report gives the analysis."]
-            return [words.analysis, *brief] if words.analysis else [""]
+            return [words.analysis, f"The analysis will use {words.method}."] if words.analysis else [""]
         full = _as_sentence(self.answer("analysis", design), "The analysis will use")
         versions = [full] if self.stated("analysis") else [full, "The report gives the analysis."]
         return [f"{each} {self.level(design)}" for each in versions]

@@ -21,10 +21,10 @@ _BASELINES = {
 }
 
 
-def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns, with_rule: bool = True) -> str:
+def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
     """It follows "power"."""
     test, effect = criterion.analysis.test, effect_phrase(plan, criterion.analysis, nouns)
-    if criterion.count > 1 and with_rule:
+    if criterion.count > 1:
         goal = {"superiority": "a difference"}.get(test.aim, test.aim.replace("_", "-"))
         count, success = spelt(criterion.count), plan.rules.family.success
         which = {
@@ -39,6 +39,16 @@ def aim_phrase(plan: Plan, criterion: Criterion, nouns: Nouns, with_rule: bool =
             f"to test for a difference, given {effect}" if effect.startswith("no ") else f"to detect {effect}"
         )
     return f"to show {test.aim.replace('_', '-')} {_margin(criterion, nouns)}, given {effect}"
+
+
+def aim_among_tests(plan: Plan, criterion: Criterion, nouns: Nouns, with_details: bool) -> str:
+    """Its effect, and any aim but superiority."""
+    test, effect = criterion.analysis.test, effect_phrase(plan, criterion.analysis, nouns, with_details)
+    return (
+        f"{effect}, testing {test.aim.replace('_', '-')} {_margin(criterion, nouns)}"
+        if test.margin
+        else effect
+    )
 
 
 def level_phrase(plan: Plan, criterion: Criterion) -> str:

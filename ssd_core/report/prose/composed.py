@@ -33,7 +33,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         schedule=tuple(layout.schedule_sentences(plan, nouns)),
         losses=layout.loss_sentence(plan, nouns),
         outcome=_outcome(plan),
-        tests="" if is_one_test else _own_aims(plan, nouns, with_levels=not level),
+        tests=() if is_one_test else tuple(_own_aims(plan, nouns, not level, each) for each in (True, False)),
         assumptions=_assumptions(plan, nouns),
         analysis=_analysis(plan, nouns),
         decision=" ".join(decisions.decision_sentences(plan, nouns)),
@@ -92,13 +92,13 @@ def _joint_aim(plan: Plan) -> str:
     return f"to succeed in {which}{number} {'tests' if count == len(plan.criteria) else 'comparisons'}"
 
 
-def _own_aims(plan: Plan, nouns: Nouns, with_levels: bool) -> str:
+def _own_aims(plan: Plan, nouns: Nouns, with_levels: bool, with_details: bool) -> str:
     aims = []
     for each in plan.criteria:
         level = analyses.level_phrase(plan, each) if with_levels else ""
-        aim = analyses.aim_phrase(plan, each, nouns, with_rule=False)
+        aim = analyses.aim_among_tests(plan, each, nouns, with_details)
         aims.append(", ".join(filter(None, (f"for {decisions.name_of_test(plan, each)}", aim, level))))
-    return f"The aims are: {'; '.join(aims)}."
+    return f"We assume: {'; '.join(aims)}."
 
 
 def _assumptions(plan: Plan, nouns: Nouns) -> tuple[str, ...]:

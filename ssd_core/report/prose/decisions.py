@@ -97,7 +97,7 @@ def _timing(plan: Plan, nouns: Nouns) -> str:
         return f"at {listed(map(nouns.moment, looks.times))}"
     fractions = np.array(looks.fractions[:-1])
     is_lossy = layout.dropout.share.any() or layout.clustering.dropout
-    done = f"have {'completed or left' if is_lossy else 'completed'} follow-up"
+    done = "have completed follow-up or been lost" if is_lossy else "have completed follow-up"
     if plan.spec.reestimation or (len(layout.planned) > 2 and not plan.calendar.events):
         # The numbers depend on the re-estimated size, or on which arms are still open.
         shares = _in_turn([share(each) for each in fractions])

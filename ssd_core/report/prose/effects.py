@@ -46,7 +46,7 @@ class Effect:
         self.within = {self.test.within: 1} if self.test.within else {}
         self.is_slope = self.test.over_visits == "slope"
 
-    def phrase(self) -> str:
+    def phrase(self, with_details: bool = True) -> str:
         """As in "a difference in means of 3 (SD 10; standardised effect 0.3)"."""
         if self.test.against is not None:
             return self._against_fixed()
@@ -56,16 +56,16 @@ class Effect:
         inside, outside = (self._effects(dict.fromkeys(self._subgroups, side)) for side in (1, 0))
         name, sizes = self._name(len(inside) > 1), self._sizes(inside)
         if len(self._subgroups) > 1:
-            sizes += f" in {self._subgroup_names()} at once, and {self._sizes(outside)} in none"
+            sizes += f" in {self._subgroup_names()} at once, and{self._sizes(outside)} in none"
         elif self._subgroups:
-            sizes += f" in {self._subgroup_names()} and {self._sizes(outside)} outside it"
+            sizes += f" in {self._subgroup_names()} and{self._sizes(outside)} outside it"
         elif inside.size == 1:
             name, sizes = self._single(name, sizes, inside.item())
             details.append(self._standardised(inside.item()))
         text = f"{self.wording.before}{name}{sizes}{self.wording.after}{self._compared()}{self._when()}"
         if subgroup := self.test.interaction_with:
-            text = f"an interaction with {name_of(self.plan, subgroup)}, of {text}"
-        return text + bracketed(*details)
+            text = f"an interaction with {name_of(self.plan, subgroup)}: {text}"
+        return text + bracketed(*details) if with_details else text
 
     @property
     def _subgroups(self) -> list[str]:
@@ -291,8 +291,8 @@ class Effect:
         )
 
 
-def effect_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:
-    return Effect(plan, analysis, nouns).phrase()
+def effect_phrase(plan: Plan, analysis: Analysis, nouns: Nouns, with_details: bool = True) -> str:
+    return Effect(plan, analysis, nouns).phrase(with_details)
 
 
 def comparison_names(analysis: Analysis) -> list[str]:

@@ -101,7 +101,7 @@ class Findings:
             else:
                 is_size = self.words is not None and self.words.may_stop and quantity.output == "recruited"
                 is_said = is_size or (power is not None and quantity == problem.quantity(power))
-            if not is_said:
+            if not is_said and self.confirmation.worst_case(name):
                 over = f" over {range_phrase(problem, name)}" if problem.range_of(name) else ""
                 yield (
                     f"The estimate of {label_of(problem, name)}{over} was "
@@ -115,13 +115,9 @@ class Findings:
             return ""
         expected = f"{whole(means['recruited'])} {words.nouns.people}"
         if not words.may_stop:
-            is_cut_short = (
-                words.may_end_in_recruitment and means["recruited"] < (1 - _NOTABLE) * words.planned
-            )
-            return (
-                f"The trial can end before recruitment does, so the expected size is {expected}."
-                * is_cut_short
-            )
+            if words.may_end_in_recruitment and means["recruited"] < (1 - _NOTABLE) * words.planned:
+                return f"The trial can end before recruitment does, so the expected size is {expected}."
+            return ""
         null = self._means(self.nulls[0]).get("recruited") if len(self.nulls) == 1 else None
         under_null = f", and {whole(null)} under the null hypothesis" if null else ""
         return f"The expected size is {expected} if the effect is as assumed{under_null}."
@@ -143,7 +139,6 @@ class Findings:
     def failures(self) -> str:
         if failures := sum(estimate.failures for estimate in self.confirmation.estimates.values()):
             return f"Simulations that failed ({failures:,}) count as no success."
-        failed = self._means(self.alternative).get("analysis_failed", 0)
-        return f"In {failed:.1%} of trials an analysis failed, and so was not significant." * (
-            failed >= _NOTABLE
-        )
+        if (failed := self._means(self.alternative).get("analysis_failed", 0)) >= _NOTABLE:
+            return f"In {failed:.1%} of trials an analysis failed, and so was not significant."
+        return ""

@@ -23,7 +23,7 @@ class Words:
     schedule: tuple[str, ...] = ()  # in each tuple, what matters most comes first
     losses: str = ""
     outcome: str = ""  # with no full stop, as a gap follows it
-    tests: str = ""  # the aim of each, if there are several
+    tests: tuple[str, ...] = ()  # the effect for each, if there are several: in full, and then in short
     assumptions: tuple[str, ...] = ()
     analysis: str = ""
     decision: str = ""
