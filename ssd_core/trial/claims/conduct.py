@@ -9,6 +9,7 @@ from ssd_core.trial.claims.claim import RARE, ROUNDING, Claim, always, near, ove
 from ssd_core.trial.claims.stated import StatedTrial, number_in, whole_number
 from ssd_core.trial.engine.data import Data
 
+_FEW_UNITS = 30  # with fewer in an arm, the trials that go on are not typical in their numbers
 _CLOSE_SHARES = 0.06  # of the information: both are estimated from a few trials
 
 
@@ -222,6 +223,8 @@ def _of_the_end(conduct: Conduct, final: Seen) -> Iterator[Claim]:
 def _of_numbers(conduct: Conduct, final: Seen, occasions: np.ndarray) -> Iterator[Claim]:
     trial, is_complete = conduct.trial, conduct.is_complete(final)
     if trial.sampling == "open_cohort" and not trial.measured.all():
+        return
+    if is_complete.sum() < len(conduct.whole) and trial.units.min() < _FEW_UNITS:
         return
     people = trial.people.sum()
     slack = trial.unit_people.sum() * trial.reader.has("total") * (np.ptp(trial.unit_people) > 0)
