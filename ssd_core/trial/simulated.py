@@ -85,7 +85,10 @@ def _of_the_conduct(plan: Plan, conduct: Conduct, many: Data) -> Iterator[Claim]
     def information(known: Data) -> float:
         measured = known.outcomes[first.analysis.outcome]
         if measured.event is not None:
-            return (measured.event & measured.observed).sum()
+            within = first.analysis.test.within
+            return (
+                measured.event & measured.observed & (known.covariates[within] == 1 if within else True)
+            ).sum()
         estimate = analyse(first.design, known)
         return np.median(np.where(np.isfinite(estimate.value * estimate.se**-2), estimate.se**-2, 0))
 

@@ -390,6 +390,18 @@ def test_an_effect_in_the_direction_that_does_not_count_is_named(outcome, analys
     assert ("No size gives power" in said(table)) == is_hopeless
 
 
+def test_a_dated_look_within_a_subgroup_has_the_share_of_that_subgroups_events():
+    outcome = {"type": "time_to_event", "hazard": "0.01 + 0.09 * g", "hazard_ratio": 0.7}
+    table = trial(outcome, "cox", {"within": "g"}, size=400, accrual={"duration": 18}, end={"time": 48})
+    table["covariates"] = {"g": {"type": "binary", "share": 0.4}}
+    table["looks"] = {"times": [20], "spending": "pocock"}
+    hazards = np.array([0.1, 0.07])
+    early, final = (
+        (1 - np.exp(-hazards * date) * np.expm1(18 * hazards) / (18 * hazards)).sum() for date in (20, 48)
+    )
+    assert plan_of(table).rules.looks.fractions[0] == pytest.approx(early / final, abs=0.01)
+
+
 def test_hazards_that_cross_are_not_called_hopeless():
     outcome = TIME | {"change_times": [1], "hazard_ratio": [[2, 0.6]]}
     assert "No size" not in said(trial(outcome, "log_rank", LOWER, end={"time": 30}))

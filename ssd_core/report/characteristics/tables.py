@@ -58,10 +58,15 @@ def overall_table(view: View) -> Table:
     if table["analysis_failed"].max() >= 0.005:
         columns["Analysis failed"] = _shares(table["analysis_failed"])
     of_which = " of the first comparison" if view.has_comparisons else ""
+    is_estimated = table["true_effect"].notna() & table["true_effect_is_stated"].eq(False)
+    estimated = (
+        " Where the assumptions give it no one value, its mean estimate at the planned end stands for it."
+    )
     return _table(
         columns,
-        f"Success and size in each scenario. The true effect is the {view.effect_name}{of_which}. What "
-        "varies between trials is given as its mean, with the 10th and 90th percentiles.",
+        f"Success and size in each scenario. The true effect is the {view.effect_name}{of_which}."
+        f"{estimated if is_estimated.any() else ''} What varies between trials is given as its mean, with "
+        "the 10th and 90th percentiles.",
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ssd_core.inputs.errors import unknown
 from ssd_core.trial.engine.analyses.design import Design, analyse
+from ssd_core.trial.engine.analyses.sample import select
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.looks import Looks
 from ssd_core.trial.engine.layout.layout import Layout, rounded_up
@@ -96,9 +97,9 @@ class Calendar:
         data = generator.typical(None if is_timed else _TRIALS_TO_ANALYSE)
 
         def information(known: Data) -> float:
-            measured = known.outcomes[design.analysis.outcome]
-            if measured.event is not None:
-                return float(np.count_nonzero(measured.event & measured.observed))
+            if is_timed:
+                sample = select(design.analysis, known)
+                return float(np.count_nonzero(sample.event * sample.weight))
             estimate = analyse(design, known)
             return np.median(np.nan_to_num(estimate.se**-2 + 0 * estimate.value, posinf=0))
 

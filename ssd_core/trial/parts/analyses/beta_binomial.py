@@ -74,6 +74,7 @@ class BetaBinomial(OfShares):
     @cached_property
     def prior(self) -> np.ndarray:
         """By shape and arm."""
+        self.reader.settled("prior", "Beta(1, 1)")
         return np.array(
             [self.reader["prior"].each(shape, len(self.layout.arms), "arm", default=1) for shape in "ab"]
         )
