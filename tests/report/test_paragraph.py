@@ -70,6 +70,7 @@ def test_the_numbers_in_the_paragraph_are_the_studys():
     )
     text = paragraph(results, design)
     assert f"({-(-row.n * 5 // 4)} per arm). Allowing for 20% attrition, this leaves {row.n} per arm" in text
+    assert "No loss" not in text
     assert "The primary outcome is relapse by one year." in text
     assert list(Statement(results, results.store.choices).gaps(design)) == ["target"]
 

@@ -78,9 +78,10 @@ def test_any_combinations_paragraph_is_short(analysis, check_length):
     ("layout", "outcome", "analysis", "said"),
     [
         (TIMED, SURVIVAL + "change_times = [12], hazard_ratio = [[0.6, 1]]", "log_rank", "that is 0.6 until 12 months and 1 thereafter"),
-        (TIMED, SURVIVAL + "hazard_ratio = 0.9, cure = [0.2, 0.35]", "log_rank", "detect cure in 20% in the control arm and 35% in the treatment arm, with a hazard ratio of 0.9 among those not cured"),
+        (TIMED, SURVIVAL + "hazard_ratio = 0.9, cure = [0.2, 0.35]", "log_rank", "detect a cure rate of 20% in the control arm and 35% in the treatment arm, with a hazard ratio of 0.9 among those not cured"),
         (WEDGE, 'type = "normal", mean = 5, sd = 9, icc = 0.1, cluster_correlation = 1, trend = 1, difference = "2 * min(periods_on_arm, 3)"', "cluster_means", "builds up over successive periods of exposure (2, 4 and then 6)"),
         (MARKER, 'type = "normal", mean = 0, residual_sd = 9, difference = "2 + 5 * marker", coefficients.marker = 2', "t_test", "mean is 2 in the control arm and 9 in the treatment arm; outside it, 0 in the control arm and 2"),
+        ("size = 9\nschedule.sequences = [[0, 1], [1, 0]]", 'type = "normal", mean = "3 * (previous_arm == 1)", difference = 5, sd = 9, person_correlation = 0.5', "t_test", "of 5, with carry-over into control of 3 at most"),
         ("size = 90", 'type = "binary", probability = [0.2, 0.5]', "logistic", "an odds ratio of 4 (20% in"),
         ("size = 90", 'type = "ordinal", probabilities = [[0.5, 0.3, 0.2], [0.2, 0.6, 0.2]]', "proportional_odds", "from 1 to 4 across the cuts"),
         ("size = 90\nvisits = [0, 2]", 'type = "normal", mean = 5, difference = 1, sd = 9, trend = 2, person_correlation = 0.5', "ancova", "mean 9 in the control arm and 10 in"),

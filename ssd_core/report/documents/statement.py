@@ -167,7 +167,7 @@ class Statement:
             "target": [f"{gap(QUESTIONS['target'])}."],
             "uncertainty": [" ".join(self._uncertainty(design, words))],
             "assumptions": leading(assumptions, "The report gives further assumptions."),
-            "losses": [words.losses if words else ""],
+            "losses": [self._losses(design, words)],
             "analysis": self._analysis(design, words),
             "rules": leading(words.rules if words else (), "The report gives the full decision rules."),
         }
@@ -196,6 +196,11 @@ class Statement:
             return text
         simulated = words.headline if words else design_phrase(problem, design)
         return f"{text} Allowing for {percent(self.choices.attrition)} attrition, this leaves {simulated}."
+
+    def _losses(self, design: Design, words: Words | None) -> str:
+        """Nothing is known of those in a user's own code."""
+        has_allowance = recruited(self.problem, design, self.choices) != design
+        return words.losses or ("" if has_allowance else "No loss to follow-up is assumed.") if words else ""
 
     def _power(self, design: Design, words: Words | None) -> str:
         problem, results, name = self.problem, self.results, power_name(self.problem)

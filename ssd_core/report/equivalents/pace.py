@@ -15,7 +15,7 @@ def _pace(
     """Therapists in one arm, crossed with doctors in both."""
     is_binary = next(iter(outcomes.values()))["type"] == "binary"
     level = given.alpha if is_binary else given.a
-    test = {"analysis": "proportions" if is_binary else "t_test", "level": level}
+    test = {"analysis": "logistic" if is_binary else "t_test", "level": level}
     if not is_binary and given.one_sided:
         test |= {"sides": 1, "better": "higher"}
     table = {
@@ -33,11 +33,9 @@ def _pace(
     scale, caseloads = "", "Caseloads are as equal as they can be."
     if is_binary:
         scale = ", on the log odds scale"
-        caseloads = (
-            "The rates are those with a typical doctor and therapist, and caseloads are unequal, in "
-            "proportion to exponential draws."
-        )
+        caseloads = "Caseloads are unequal, in proportion to exponential draws."
     assumptions = [
+        *(["The rates are those with a typical doctor and therapist."] if is_binary else []),
         f"We assume that doctors account for {share(given.doctor_icc)} of the variance in the control arm, "
         f"and therapists for {share(given.therapist_icc)} of that in the intervention arm{scale}.",
         caseloads,

@@ -13,7 +13,7 @@ from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import NormalPrior
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.nouns import Nouns
-from ssd_core.trial.words.phrases import figure, listed, plain, points, share, spelt, with_article
+from ssd_core.trial.words.phrases import figure, listed, plain, points, share, spelt
 
 _BASELINES = {
     "covariate": "the baseline value",
@@ -67,9 +67,11 @@ def level_phrase(plan: Plan, criterion: Criterion) -> str:
     if len(looks.efficacy.values) == looks.count:
         return ""  # the boundaries are given as they stand, and claim no level
     if test.aim == "equivalence":
+        is_adjusted = (
+            plan.rules.family.strictest_tail(criterion) < criterion.tail or looks.efficacy.stops_early
+        )
         return (
-            f"by two one-sided tests at the {share(criterion.level)} level "
-            f"({with_article(share(1 - 2 * criterion.level))} confidence interval)"
+            f"by two one-sided tests at the {'overall ' if is_adjusted else ''}{share(criterion.level)} level"
         )
     if criterion.is_overall:
         return f"at the {share(criterion.level)} level"

@@ -2,6 +2,7 @@
 
 from ssd_core.report.prose import analyses, decisions, dependence, layout, outcomes
 from ssd_core.report.prose.effects import effect_phrase
+from ssd_core.report.prose.schedule import schedule_sentences
 from ssd_core.report.prose.words import CLUSTERS_OR_VISITS_LIMIT, LOOKS_LIMIT, PLAIN_LIMIT, Words
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.arms import arm_names
@@ -30,7 +31,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         method=listed(dict.fromkeys(each.analysis.method_name() for each in plan.criteria)),
         key_values=tuple(filter(None, key_values)),
         size=layout.size_sentence(plan, nouns),
-        schedule=tuple(layout.schedule_sentences(plan, nouns)),
+        schedule=tuple(schedule_sentences(plan, nouns)),
         losses=layout.loss_sentence(plan, nouns),
         outcome=_outcome(plan),
         tests=() if is_one_test else tuple(_own_aims(plan, nouns, not level, each) for each in (True, False)),
@@ -106,7 +107,7 @@ def _assumptions(plan: Plan, nouns: Nouns) -> tuple[str, ...]:
     sentences = list(outcomes.covariate_sentences(plan))
     for name in names:
         sentences += [
-            outcomes.distribution_sentences(plan, name, nouns),
+            *outcomes.distribution_sentences(plan, name, nouns),
             dependence.dependence_sentence(plan, name, nouns),
         ]
     sentences += [each for name in names for each in outcomes.variation_sentences(plan, name, nouns)]

@@ -1,24 +1,17 @@
 """The effect that one test is to detect: on the test's own scale, and with every way in which it varies."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
+from ssd_core.report.prose.effect_sizes import EffectSizes
 from ssd_core.report.prose.layout import has_numbered_visits
 from ssd_core.report.prose.outcomes import conditions, name_of
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.outcomes.cells import NullEffect
-from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.arms import (
     arm_names,
     arms_phrase,
     in_arm,
-    over_subgroups,
-    tested_occasions,
-    values_by_arm,
     with_shifts,
 )
 from ssd_core.trial.words.nouns import Nouns
@@ -37,15 +30,7 @@ from ssd_core.trial.words.phrases import (
 _MOST_EFFECTS_LISTED = 6
 
 
-class Effect:
-    def __init__(self, plan: Plan, analysis: Analysis, nouns: Nouns) -> None:
-        self.plan, self.analysis, self.test, self.nouns = plan, analysis, analysis.test, nouns
-        self.model: OutcomeModel = plan.generator.outcomes[analysis.outcome]
-        self.cells, self.distribution = self.model.cells, self.model.distribution
-        self.wording, self.values = self.distribution.as_tested(analysis, nouns)
-        self.within = {self.test.within: 1} if self.test.within else {}
-        self.is_slope = self.test.over_visits == "slope"
-
+class Effect(EffectSizes):
     def phrase(self, with_details: bool = True) -> str:
         """As in "a difference in means of 3 (SD 10; standardised effect 0.3)"."""
         if self.test.against is not None:
@@ -53,85 +38,26 @@ class Effect:
         details = [self._arms(), self.wording.note, self._spread()]
         if self.test.compare == "overall":
             return f"a difference among the arms{bracketed(*details)}"
-        inside, outside = (self._effects(dict.fromkeys(self._subgroups, side)) for side in (1, 0))
+        inside, outside = (self.effects(dict.fromkeys(self.subgroups, side)) for side in (1, 0))
         name, sizes = self._name(len(inside) > 1), self._sizes(inside)
-        if len(self._subgroups) > 1:
+        if len(self.subgroups) > 1:
             sizes += f" in {self._subgroup_names()} at once, and{self._sizes(outside)} in none"
-        elif self._subgroups:
+        elif self.subgroups:
             sizes += f" in {self._subgroup_names()} and{self._sizes(outside)} outside it"
         elif inside.size == 1:
             name, sizes = self._single(name, sizes, inside.item())
             details.append(self._standardised(inside.item()))
         text = f"{self.wording.before}{name}{sizes}{self.wording.after}{self._compared()}{self._when()}"
+        if (lingering := self.carry_over()).size:
+            largest = lingering[[abs(lingering).argmax()], None, None]
+            text += f", with carry-over into control{self._sizes(largest)} at most"
         if subgroup := self.test.interaction_with:
             text = f"an interaction with {name_of(self.plan, subgroup)}: {text}"
         return text + bracketed(*details) if with_details else text
 
-    @property
-    def _subgroups(self) -> list[str]:
-        """Those in which the effect differs, or is asked to."""
-        return [
-            name
-            for name in self.plan.spec.subgroups
-            if name not in self.within and (name == self.test.interaction_with or self._differs_in(name))
-        ]
-
-    def _differs_in(self, name: str) -> bool:
-        if name not in self.cells.subgroups:
-            return False
-        inside, outside = (self._effects({name: side}) for side in (1, 0))
-        return inside.shape != outside.shape or not np.allclose(inside, outside)
-
     def _subgroup_names(self) -> str:
-        names = [name_of(self.plan, name) for name in self._subgroups]
+        names = [name_of(self.plan, name) for name in self.subgroups]
         return f"the {listed(names)} subgroup{'s' * (len(names) > 1)}"
-
-    def _scaled(self, values: np.ndarray, given: Mapping[str, int], model: OutcomeModel) -> np.ndarray:
-        """By sequence, occasion and any piece or cut. What is added to every arm counts on another scale."""
-        distribution, given = model.distribution, {**self.within, **given}
-        if self.wording.is_brief and not distribution.is_link(self.wording.scale):
-            values = np.broadcast_to(with_shifts(model, values, given)[:, None], values.shape)
-        return over_subgroups(self.cells, distribution.on_scale(values, self.wording.scale), given)
-
-    def _effects(self, given: Mapping[str, int]) -> np.ndarray:
-        """By comparison, stage of a schedule, and piece or cut. An axis with no variation has length 1."""
-        scaled, timing = self._scaled(self.values, given, self.model), self.analysis.timing
-        if self.cells.layout.has_schedule:
-            by_arm = self._over_schedule(scaled, given)
-        elif self.is_slope:
-            centred = timing.times - timing.times.mean()
-            by_arm = (centred @ scaled[:, timing.occasions] / (centred @ centred))[:, None]
-        else:
-            by_arm = scaled[:, tested_occasions(self.cells, self.analysis)].mean(axis=1, keepdims=True)
-        effects = np.tensordot(self.analysis.contrasts.weights, by_arm, 1).round(12)
-        effects = effects[:, :1] if np.allclose(effects, effects[:, :1]) else effects
-        return effects[..., :1] if np.allclose(effects, effects[..., :1]) else effects
-
-    def _over_schedule(self, scaled: np.ndarray, given: Mapping[str, int]) -> np.ndarray:
-        """Against no treatment in the same period. The stages are each arm's cells, earliest on it first."""
-        untreated = type(self.distribution)(
-            replace(self.cells, null=NullEffect(is_of_medians=self.analysis.is_of_medians))
-        )
-        values = untreated.as_tested(self.analysis, self.nouns)[1]
-        gains = scaled - self._scaled(values, given, replace(self.model, distribution=untreated))
-        arms = [gains[cells] for cells in self._cells_in_turn()]
-        stages = max(map(len, arms))
-        return np.array([each[np.arange(stages) * len(each) // stages] for each in arms])
-
-    def _runs(self) -> np.ndarray:
-        """For how many periods each cell's sequence has been on its arm."""
-        schedule = self.cells.layout.schedule
-        runs = np.ones(schedule.shape, int)
-        for period in range(1, schedule.shape[1]):
-            runs[:, period] += runs[:, period - 1] * (schedule[:, period] == schedule[:, period - 1])
-        return runs
-
-    def _cells_in_turn(self) -> Iterator[tuple[np.ndarray, ...]]:
-        layout, runs = self.cells.layout, self._runs()
-        for arm in range(len(layout.arms)):
-            rows, periods = np.nonzero(layout.schedule == arm)
-            order = np.argsort(runs[rows, periods], kind="stable")
-            yield rows[order], periods[order]
 
     def _name(self, are_several: bool) -> str:
         name, contrasts = self.wording.effect, self.analysis.contrasts
@@ -177,7 +103,7 @@ class Effect:
         return f" that {'is' if len(shown) == 1 else 'are, in turn,'} {'; '.join(courses)}"
 
     def _in_periods(self, shown: np.ndarray, unit: str) -> str:
-        runs = [self._runs()[cells] for cells in self._cells_in_turn()]
+        runs = [self.runs()[cells] for cells in self.cells_in_turn()]
         stages = shown[0, :, 0]
         if len(runs) == 2 and shown.size == len(stages):
             run = runs[1][np.arange(len(stages)) * len(runs[1]) // len(stages)]
@@ -222,7 +148,7 @@ class Effect:
         wording, layout = self.wording, self.cells.layout
         if not wording.is_brief or self.test.interaction_with:
             return ""
-        values = self._by_arm()
+        values = self.by_arm()
         is_overall = self.test.compare == "overall"
         if not is_overall and np.all(values[0] == wording.placeholder):
             return ""
@@ -237,11 +163,6 @@ class Effect:
             text = f"{from_to(values[0], wording.text)} {in_arm(layout, 0)}"
         name = "" if wording.value == "proportion" else f"{wording.value}{':' * (' ' in wording.value)} "
         return f"{name}{text}{' at the last visit' * self.is_slope}{self._conditions()}"
-
-    def _by_arm(self) -> list[np.ndarray]:
-        is_averaged = self.distribution.wording(self.nouns).is_brief
-        given = {} if is_averaged else dict.fromkeys(self.cells.subgroups, 0)
-        return values_by_arm(self.model, self.values, self.analysis, given)
 
     def _conditions(self) -> str:
         found = listed(conditions(self.plan, self.model, self.nouns))
@@ -273,7 +194,7 @@ class Effect:
 
     def _against_fixed(self) -> str:
         name, text, analysis = self.wording.value, self.wording.text, self.analysis
-        values = np.array([each.mean() for each in self._by_arm()])
+        values = np.array([each.mean() for each in self.by_arm()])
         means = with_shifts(self.model, self.values, self.within)
         if self.is_slope:
             means = self.distribution.on_scale(means, self.wording.scale)[:, analysis.timing.occasions, 0]

@@ -1,4 +1,4 @@
-"""Who is randomised, when they are measured, and how many are lost."""
+"""Who is randomised, and how many are lost."""
 
 from collections.abc import Iterator
 
@@ -13,7 +13,6 @@ from ssd_core.trial.words.phrases import (
     figure,
     listed,
     one_or_each,
-    plain,
     quantity,
     several,
     share,
@@ -22,8 +21,6 @@ from ssd_core.trial.words.phrases import (
     whole,
 )
 
-_USUAL_ARMS = (["control", "treatment"], ["control", "intervention"])
-_MOST_CELLS_SPELT_OUT = 12
 _MOST_TIMES_LISTED = 8
 
 
@@ -108,26 +105,6 @@ def _with_arms_dropped(layout: Layout, nouns: Nouns, most: float) -> str:
     )
 
 
-def schedule_sentences(plan: Plan, nouns: Nouns) -> Iterator[str]:
-    layout, spec = plan.layout, plan.spec
-    are_named_already = layout.is_partly_clustered or np.ptp(layout.planned) > 0
-    if layout.has_schedule:
-        yield from _sequences(plan)
-    yield from _calendar(plan, nouns)
-    if spec.visits is not None:
-        yield f"Measurements are made {visits_phrase(layout, nouns)}."
-    if turnover := layout.clustering.turnover:
-        yield f"The cohort is open: {share(turnover)} of it is replaced between one measurement and the next."
-    if spec.factors:
-        yield f"The factors are {listed(map(plain, spec.factors))}."
-    elif (
-        len(layout.arms) == 2
-        and layout.arms not in _USUAL_ARMS
-        and not (are_named_already or layout.has_schedule)
-    ):
-        yield f"The arms are {listed(arm_names(layout))}."
-
-
 def has_numbered_visits(layout: Layout) -> bool:
     later = layout.times[layout.times > 0]
     return np.array_equal(later, np.arange(1, len(later) + 1))
@@ -174,7 +151,7 @@ def loss_phrase(plan: Plan, nouns: Nouns) -> str:
 
 def loss_sentence(plan: Plan, nouns: Nouns) -> str:
     if not (loss := loss_phrase(plan, nouns)):
-        return "No loss to follow-up is assumed."
+        return ""
     layout, spec, analysis = plan.layout, plan.spec, plan.criteria[0].analysis
     follow_up = plan.generator.outcomes[analysis.outcome].follow_up
     is_fixed = (
@@ -233,63 +210,3 @@ def _members(layout: Layout, nouns: Nouns) -> str:
     if layout.is_cross_sectional:
         return f"{text} in each period" if layout.has_schedule else f"{text} at each visit"
     return f"{text} at any one time" if clustering.turnover else text
-
-
-def _sequences(plan: Plan) -> Iterator[str]:
-    layout, names = plan.layout, arm_names(plan.layout)
-    count, periods = layout.schedule.shape
-    text = f"There are {several(count, 'sequences')} and {several(periods, 'periods')}"
-    if plan.reader["schedule"].has("stepped_wedge"):
-        wedge = plan.reader["schedule"]["stepped_wedge"]
-        before, step, gap = (
-            int(wedge.number(key)) for key in ("periods_before", "periods_per_step", "transition")
-        )
-        start = f"after {several(before, 'periods')} under {names[0]}, " if before else ""
-        text += f": {start}one sequence crosses to {names[1]} every "
-        text += "period" if step == 1 else several(step, "periods")
-        if gap:
-            text += f", with {several(gap, 'transition periods')} left out as it does so"
-    elif layout.schedule.size <= _MOST_CELLS_SPELT_OUT:
-        rows = (
-            " then ".join("no measurement" if arm == LEFT_OUT else names[arm] for arm in row)
-            for row in layout.schedule
-        )
-        text += f" ({'; '.join(rows)})"
-    else:
-        text += f", over which {listed(names)} are given as the design diagram shows"
-    yield f"{text}."
-    if layout.has_clusters and not layout.clustering.turnover:
-        yield (
-            f"{'Different' if layout.is_cross_sectional else 'The same'} people are measured in each period."
-        )
-
-
-def _calendar(plan: Plan, nouns: Nouns) -> Iterator[str]:
-    spec, accrual, calendar = plan.spec, plan.layout.accrual, plan.calendar
-    parts = []
-    if accrual:
-        rates = accrual.rates * plan.layout.people(plan.layout.planned).sum()
-        unit = f"a {singular(nouns.time or 'time units')}"
-        changes = listed(map(nouns.moment, accrual.starts[1:]))
-        pace = f" ({' then '.join(map(figure, rates))} {unit}, changing at {changes})" if changes else ""
-        takes = "full recruitment would take" if spec.looks or spec.reestimation else "recruitment takes"
-        parts.append(f"{takes} {nouns.span(accrual.duration)}{pace}")
-    is_dated = np.isfinite(calendar.end_time)
-    if calendar.events:
-        where = " in the control arm" if spec.end and spec.end.events_in == "control" else ""
-        latest = f", or at {nouns.moment(calendar.end_time)} if that is sooner" if is_dated else ""
-        timed = spec.times_to_event
-        counted = calendar.timed_outcome or ""
-        whose = f" of {spec.outcomes[counted].label or plain(counted)}" if len(timed) > 1 else ""
-        least = ""
-        if np.isfinite(calendar.least_follow_up):
-            least = f", and no sooner than {nouns.span(calendar.least_follow_up)} after the last entry"
-        parts.append(
-            f"the final analysis is after {whole(calendar.events)} events{whose}{where}{least}{latest}"
-        )
-    elif is_dated and accrual and calendar.end_time >= accrual.duration:
-        parts.append(f"follow-up ends {nouns.span(calendar.end_time - accrual.duration)} after that")
-    elif is_dated:
-        parts.append(f"the trial ends {nouns.span(calendar.end_time)} after it starts")
-    if text := ", and ".join(parts):
-        yield f"{text[0].upper()}{text[1:]}."

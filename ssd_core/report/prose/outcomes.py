@@ -37,7 +37,7 @@ def on_link_scale(model: OutcomeModel) -> str:
 
 def conditions(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]:
     """Whose the values are, where effects on a link scale make them differ from the population's."""
-    distribution, layout = model.distribution, plan.layout
+    distribution = model.distribution
     if not distribution.link:
         return
     if not distribution.wording(nouns).is_brief:  # such values are given without their shifts
@@ -50,7 +50,10 @@ def conditions(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]:
     if others := [name_of(plan, name) for name in model.coefficients if name not in plan.spec.subgroups]:
         yield f"at average {listed(others)}"
     if replace(model, coefficients={}).is_conditional:
-        yield f"for a typical {singular(nouns.clusters if layout.has_clusters else nouns.people)}"
+        added = {level for level, component in model.components.items() if component.is_added}
+        in_clusters = added & {"cluster", "subcluster"}
+        whose = [nouns.people] * (added != in_clusters or not added) + [nouns.clusters] * bool(in_clusters)
+        yield f"for a typical {' in a typical '.join(map(singular, whose))}"
 
 
 def _of_it(plan: Plan, name: str) -> str:
@@ -61,8 +64,8 @@ def _analysis_of(plan: Plan, name: str) -> Analysis | None:
     return next((each.analysis for each in plan.criteria if each.analysis.outcome == name), None)
 
 
-def distribution_sentences(plan: Plan, name: str, nouns: Nouns) -> str:
-    """They stay together, since the last may say whose values the others give."""
+def distribution_sentences(plan: Plan, name: str, nouns: Nouns) -> list[str]:
+    """They are joined to any that says whose values they give, so that it is not cut from them."""
     model, analysis = plan.generator.outcomes[name], _analysis_of(plan, name)
     distribution, measure = model.distribution, model.distribution.wording(nouns)
     sentences = list(distribution.sentences(analysis, nouns, _of_it(plan, name)))
@@ -70,8 +73,8 @@ def distribution_sentences(plan: Plan, name: str, nouns: Nouns) -> str:
         values = _in_arms(plan, values_by_arm(model, distribution.location, None), measure)
         sentences.insert(0, f"The {measure.value}{_of_it(plan, name)} is {values}.")
     if (analysis is None or not measure.is_brief) and (whose := listed(conditions(plan, model, nouns))):
-        sentences.append(f"These values hold {whose}.")
-    return " ".join(sentences)
+        return [" ".join([*sentences, f"These values hold {whose}."])]
+    return sentences
 
 
 def variation_sentences(plan: Plan, name: str, nouns: Nouns) -> Iterator[str]:

@@ -99,7 +99,13 @@ class Findings:
             if name in problem.simulated_constraints:
                 is_said = name == self.power or self._is_type_1_error(name)
             else:
-                is_size = self.words is not None and self.words.may_stop and quantity.output == "recruited"
+                is_size = (
+                    self.words is not None
+                    and quantity.hypothesis == self.alternative
+                    and {"recruited": self.words.may_stop, "duration": self.words.is_event_driven}.get(
+                        quantity.output, False
+                    )
+                )
                 is_said = is_size or (power is not None and quantity == problem.quantity(power))
             if not is_said and self.confirmation.worst_case(name):
                 over = f" over {range_phrase(problem, name)}" if problem.range_of(name) else ""

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -53,6 +53,7 @@ class Resampled(Distribution):
     name, title, adjective = "resampled", "resampled from pilot data", "resampled"
     drawn_from, link, starts_with_effect = "the pilot values, with replacement", "log", True
     data = DataType.CONTINUOUS
+    effect_names: ClassVar = {"difference": "difference in means"}
     examples = (
         Example(
             'type = "resampled", ratio = 1.2, recorded_to = 0, values = [1, 1.2, 1.7, 2.3, 3, 3.8, 4.7, '

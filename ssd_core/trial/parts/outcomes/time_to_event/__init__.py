@@ -260,7 +260,9 @@ class TimeToEvent(Distribution):
             return wording, analysis.summary_of_curve(self.survival)
         wording, cure = self.wording(nouns), by_arm(self.cells, self.cure, analysis)
         if np.ptp(cure) > 1e-12:
-            wording = replace(wording, before=f"cure in {arms_phrase(self.cells.layout, cure, share)}, with ")
+            wording = replace(
+                wording, before=f"a cure rate of {arms_phrase(self.cells.layout, cure, share)}, with "
+            )
         return replace(wording, after=" among those not cured") if cure.any() else wording, self.location
 
     def on_scale(self, values: np.ndarray, scale: str) -> np.ndarray:
@@ -290,7 +292,10 @@ class TimeToEvent(Distribution):
         yield f"Event times{of_it}{among} are {'piecewise ' * (len(starts) > 1)}{form}, and{whole} {values}."
         hazards = np.array([outside_subgroups(cells, each) for each in self.hazards]).T
         is_in_effect = analysis is not None and not analysis.summary_of_curve
-        if np.ptp(shown := hazards[:1] if is_in_effect else hazards, axis=1).any():
+        has_ratio = is_in_effect or len(hazards) == 2
+        if len(hazards) == 2 and not is_in_effect and len(starts) > 1:
+            yield f"The hazard ratio{among} is {self.course(hazards[1] / hazards[0], nouns)}."
+        if np.ptp(shown := hazards[:1] if has_ratio else hazards, axis=1).any():
             rows = (f"{' then '.join(map(figure, row))} {in_arm(layout, at)}" for at, row in enumerate(shown))
             name = "hazard" if self.shape == 1 else "Weibull rate"
             yield f"Changing at {listed(map(nouns.moment, starts[1:]))}, the {name} is {listed(rows)}."
