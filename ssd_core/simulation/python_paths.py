@@ -63,6 +63,7 @@ class Paths:
         self._own: set[Path] = set()  # written before they were read
         self._started = time.time()
         libraries = [*map(sysconfig.get_path, ("purelib", "platlib")), platformdirs.user_cache_dir()]
+        libraries += filter(None, [os.environ.get("NUMBA_CACHE_DIR")])
         self._not_the_users = [self._scratch, *(Path(each).resolve() for each in libraries)]
 
     @ours
