@@ -15,6 +15,7 @@ _FLAGGED_KINDS = (
     "displaced_null",
     "corrected",
     "corrected_built_in",
+    "other_data",
     "assurance_ceiling",
     "set_again",
 )

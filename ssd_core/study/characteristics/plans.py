@@ -49,11 +49,9 @@ def ask(
     if not 0 < len(designs) <= MAX_DESIGNS:
         raise InputError(f"Give between 1 and {MAX_DESIGNS} designs.")
     rules = [assumed(problem).plan(problem, design).rules for design in designs]
-    for design, each in zip(designs, rules, strict=True):
-        if each.calendar.impossibility:
-            raise InputError(
-                f"{problem.describe(design)} cannot run as planned. {each.calendar.impossibility}"
-            )
+    for design, reason in zip(designs, (each.calendar.impossibility for each in rules), strict=True):
+        if reason:
+            raise InputError(f"{problem.describe(design)} cannot run as planned. {reason}")
     if simulations > (
         most := _MOST_STATISTICS // max(10, *(each.looks.count * each.family.count for each in rules))
     ):

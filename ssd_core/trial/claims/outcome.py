@@ -96,8 +96,8 @@ class DrawnOutcome:
             margin = self.null.margin if self.null.scale == key else neutral
             return 0 * multiples + (margin * multiples if key == "difference" else margin**multiples)
         given = self.reader.raw(key) if self.given(key) else neutral
-        is_by_arm = isinstance(given, list) and len(given) == others
-        return self._table(key, [neutral, *(given if is_by_arm else [given] * others)], piece)
+        by_arm = given if isinstance(given, list) and len(given) == others else [given] * others
+        return self._table(key, [neutral, *by_arm], piece)
 
     def in_clusters(self, key: str) -> np.ndarray:
         """Clusters that only some arms have are formed after baseline."""
