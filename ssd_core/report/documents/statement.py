@@ -28,7 +28,7 @@ from ssd_core.trial.words.phrases import capitalised, full_stop, lowered
 
 QUESTIONS = {
     "outcome": "the primary outcome, and when it is measured",
-    "target": "why this difference matters and is realistic",
+    "target": "why this target difference is important and realistic",
     "sources": "where the other assumed values come from",
     "model": "how the simulated trials are generated",
     "treatments": "the treatments that are compared",
