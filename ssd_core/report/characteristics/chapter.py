@@ -20,6 +20,7 @@ from ssd_core.study.results import Results
 from ssd_core.trial.characteristics.boundaries import boundaries
 
 TITLE = "Operating characteristics"
+_FEWEST_TO_QUOTE = 1000
 _NOT_SIMULATED = (
     "the operating characteristics have not been simulated for this design. Use Characteristics on the "
     "Answer page, or trialfront report with --simulate"
@@ -83,6 +84,10 @@ def introduction(view: View) -> str:
         )
         if view.has_comparisons and view.plan.rules.family.multiplicity == "none":
             text += " It makes no allowance for the several comparisons, whatever the boundaries do."
+    if count < _FEWEST_TO_QUOTE:
+        text += (
+            f" {gap(f'simulate at least {_FEWEST_TO_QUOTE:,} trials in each scenario before quoting these')}"
+        )
     if not all(each.is_complete for each in view.found):
         text += f" {flag('The simulations stopped before every scenario was done')}"
     return text

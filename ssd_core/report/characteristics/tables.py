@@ -38,7 +38,9 @@ def _by_scenario(view: View, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[st
     """The rows with each scenario's together, and the columns that name them."""
     table = table.iloc[np.argsort(pd.factorize(table["scenario"])[0], kind="stable")]
     names = {"Scenario": table["scenario"].mask(table["scenario"].duplicated(), "")}
-    return table, names | ({"Design": table["design"]} if table["design"].nunique() > 1 else {})
+    if table["design"].nunique() > 1:
+        names["Design"] = table["design"].mask(table.duplicated(["scenario", "design"]), "")
+    return table, names
 
 
 def _spread(table: pd.DataFrame, name: str) -> pd.Series:
@@ -145,7 +147,8 @@ def looks_table(view: View) -> Table:
 
 
 def comparisons_table(view: View) -> Table:
-    table, columns = _by_scenario(view, view["comparisons"][view["comparisons"]["kind"] != "nuisance"])
+    table = view.of_first_design("comparisons") if view.asked.is_usual else view["comparisons"]
+    table, columns = _by_scenario(view, table[table["kind"] != "nuisance"])
     columns |= {"Comparison": comparison_labels(table), "True effect": _numbers(table["true_effect"])}
     columns["Chosen"] = _shares(table["chosen"])
     if view.has_looks:

@@ -37,13 +37,14 @@ class View:
         for number, found in enumerate(self.found, start=1):
             for each in found.simulated:
                 scenario, overall = each.scenario, each.summary.tables["overall"][0]
-                is_along = scenario.kind in ("assumed", "null", "effect")
                 others = {key: value for key, value in scenario.changes.items() if key != self.axis}
                 labels = {
                     "design": self._design_name(number, found.problem, each.candidate),
                     "scenario": _scenario_name(found.problem, scenario),
                     "kind": scenario.kind,
-                    "along": overall["true_effect"] if is_along else scenario.changes.get(self.axis),
+                    "along": overall["true_effect"]
+                    if scenario.is_on_the_curve
+                    else scenario.changes.get(self.axis),
                     "held": ", ".join(f"{k} = {v:g}" for k, v in others.items()) if self.axis else "",
                 }
                 rows += [row | labels for row in each.summary.tables[name]]
@@ -53,7 +54,7 @@ class View:
         if len(self.found) > 1:
             return f"{number}. {problem.title[:_LONGEST_LABEL]}: {candidate.name(problem)}"
         if all(each.values == candidate.values for each in self.asked.candidates):
-            return "Fixed" if candidate.is_fixed else "As planned"
+            return "Fixed" if candidate.is_fixed else "Planned"
         return candidate.name(problem)
 
     @cached_property

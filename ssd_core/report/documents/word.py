@@ -8,16 +8,14 @@ import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_COLOR_INDEX
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Cm, Pt
+from docx.shared import Cm, Length, Pt, RGBColor
 
 from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, printable
+from ssd_core.report.documents.columns import PADDING, Fitted, fitted
 
 _PAGE = (Cm(21), Cm(29.7))
 _MARGIN = Cm(2.3)
-_CHARACTERS_ACROSS = 115
-_MANY_COLUMNS = 9
-_SHORT_CELL = 26  # characters, as in an estimate with its interval
-_MOST_ROWS_ON_ONE_PAGE = 28
+_MOST_ROWS_ON_ONE_PAGE = 7
 
 
 def word_bytes(blocks: Sequence[Block]) -> bytes:
@@ -27,12 +25,16 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
     section.page_width, section.page_height = _PAGE
     section.left_margin = section.right_margin = _MARGIN
     document.styles["Normal"].font.name = "Calibri"
+    document.styles["Normal"].font.size = Pt(10.5)
+    document.styles["Title"].font.size = Pt(20)
+    caption = document.styles["Caption"].font
+    caption.bold, caption.color.rgb = False, RGBColor(0x17, 0x45, 0x6B)
     section.top_margin = section.bottom_margin = _MARGIN
     _number_pages(section)
     for block in blocks:
         match block:
-            case Heading(text, level, starts_page):
-                document.add_heading(printable(text), level).paragraph_format.page_break_before = starts_page
+            case Heading(text, level):
+                document.add_heading(printable(text), level)
             case Paragraph():
                 paragraph = document.add_paragraph()
                 for text, is_gap in block.parts():
@@ -61,29 +63,35 @@ def _number_pages(section: Any) -> None:
 
 
 def _add_table(document: Any, block: Table) -> None:
-    document.add_paragraph(printable(block.caption), "Caption").paragraph_format.keep_with_next = True
     rows = [list(block.cells.columns), *block.cells.to_numpy().tolist()]
-    table = document.add_table(0, len(rows[0]), "Light List Accent 1")
+    caption = block.caption
+    for part in fitted(rows, Length(_PAGE[0] - 2 * _MARGIN).pt):
+        heading = document.add_paragraph(printable(caption), "Caption").paragraph_format
+        heading.keep_with_next = heading.keep_together = True
+        heading.space_after = Pt(4)
+        _add_rows(document, [[texts[at] for at in part.columns] for texts in rows], part)
+        document.add_paragraph().paragraph_format.space_after = 0
+        caption = f"{block.caption.partition('.')[0]}, continued."
+
+
+def _add_rows(document: Any, rows: list[list[str]], part: Fitted) -> None:
+    table = document.add_table(0, len(part.columns), "Light List Accent 1")
     table.autofit = False
-    lengths = [_room_for([texts[column] for texts in rows]) for column in range(len(rows[0]))]
-    for column, length in zip(table.columns, lengths, strict=True):
-        column.width = (_PAGE[0] - 2 * _MARGIN) * length // sum(lengths)
-    size = 9 if sum(lengths) < _CHARACTERS_ACROSS else 8 if len(lengths) < _MANY_COLUMNS else 7
+    for column, width in zip(table.columns, part.widths, strict=True):
+        column.width = Pt(width)
     for number, texts in enumerate(rows, start=1):
         row = table.add_row()
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        # Only a short table stays on one page: a long one would leave the page before it half empty.
+        is_kept = len(rows) <= _MOST_ROWS_ON_ONE_PAGE or number < 3 or number == len(rows) - 1
         for cell, text in zip(row.cells, texts, strict=True):
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size, run.bold = Pt(size), number == 1
-            paragraph.paragraph_format.keep_with_next = number < len(rows) <= _MOST_ROWS_ON_ONE_PAGE
-    # python-docx has no name for repeating the header on each page, nor for keeping a row whole.
+            run.font.size, run.bold = Pt(part.font_size), number == 1
+            paragraph.paragraph_format.keep_with_next = is_kept and number < len(rows)
+    # python-docx has no name for repeating the header, for keeping a row whole, nor for cells' margins.
     table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
-    document.add_paragraph()
-
-
-def _room_for(texts: Sequence[str]) -> int:
-    """In characters: neither a word nor a short cell should wrap."""
-    longest_word = max((len(word) for text in texts for word in text.split()), default=0)
-    longest_cell = max(map(len, texts[1:]), default=0)
-    return 4 + max(longest_word, min(longest_cell, _SHORT_CELL + longest_cell // 5))
+    margins = OxmlElement("w:tblCellMar")
+    for side in ("w:left", "w:right"):
+        margins.append(OxmlElement(side, {qn("w:w"): str(Pt(PADDING).twips), qn("w:type"): "dxa"}))
+    table._tbl.tblPr.insert_element_before(margins, "w:tblLook")

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from ssd_core.report.described import Described
 from ssd_core.report.figures import style
+from ssd_core.report.figures.looks import boundary_words, look_boxes
 from ssd_core.report.prose.layout import arm_names, completers, loss_phrase, visits_phrase
 from ssd_core.trial.engine.layout.schedule import LEFT_OUT
 from ssd_core.trial.words.phrases import capitalised, figure, quantity, several, whole
@@ -15,6 +16,7 @@ from ssd_core.trial.words.phrases import capitalised, figure, quantity, several,
 _FILLS = ("#E3E3E3", "#8FC7E8", "#F5D48A", "#8FD9C2", "#E8BCD4", "#F0B48C")
 _PLAIN, _INK = "#F7F7F7", "#222222"
 _MOST_BOXES_ACROSS = 6
+_GAP, _LINE_PIXELS = 1.0, 19
 _MOST_CELLS = 600
 _MOST_TICKS = 20
 _CHARACTERS_ACROSS = 60  # as many as fit beside the forms
@@ -97,32 +99,32 @@ def _line(x0: float, y0: float, x1: float, y1: float) -> dict[str, object]:
 def _flow_chart(trial: Described, with_sizes: bool) -> go.Figure:
     arms = _arm_boxes(trial, with_sizes)
     rows = [[_first_box(trial, with_sizes)], arms, *([text] for text in _later_boxes(trial, with_sizes))]
-    shapes, annotations, most_lines = [], [], 2
-    for level, texts in enumerate(rows):
-        width = min(1 / len(texts), 0.45 if texts is arms else 0.8)
-        for at, text in enumerate(texts):
-            x, is_arm = 0.5 + width * (at - (len(texts) - 1) / 2), texts is arms
-            half = 0.38 if is_arm else 0.28
-            if level:
-                shapes += [_line(0.5, level - 0.5, x, level - 0.5), _line(x, level - 0.5, x, level - half)]
-            if level < len(rows) - 1:
-                shapes += [_line(x, level + half, x, level + 0.5), _line(x, level + 0.5, 0.5, level + 0.5)]
-            fill = _fill(at) if is_arm else _PLAIN
-            shapes.append(_rectangle(x - 0.47 * width, x + 0.47 * width, level - half, level + half, fill))
-            lines = _wrapped(text, int(_CHARACTERS_ACROSS * width))
-            most_lines = max(most_lines, len(lines) - is_arm)
-            label = "<br>".join(map(style.literal, lines))
+    shapes, annotations, top = [], [], 0.0  # heights are in lines of text
+    for texts in rows:
+        width = min(1 / len(texts), 0.45 if texts is arms else 0.98)
+        wrapped = [_wrapped(text, int(_CHARACTERS_ACROSS * width)) for text in texts]
+        bottom = top + max(map(len, wrapped)) + 0.7
+        for at, lines in enumerate(wrapped):
+            x, above, below = 0.5 + width * (at - (len(texts) - 1) / 2), top - _GAP / 2, bottom + _GAP / 2
+            if texts is not rows[0]:
+                shapes += [_line(0.5, above, x, above), _line(x, above, x, top)]
+            if texts is not rows[-1]:
+                shapes += [_line(x, bottom, x, below), _line(x, below, 0.5, below)]
+            fill = _fill(at) if texts is arms else _PLAIN
+            shapes.append(_rectangle(x - 0.47 * width, x + 0.47 * width, top, bottom, fill))
+            label, font = "<br>".join(map(style.literal, lines)), {"color": _INK, "size": 12}
             annotations.append(
-                {"x": x, "y": level, "text": label, "showarrow": False, "font": {"color": _INK, "size": 12}}
+                {"x": x, "y": (top + bottom) / 2, "text": label, "showarrow": False, "font": font}
             )
+        top = bottom + _GAP
     hidden = {"visible": False, "fixedrange": True}
     return style.figure("", "").update_layout(
         shapes=shapes,
         annotations=annotations,
-        height=20 + (22 + 28 * most_lines) * len(rows),
+        height=round(20 + _LINE_PIXELS * top),
         margin={"l": 10, "r": 10, "t": 10, "b": 10},
         xaxis=hidden | {"range": [0, 1]},
-        yaxis=hidden | {"range": [len(rows) - 0.6, -0.4]},
+        yaxis=hidden | {"range": [top - _GAP + 0.1, -0.1]},
     )
 
 
@@ -167,13 +169,12 @@ def _later_boxes(trial: Described, with_sizes: bool) -> list[str]:
         following.append(capitalised(loss))
     if following:
         boxes.append("\n".join(following))
-    if plan.spec.looks:
-        boxes.append(capitalised(several(plan.rules.looks.count - 1, "interim analyses")))
-    if plan.spec.reestimation:
-        boxes.append("Re-estimate the size")
-    last = f"Analyse by {trial.words.method}"
+    boxes += look_boxes(trial, with_sizes)
+    last = f"{'Final analysis' if plan.rules.looks.count > 1 else 'Analyse'} by {trial.words.method}"
     if with_sizes and plan.calendar.events:
         last += f"\nafter {whole(plan.calendar.events)} events"
     elif with_sizes and loss and "will be analysed." in trial.words.losses:
         last += f"\nabout {whole(completers(plan).sum())} {nouns.people}"
+    if plan.rules.looks.efficacy.stops_early and (bound := boundary_words(trial, -1)):
+        last += f"\n{bound}"
     return [*boxes, last]

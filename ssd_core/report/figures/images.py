@@ -26,7 +26,7 @@ _settings_lock = threading.Lock()  # matplotlib's settings are global
 
 def image(plot: go.Figure, kind: Literal["png", "svg"]) -> bytes:
     with _settings_lock, matplotlib.rc_context(_SETTINGS), warnings.catch_warnings(action="ignore"):
-        drawing = Figure(figsize=(6.3, min((plot.layout.height or 400) / 115, 5)), layout="constrained")
+        drawing = Figure(figsize=(6.3, min((plot.layout.height or 400) / 115, 6)), layout="constrained")
         axes = drawing.subplots()
         for trace in plot.data:
             {"contour": _contour, "bar": _bars}.get(trace.type, _scatter)(axes, trace)

@@ -35,6 +35,15 @@ class Asked(Record):
     simulations: int
     is_usual: bool = False  # made with an answer, and not at the user's request
 
+    def pairs(self) -> list[tuple[Candidate, Scenario]]:
+        """Unasked, the fixed design is simulated only over the range of effects."""
+        return [
+            (candidate, scenario)
+            for candidate in self.candidates
+            for scenario in self.scenarios
+            if scenario.is_on_the_curve or not (self.is_usual and candidate.is_fixed)
+        ]
+
 
 def ask(
     problem: Problem,

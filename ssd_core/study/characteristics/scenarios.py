@@ -33,6 +33,11 @@ class Scenario(Record):
     hypothesis: str
     changes: dict[str, Any] = {}
 
+    @property
+    def is_on_the_curve(self) -> bool:
+        """Of power against the effect."""
+        return self.kind in ("assumed", "null", "effect")
+
     def arguments(self, problem: Problem, design: Design) -> dict[str, Any]:
         """A scenario is one state of nature, so a prior stands at its median."""
         return at_quantile(problem.arguments(design, self.hypothesis, self.changes))

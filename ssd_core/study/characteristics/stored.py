@@ -65,7 +65,7 @@ class Characteristics:
 
     @property
     def is_complete(self) -> bool:
-        return len(self.simulated) == len(self.asked.candidates) * len(self.asked.scenarios)
+        return len(self.simulated) == len(self.asked.pairs())
 
     @cached_property
     def varied(self) -> list[str]:
@@ -104,10 +104,9 @@ class Characteristics:
 
 def characteristics_of(store: Store, problem: Problem, asked: Asked) -> Characteristics:
     seed, found = store.settings.seed, []
-    for candidate in asked.candidates:
-        for scenario in asked.scenarios:
-            if summary := store.note(summary_key(problem, asked, candidate, scenario, seed), Summary):
-                found.append(Simulated(candidate, scenario, summary))
+    for candidate, scenario in asked.pairs():
+        if summary := store.note(summary_key(problem, asked, candidate, scenario, seed), Summary):
+            found.append(Simulated(candidate, scenario, summary))
     return Characteristics(problem, asked, found)
 
 

@@ -1,6 +1,5 @@
 """Simulate operating characteristics. Each scenario is saved as it ends, and is not simulated twice."""
 
-import itertools
 from functools import partial
 
 from ssd_core.inputs.errors import SimulatorError
@@ -30,7 +29,7 @@ USUAL_SIMULATIONS = 1000
 
 
 def run_characteristics(runner: Runner, asked: Asked, shows_progress: bool = True) -> Ending:
-    store, pairs = runner.store, list(itertools.product(asked.candidates, asked.scenarios))
+    store, pairs = runner.store, asked.pairs()
     remember(store, asked)
     for done, (candidate, scenario) in enumerate(pairs):
         if shows_progress:
