@@ -16,6 +16,7 @@ from ssd_core.ui.answer import card
 from ssd_core.ui.clipboard import copy_button
 from ssd_core.ui.download import download_button
 from ssd_core.ui.forms.fields import bound
+from ssd_core.ui.reviewer import trials_download
 from ssd_core.ui.text import highlighted, message
 
 FIRST = {"report.docx": "Word report", "designs.csv": "Design (CSV)"}
@@ -128,6 +129,8 @@ with beside.container(key="beside", gap="xsmall"):
         if name in files:
             download(label, files[name], name, is_primary=name in FIRST)
     download("The whole study", partial(portable_copy, store), home.slug(store.name) + SUFFIX)
+    if chosen:
+        trials_download(results, chosen[0])
     with st.expander("Figures and other files"):
         for name in files:
             if name not in offered:

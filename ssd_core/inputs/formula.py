@@ -76,21 +76,21 @@ class Formula:
         for pattern, replacement in _OTHER_SPELLINGS.items():
             source = re.sub(pattern, replacement, source)
         try:
-            self._tree = ast.parse(source.strip(), mode="eval").body
+            self.tree = ast.parse(source.strip(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._unreadable() from None
-        self._check(self._tree, depth=0)
+        self._check(self.tree, depth=0)
 
     @property
     def is_condition(self) -> bool:
-        negated = isinstance(self._tree, ast.UnaryOp) and isinstance(self._tree.op, ast.Not)
-        return negated or isinstance(self._tree, ast.Compare | ast.BoolOp)
+        negated = isinstance(self.tree, ast.UnaryOp) and isinstance(self.tree.op, ast.Not)
+        return negated or isinstance(self.tree, ast.Compare | ast.BoolOp)
 
     def evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
         """The formula's value; NaN wherever one of its inputs is NaN, even through a comparison."""
         inputs = {name: np.asarray(values[name], float) for name in self.names}
         with np.errstate(all="ignore"):
-            result = self._value(self._tree, inputs)
+            result = self._value(self.tree, inputs)
         for column in inputs.values():
             result = np.where(np.isnan(column), np.nan, result)
         return result
@@ -103,7 +103,7 @@ class Formula:
         self._spelled.append(token["name"].strip("`") + row)
         return f" _{len(self._spelled) - 1} "
 
-    def _name(self, node: ast.Name) -> str:
+    def name_of(self, node: ast.Name) -> str:
         return self._spelled[int(node.id[1:])]
 
     def _unreadable(self) -> InputError:
@@ -120,10 +120,10 @@ class Formula:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e300:
                 return
             case ast.Name(id=placeholder) if placeholder.startswith("_"):
-                self.names.add(self._name(node))
+                self.names.add(self.name_of(node))
                 return
             case ast.Call(ast.Name() as function, operands, []) if function.id.startswith("_"):
-                self._check_call(self._name(function), len(operands))
+                self._check_call(self.name_of(function), len(operands))
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
                 operands = [left, right]
             case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
@@ -154,11 +154,11 @@ class Formula:
             case ast.Constant(value):
                 result = value
             case ast.Name():
-                result = inputs[self._name(node)]
+                result = inputs[self.name_of(node)]
             case ast.Call(func=ast.Name() as function, args=[operand]):
-                result = _OF_ONE[self._name(function)](*of(operand))
+                result = _OF_ONE[self.name_of(function)](*of(operand))
             case ast.Call(func=ast.Name() as function, args=operands):
-                result = reduce(_OF_SEVERAL[self._name(function)], of(*operands))
+                result = reduce(_OF_SEVERAL[self.name_of(function)], of(*operands))
             case ast.BinOp(left, operator, right):
                 result = _OPERATORS[type(operator)](*of(left, right))
             case ast.UnaryOp(operator, operand):

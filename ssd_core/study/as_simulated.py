@@ -25,7 +25,7 @@ def description(plan: "Plan", given: Mapping[str, Any], power: float = _EVEN_CHA
     """A row for each claim. Its `attrs` hold the defaults that took effect, and notes on reading it."""
     from ssd_core.trial.simulated import claims_of  # SciPy is slow to import
 
-    table = pd.DataFrame(claims_of(plan, power)).astype({"agrees": "boolean"})
+    table = pd.DataFrame(claims_of(plan, power)).drop(columns="in_r").astype({"agrees": "boolean"})
     table["stated"] = [float(f"{each:.12g}") for each in table.stated]
     table["simulated"] = [float(f"{each:.6g}") for each in table.simulated]
     medians = [f"{name} = {number(at_quantile(given)[name])}" for name in given if is_prior(given[name])]

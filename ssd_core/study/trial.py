@@ -44,6 +44,12 @@ class Trial:
         """Write data.csv, of one trial as it stopped, and analysis.R, which repeats its analysis."""
         return write_sample(self._plan(values), Path(folder), seed, warnings.warn)
 
+    def export_trials(self, folder: PathLike, trials: int, seed: int = 1, /, **values: Any) -> list[Path]:
+        """Write so many trials, and analysis.R, which applies the decision rule and prints their power."""
+        from ssd_core.study.many_trials import write_trials  # a simulator need not wait for this
+
+        return write_trials(self._plan(values), Path(folder), seed, trials, warnings.warn)
+
     def describe(self, **values: Any) -> pd.DataFrame:
         """Each quantity that the trial states or implies, beside its value in simulated data."""
         medians = {

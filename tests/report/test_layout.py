@@ -7,6 +7,7 @@ from matplotlib.textpath import TextPath
 from ssd_core.problem.file import load_problem
 from ssd_core.report.documents.columns import PADDING, fitted
 from ssd_core.report.figures.trial import trial_pictures
+from ssd_core.report.typed_keys import typed_keys
 
 ROOM = 465
 
@@ -32,3 +33,9 @@ def test_each_look_has_a_box_with_its_boundary():
     boxes = [each.text.split("<br>") for each in diagram.layout.annotations][-3:]
     assert [each[0] for each in boxes[:2]] == ["Look 1, after 171 events", "Look 2, after 342 events"]
     assert [each[-1].split()[-1] for each in boxes] == ["3.71", "2.51", "1.99"]
+
+
+def test_the_report_lists_values_that_are_typed_into_the_trial():
+    rows = dict(typed_keys(load_problem("size_reestimation").simulator.trial).to_numpy())
+    assert "difference = 5; power = 0.9" in rows["reestimation"]
+    assert rows["outcomes.score"] == "type = normal; mean = [0, effect]; sd = sd"

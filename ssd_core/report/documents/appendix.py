@@ -34,7 +34,7 @@ _MOST_DETAILED = 6
 
 def appendix(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
     results, lead = statement.results, chosen[0] if chosen else None
-    yield Heading("Appendix: the simulation", starts_page=True)
+    yield Heading("Appendix: the simulation")
     yield Heading("Aims", 2)
     yield Paragraph(_aims(results, lead))
     yield Table(problem_table(results), "The designs considered, and what was required of them.")

@@ -17,7 +17,6 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 class Heading:
     text: str
     level: int = 1  # the title is 0
-    starts_page: bool = False
 
 
 @dataclass(frozen=True)

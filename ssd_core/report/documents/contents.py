@@ -25,6 +25,7 @@ from ssd_core.report.prose.labels import label_of
 from ssd_core.report.prose.size import headline_size
 from ssd_core.report.sensitivity import stress_figure, stress_text
 from ssd_core.report.tables import as_text
+from ssd_core.report.typed_keys import typed_keys
 from ssd_core.report.verdict import is_searched, scenarios_at, worst_values
 from ssd_core.study.results import Results
 from ssd_core.study.sensitivity import StressResult
@@ -114,6 +115,10 @@ def _assumptions(statement: Statement, lead: Design | None) -> Iterator[Block]:
     yield Heading("Target difference and assumptions")
     if len(table := readable_assumptions(statement.problem)):
         yield Table(table, "The assumed values.")
+    if trial := statement.problem.simulator.trial:
+        yield Table(
+            typed_keys(trial), "The trial, as it was typed. A name stands for a size or an assumed value."
+        )
     if (described := described_for_power(statement.problem, lead)) is not None:
         caption = "What the proposed design states or implies, beside its value in simulated trials."
         yield Table(readable_claims(described), " ".join([caption, *findings(described)]))

@@ -44,7 +44,7 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
             case Table():
                 _add_table(document, block)
             case Picture():
-                document.add_picture(io.BytesIO(block.image("png")), width=Cm(15))
+                document.add_picture(io.BytesIO(block.image("png")), width=Cm(14))
                 document.paragraphs[-1].paragraph_format.keep_with_next = True
                 document.add_paragraph(printable(block.caption), "Caption")
     content = io.BytesIO()

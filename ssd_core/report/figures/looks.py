@@ -1,11 +1,12 @@
 """What the design's diagram says of each look: when it is, and what is decided there."""
 
 import numpy as np
+from scipy import special
 
 from ssd_core.report.described import Described
 from ssd_core.trial.characteristics.boundaries import boundaries
 from ssd_core.trial.engine.layout.layout import rounded_up
-from ssd_core.trial.words.phrases import capitalised, figure, quantity, several, whole
+from ssd_core.trial.words.phrases import capitalised, figure, quantity, several, share, whole
 
 _MOST_BOXES = 5
 
@@ -37,16 +38,18 @@ def _when(trial: Described, index: int, with_sizes: bool) -> str:
     plan, looks = trial.plan, trial.plan.rules.looks
     if looks.times:
         return f"at {trial.nouns.moment(looks.times[index])}"
-    share, layout = looks.fractions[index], plan.layout
+    fraction, layout = looks.fractions[index], plan.layout
     # Blinded re-estimation moves the looks with the size.
     if not with_sizes or (plan.spec.reestimation and plan.spec.reestimation.method == "blinded"):
-        return f"after {share:.0%} of the {'events' if plan.calendar.events else 'size'}"
+        return f"after {fraction:.0%} of the {'events' if plan.calendar.events else 'size'}"
     if plan.calendar.events:
         of_control = " on control" if plan.calendar.counted_arms < len(layout.arms) else ""
-        return f"after {whole(rounded_up(np.array(share * plan.calendar.events)).item())} events{of_control}"
-    units = rounded_up(share * layout.planned)
+        return (
+            f"after {whole(rounded_up(np.array(fraction * plan.calendar.events)).item())} events{of_control}"
+        )
+    units = rounded_up(fraction * layout.planned)
     if layout.has_clusters or np.ptp(units):
-        return f"after {share:.0%} of the size"
+        return f"after {fraction:.0%} of the size"
     return f"after {quantity(units[0], trial.nouns.people)}{' per arm' if len(units) > 1 else ''}"
 
 
@@ -58,6 +61,10 @@ def boundary_words(trial: Described, index: int) -> str:
     if not np.allclose(values, values[0], equal_nan=True):
         return ""
     (efficacy, futility), z = values[0], "|z|" if first.is_either_way else "z"
+    if first.analysis.test.posterior is not None:
+        parts = [f"success from {share(special.ndtr(efficacy))}"] if np.isfinite(efficacy) else []
+        parts += [f"futility below {share(special.ndtr(futility))}"] if np.isfinite(futility) else []
+        return f"Posterior: {'; '.join(parts)}" if parts else ""
     both = " at both margins" if first.analysis.test.aim == "equivalence" else ""
     parts = (
         [f"success if {z} \N{GREATER-THAN OR EQUAL TO} {figure(efficacy)}{both}"]

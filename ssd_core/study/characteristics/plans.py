@@ -61,9 +61,8 @@ def ask(
     for design, reason in zip(designs, (each.calendar.impossibility for each in rules), strict=True):
         if reason:
             raise InputError(f"{problem.describe(design)} cannot run as planned. {reason}")
-    if simulations > (
-        most := _MOST_STATISTICS // max(10, *(each.looks.count * each.family.count for each in rules))
-    ):
+    most = _MOST_STATISTICS // max(10, *(each.looks.count * each.family.count for each in rules))
+    if simulations > most:
         raise InputError(f"For this trial, give at most {most:,} simulations for each scenario.")
     if with_fixed and not is_adaptive(rules[0]):
         raise InputError("This trial has no looks and no re-estimation, so it is a fixed design already.")
@@ -72,9 +71,9 @@ def ask(
     else:
         scenarios = usual_scenarios(problem, designs[0])
     for design in designs:
-        for each in scenarios:
-            if why := objection(problem, design, each):
-                raise InputError(f"{problem.describe(design)} cannot be simulated at {each.name}. {why}")
+        for scenario in scenarios:
+            if why := objection(problem, design, scenario):
+                raise InputError(f"{problem.describe(design)} cannot be simulated at {scenario.name}. {why}")
     candidates = [Candidate(values=problem.named(design)) for design in designs]
     candidates += [Candidate(values=candidates[0].values, is_fixed=True)] if with_fixed else []
     return Asked(candidates=candidates, scenarios=scenarios, simulations=simulations)

@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 from ssd_core.inputs.errors import InputError, unknown
 from ssd_core.problem.effect import Effect, effect_names, null_value, power_hypothesis
 from ssd_core.problem.hypotheses import null_hypotheses
@@ -14,6 +16,7 @@ from ssd_core.scripts.simulator import UNDER_NULL
 from ssd_core.simulation.tasks import arguments_key
 from ssd_core.study.scenarios import usual_axes
 from ssd_core.study.storage.records import Record
+from ssd_core.trial.engine.decisions.partial_null import null_name
 from ssd_core.trial.plan import Plan
 from ssd_core.trial.words.phrases import figure
 
@@ -138,7 +141,7 @@ def _effects(problem: Problem) -> list[Effect]:
 
 
 def _partial_nulls(problem: Problem, design: Design, effects: list[Effect]) -> Iterator[Scenario]:
-    """Each effect at its null in turn; or, if one number sets them all, the least favourable nulls."""
+    """Each effect at its null in turn; or, if one number sets them all, nulls that grant the rest."""
     first = assumed(problem)
     if (plan := first.plan(problem, design)).rules.family.count == 1:
         return
@@ -151,8 +154,10 @@ def _partial_nulls(problem: Problem, design: Design, effects: list[Effect]) -> I
                 {each.name: each.null},
             )
         return
-    for null in plan.false_positives.least_favourable:
-        scenario = _from(first, "", "partial null", {UNDER_NULL: null.name})
+    family = plan.rules.family
+    all_but_the_last = null_name(family, np.arange(family.count) < family.count - 1, is_upper=False)
+    for name in [*(each.name for each in plan.false_positives.least_favourable), all_but_the_last]:
+        scenario = _from(first, "", "partial null", {UNDER_NULL: name})
         if objection(problem, design, scenario):
             continue
         if not (rates := scenario.plan(problem, design).false_positives).is_global:

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
@@ -12,12 +13,22 @@ from ssd_core.study.storage import home
 
 def write_keeping(path: Path, content: bytes) -> list[str]:
     """Any file there but the one that we last wrote is renamed first. Returns what to tell the user."""
+    return _keeping(path, hashlib.sha256(content).digest(), lambda: home.write_file(path, content))
+
+
+def move_keeping(finished: Path, path: Path) -> list[str]:
+    """The same for a file that is too large to hold in memory, and lies ready on the same disk."""
+    with finished.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").digest()
+    return _keeping(path, digest, lambda: finished.replace(path))
+
+
+def _keeping(path: Path, digest: bytes, write: Callable[[], object]) -> list[str]:
     record = home.folder() / "written" / hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()
-    digest = hashlib.sha256(content).digest()
     kept = _keep(path, record, digest) if os.path.isfile(path) else None  # noqa: PTH113
     try:
-        home.write_file(path, content)
-    except InputError:
+        write()
+    except (InputError, OSError):
         if kept:
             kept.rename(path)
         raise

@@ -30,6 +30,10 @@ class Claim(NamedTuple):
     stated: float
     simulated: float = np.nan
     agrees: bool | None = None  # None if it was not measured
+    in_r: str = ""  # the same measurement by the functions of export/measured.R, if they can make it
+
+    def by(self, r_code: str) -> "Claim":
+        return self._replace(in_r=r_code)
 
 
 def near(

@@ -9,6 +9,7 @@ from ssd_core.trial.claims.dependence import Findings
 from ssd_core.trial.claims.outcome import DrawnOutcome, numbered
 from ssd_core.trial.claims.pairs import Latent, Pairs, averaged, step_terms
 from ssd_core.trial.claims.sample import Pooled, first_rows
+from ssd_core.trial.engine.r import text as r
 
 _APPROXIMATE = 0.02
 
@@ -18,12 +19,17 @@ def covariate_claims(pooled: Pooled) -> Iterator[Claim]:
         rows = first_rows(pooled.unit) if covariate.level == "cluster" else np.arange(len(pooled.unit))
         values, everyone = pooled.rows(pooled.data.covariates[name])[rows, -1], np.ones(len(rows))
         mean, label = pooled.mean(values, everyone, rows), covariate.label or name
+        in_r = f"people[[{r.text(name)}]]"
         if name in pooled.trial.spec.subgroups:
             share = pooled.trial.reader["covariates"][name].number("share")
-            yield near(f"Share in the subgroup {label} (share)", share, mean, RARE / len(rows))
+            yield near(f"Share in the subgroup {label} (share)", share, mean, RARE / len(rows)).by(
+                f"mean({in_r})"
+            )
         else:
             variance = pooled.mean(values**2, everyone, rows) - mean**2
-            yield near(f"SD of the covariate {label} (standard normal)", 1, variance, scale=VARIANCE)
+            yield near(f"SD of the covariate {label} (standard normal)", 1, variance, scale=VARIANCE).by(
+                f"sd({in_r})"
+            )
 
 
 def correlation_claims(

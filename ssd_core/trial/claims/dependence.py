@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,16 @@ class Findings:
 
     claims: list[Claim]
     latent: Callable[[], Latent | None]  # for its correlations with others; None if it cannot be seen
+
+
+class NormalInR(NamedTuple):
+    """R code, with a place for the rows."""
+
+    values: str  # those that are normal
+    spread: str  # as it is stated, from those
+
+
+AS_DRAWN = NormalInR("{}", "sd_of({})")
 
 
 def of_normal(outcome: DrawnOutcome, values: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -55,7 +66,9 @@ def dependence_of(
         latent = standardised(outcome, values, usable)
     else:
         latent = latent_of(outcome, values, usable)
-    yield from DependenceClaims(outcome, latent).claims()
+    is_observed = getattr(outcome.reader.table, "correlation_scale", None) == "observed"
+    is_whole = np.array_equal(usable, outcome.observed)
+    yield from DependenceClaims(outcome, latent, r_values="{}" if is_observed and is_whole else "").claims()
 
 
 def spread_claims(
@@ -65,6 +78,7 @@ def spread_claims(
     values: np.ndarray,
     usable: np.ndarray,
     scale: Scale = VARIANCE,
+    in_r: NormalInR = AS_DRAWN,
 ) -> Iterator[Claim]:
     """The whole variation of values that are normal."""
     stated = outcome.by_arm(key)
@@ -72,7 +86,11 @@ def spread_claims(
     for where, cells in outcome.groups(stated):
         count = counts[:, cells].sum(axis=1)
         variance = squares[:, cells].sum(axis=1) / positive(count - len(np.unique(outcome.alike[cells])))
-        yield near(outcome.quantity(what, where, key), stated[cells][0], variance, scale=scale)
+        yield near(outcome.quantity(what, where, key), stated[cells][0], variance, scale=scale).by(
+            ""
+            if outcome.slopes or not usable.any()
+            else in_r.spread.format(in_r.values.format(outcome.r_rows(cells)))
+        )
 
 
 def normal_claims(
@@ -82,13 +100,16 @@ def normal_claims(
     values: np.ndarray,
     usable: np.ndarray,
     scale: Scale = VARIANCE,
+    in_r: NormalInR = AS_DRAWN,
 ) -> Iterator[Claim]:
     """The spread and dependence of values that are normal. A key that begins "residual" is the error's."""
     is_dependent = bool(outcome.given(*LATENT_KEYS, *ADDED_KEYS))
     if not (is_dependent and key.startswith("residual")):
-        yield from spread_claims(outcome, what, key, values, usable, scale)
+        yield from spread_claims(outcome, what, key, values, usable, scale, in_r)
     if is_dependent:
-        dependence = DependenceClaims(outcome, as_measured(outcome, values, usable), outcome.by_arm(key))
+        dependence = DependenceClaims(
+            outcome, as_measured(outcome, values, usable), outcome.by_arm(key), in_r.values
+        )
         if key.startswith("residual"):
             yield from dependence.residuals(what, key, scale)
         yield from dependence.claims()

@@ -8,18 +8,23 @@ from ssd_core.trial.claims.claim import RARE, ROUNDING, VARIANCE, Claim, always,
 from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.claims.sample import Pooled, first_rows
 from ssd_core.trial.claims.stated import number_in
+from ssd_core.trial.engine.r import text as r
 
 
 def size_claims(pooled: Pooled) -> Iterator[Claim]:
     trial, key = pooled.trial, ", ".join(pooled.trial.spec.given("size", "total", "allocation"))
     units = np.bincount(pooled.sequence[first_rows(pooled.unit)], minlength=trial.count) / pooled.trials
-    for name, is_clustered, stated, drawn in zip(
-        trial.names, trial.is_clustered, trial.units, units, strict=True
+    for at, (name, is_clustered, stated, drawn) in enumerate(
+        zip(trial.names, trial.is_clustered, trial.units, units, strict=True), start=1
     ):
         what = "Clusters" if is_clustered else "Participants"
-        yield always(f"{what} randomised, {name} ({key})", stated, drawn, abs(drawn - stated) < 1 - ROUNDING)
+        yield always(
+            f"{what} randomised, {name} ({key})", stated, drawn, abs(drawn - stated) < 1 - ROUNDING
+        ).by(f"sum(units$sequence == {at}) / nrow(results)")
     if trial.reader.has("total"):
-        yield always("Number randomised in all arms (total)", trial.units.sum().round(), units.sum())
+        yield always("Number randomised in all arms (total)", trial.units.sum().round(), units.sum()).by(
+            "nrow(units) / nrow(results)"
+        )
     if trial.spec.clusters:
         yield from _cluster_claims(pooled)
 
@@ -38,10 +43,15 @@ def _cluster_claims(pooled: Pooled) -> Iterator[Claim]:
         where = "" if sequences.all() else f", {' and '.join(np.array(trial.names)[sequences])}"
         among = sequences[pooled.sequence[starts]]
         mean = pooled.mean(sizes, among, starts)
-        yield near(f"Mean {group} size{where} (clusters.size)", size, mean, RARE / among.sum())
+        r_sizes = f"sizes_of({r.vector(np.flatnonzero(sequences) + 1)}, {r.text(group)})"
+        yield near(f"Mean {group} size{where} (clusters.size)", size, mean, RARE / among.sum()).by(
+            f"mean({r_sizes})"
+        )
         if cv and size > 1:  # rounding to whole people adds up to a quarter to the variance
             squared = pooled.mean(sizes**2, among, starts) / mean**2 - 1
-            yield near(f"CV of {group} size{where} (clusters.size_cv)", cv, squared, 0.25 / size**2, VARIANCE)
+            yield near(
+                f"CV of {group} size{where} (clusters.size_cv)", cv, squared, 0.25 / size**2, VARIANCE
+            ).by(f"sd({r_sizes}) / mean({r_sizes})")
     if stated.has("subclusters"):
         counts = np.diff(np.searchsorted(starts, units), append=len(starts))
         yield always("Subclusters in a cluster (clusters.subclusters)", stated.number("subclusters"), counts)
@@ -81,12 +91,17 @@ def accrual_claims(pooled: Pooled) -> Iterator[Claim]:
             rate,
             share * people / length,
             (rounding + RARE * entered[-1] / len(units)) / length,
+        ).by(
+            f"sum(entries >= {r.number(start)} & entries < {r.number(start + length)}) / {r.number(length)} "
+            "/ nrow(results)"
         )
     if trial.growth > 1:  # accrual then has no fixed end
         return
     # The last of n uniform entries falls short of the end by 1 / n of the accrual, on average.
     gap, last = (rounding + 20 * entered[-1] / len(units)) / rates.min(), pooled.entry.max()
-    yield always("Length of accrual (accrual.duration)", dates[-1], last, abs(last - dates[-1]) <= gap)
+    yield always("Length of accrual (accrual.duration)", dates[-1], last, abs(last - dates[-1]) <= gap).by(
+        "max(entries)"
+    )
     if trial.reader["end"].table and trial.reader["end"].has("time"):
         in_time = people * pooled.mean(pooled.entry <= trial.latest, weight)
         words = "Participants who enter before the end (end.time)"
@@ -108,7 +123,11 @@ def missing_claims(outcome: DrawnOutcome, lost: np.ndarray | None = None) -> Ite
             count = planned[:, cells].sum(axis=1)
             share = per(missed[:, cells].sum(axis=1), count)
             words = outcome.quantity("Share with no value", where, "dropout")
-            yield near(words, stated[cells][0], share, RARE / max(count[0], 1))
+            yield near(words, stated[cells][0], share, RARE / max(count[0], 1)).by(
+                ""  # a cluster that is lost cannot be told from its people's being lost
+                if number_in(trial.reader["clusters"], "dropout", 0)
+                else f"mean(is.na({outcome.r_rows(cells, with_missing=True)}$y))"
+            )
 
 
 def loss_claims(

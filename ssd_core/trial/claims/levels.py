@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ssd_core.trial.claims.claim import UNMEASURED, VARIANCE, Claim, Jackknife, Scale, near, positive
-from ssd_core.trial.claims.outcome import LOGISTIC_VARIANCE, DrawnOutcome, numbered
+from ssd_core.trial.claims.outcome import ADDED_KEYS, LOGISTIC_VARIANCE, DrawnOutcome, numbered
 from ssd_core.trial.claims.pairs import (
     LAST_OCCASIONS,
     Latent,
@@ -14,6 +14,7 @@ from ssd_core.trial.claims.pairs import (
     averaged,
 )
 from ssd_core.trial.claims.stated import number_in
+from ssd_core.trial.engine.r import text as r
 
 _APPROXIMATE = 0.03  # of a stated value: series are cut short, and observed correlations matched on a grid
 
@@ -21,7 +22,16 @@ _APPROXIMATE = 0.03  # of a stated value: series are cut short, and observed cor
 class DependenceClaims:
     """Where several stated effects add up to one covariance, each is measured with the others as stated."""
 
-    def __init__(self, outcome: DrawnOutcome, latent: Latent | None, spread: np.ndarray | float = 0) -> None:
+    def __init__(
+        self, outcome: DrawnOutcome, latent: Latent | None, spread: np.ndarray | float = 0, r_values: str = ""
+    ) -> None:
+        """`r_values` turns R's rows into those of the values that are correlated, if these can be seen."""
+        is_simple = not (
+            outcome.given(*ADDED_KEYS)
+            or outcome.slopes
+            or outcome.trial.reader["clusters"].has("subclusters")
+        )
+        self._r_values = r_values if is_simple else ""
         self._outcome, self._reader = outcome, outcome.reader
         self._pairs = Pairs(outcome.pooled, latent) if latent else None
         self._is_linked = bool(latent and latent.variance is not None and np.isnan(latent.variance))
@@ -89,7 +99,9 @@ class DependenceClaims:
                 if scale:
                     yield near(words, value, measured, self._slack * value**2, scale)
                 else:
-                    yield near(words, value, measured, self._slack * value)
+                    yield near(words, value, measured, self._slack * value).by(
+                        self._in_r("icc_of", cells & clustered)
+                    )
 
     def _correlations(self, level: str) -> Iterator[Claim]:
         key, outcome = f"{level}_correlation", self._outcome
@@ -105,24 +117,36 @@ class DependenceClaims:
                 np.prod([positive(variance(end)) for end in self._ends(at)], axis=0)
             )
 
+        def in_r(at: np.ndarray) -> str:
+            if outcome.trial.is_clustered.any() != outcome.trial.is_clustered.all():
+                return ""
+            pairs = np.array(np.nonzero(at[0])) + 1 + len(outcome.times) - len(times)
+            return self._in_r("correlation_of", outcome.exists, r.text(level), *map(r.vector, pairs))
+
         def claim(where: str, stated: float, measured: Jackknife, *keys: str) -> Claim:
             words = outcome.quantity(f"Correlation within a {level}", where, ".".join([key, *keys]))
             return near(words, stated, measured, self._slack * abs(stated))
 
         if self._has(key, "constant"):
-            yield claim("", pattern[0, 1], self._measure(self._apart > 0, correlation))
+            yield claim("", pattern[0, 1], self._measure(self._apart > 0, correlation)).by(
+                in_r(self._apart > 0)
+            )
         elif self._has(key, "matrix"):
             for first, second in zip(*np.triu_indices(len(times), 1), strict=True):
                 at = (self._apart == second - first) & (times == times[second])
                 where = f"between {times[first]:g} and {times[second]:g}"
-                yield claim(where, pattern[first, second], self._measure(at, correlation), "matrix")
+                yield claim(where, pattern[first, second], self._measure(at, correlation), "matrix").by(
+                    in_r(at)
+                )
         else:
             found = {
                 lag: self._measure(self._apart == lag, correlation)
                 for lag in sorted({1, min(2, len(times) - 1), len(times) - 1})
             }
             for lag, measured in found.items():
-                yield claim(f"occasions {lag} apart", pattern[0, lag], measured, "decay")
+                yield claim(f"occasions {lag} apart", pattern[0, lag], measured, "decay").by(
+                    in_r(self._apart == lag)
+                )
             if self._has(key, "floor"):
                 floor, decay = self._reader[key].number("floor"), self._reader[key].number("decay")
                 left = decay ** max(found)
@@ -163,6 +187,10 @@ class DependenceClaims:
             floor = number_in(stated, "floor", 0)
             return floor + (1 - floor) * stated.number("decay") ** apart
         return np.where(apart, number_in(stated, "constant", 0), 1)
+
+    def _in_r(self, function: str, cells: np.ndarray, *arguments: str) -> str:
+        rows = self._r_values.format(self._outcome.r_rows(cells))
+        return rows and f"{function}({', '.join([rows, str(len(self._outcome.times)), *arguments])})"
 
     def _has(self, key: str, inner: str) -> bool:
         return bool(self._outcome.given(key)) and self._reader[key].has(inner)

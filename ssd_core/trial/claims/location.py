@@ -24,6 +24,8 @@ _EFFECTS = {
     "odds_ratio": "Odds ratio",
     "hazard_ratio": "Hazard ratio",
 }
+_R_CONTRASTS = {"difference": "({}) - ({})", "odds_ratio": "odds({}) / odds({})"}
+InR = Callable[[np.ndarray], str]  # from cells to R code that measures their level; empty if there is none
 
 
 class Link(NamedTuple):
@@ -74,6 +76,12 @@ class Response:
             return per(self.sums[:, cells].sum(axis=1), self.weights[:, cells].sum(axis=1))
         return self.link.inverse(self.link.of(self.stated[cells][0]) + self.shift(cells))
 
+    def in_r(self, cells: np.ndarray) -> str:
+        """As `level`, for the outcome's own values."""
+        if self.sd[cells].any() or self.outcome.offset[cells].any():
+            return ""
+        return f"mean_of({self.outcome.r_rows(cells)})"
+
     def slack(self, cells: np.ndarray) -> float:
         return 0 if self.link is IDENTITY else RARE / max(self.weights[0, cells].sum(), 1e-300)
 
@@ -112,12 +120,16 @@ def location_claims(
     stated: Location,
     level: Callable[[np.ndarray], Jackknife],
     slack: Callable[[np.ndarray], float] = lambda cells: 0,
+    *,
+    in_r: InR,
 ) -> Iterator[Claim]:
     values = stated.values
     for where, cells in outcome.groups(values, by_visit=True):
         keys = [stated.key, *(effect_keys(outcome) if outcome.arm[cells][0] else ())]
-        yield near(outcome.quantity(what, where, *keys), values[cells][0], level(cells), slack(cells))
-    yield from effect_claims(outcome, stated, level)
+        yield near(outcome.quantity(what, where, *keys), values[cells][0], level(cells), slack(cells)).by(
+            in_r(cells)
+        )
+    yield from effect_claims(outcome, stated, level, in_r=in_r)
 
 
 def effect_keys(outcome: DrawnOutcome) -> list[str]:
@@ -125,7 +137,12 @@ def effect_keys(outcome: DrawnOutcome) -> list[str]:
 
 
 def effect_claims(
-    outcome: DrawnOutcome, stated: Location, level: Callable[[np.ndarray], Jackknife], when: str = ""
+    outcome: DrawnOutcome,
+    stated: Location,
+    level: Callable[[np.ndarray], Jackknife],
+    when: str = "",
+    *,
+    in_r: InR = lambda cells: "",
 ) -> Iterator[Claim]:
     """Each arm against the cells of control that have the same value before the effect."""
     if not stated.scale or (outcome.null and outcome.null.level is not None):
@@ -139,7 +156,11 @@ def effect_claims(
             )
             keys = effect_keys(outcome) if outcome.null else [stated.scale]
             words = outcome.quantity(_EFFECTS[stated.scale], f"{where}{when}, against control", *keys)
-            yield near(words, stated.effect[cells][0], contrast)
+            yield near(words, stated.effect[cells][0], contrast).by(
+                _R_CONTRASTS.get(stated.scale, "({}) / ({})").format(in_r(cells), in_r(controls))
+                if controls.any() and in_r(cells) and in_r(controls)
+                else ""
+            )
 
 
 def _contrast(scale: str, treated: Jackknife, control: Jackknife) -> Jackknife:

@@ -11,6 +11,7 @@ from ssd_core.trial.claims.claim import FOLDS, Jackknife, from_folds
 from ssd_core.trial.claims.null import stated_null
 from ssd_core.trial.claims.sample import Pooled
 from ssd_core.trial.claims.stated import number_in
+from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.keys.fields import formulas
 from ssd_core.trial.reader import ANY
 
@@ -64,6 +65,15 @@ class DrawnOutcome:
     def of_each(self, table: np.ndarray) -> np.ndarray:
         """From a table by cell to each measurement's entry."""
         return np.broadcast_to(table, self.shape).ravel()[self.cell]
+
+    def r_rows(self, cells: np.ndarray, with_missing: bool = False) -> str:
+        """R code for the measurements in these cells."""
+        cells_and_shape = f"{r.vector(np.flatnonzero(cells))}, {r.vector(self.subgroups)}, {len(self.times)}"
+        return f"rows_of({r.text(self.name)}, {cells_and_shape}{', TRUE' * with_missing})"
+
+    def is_plain(self, cells: np.ndarray) -> bool:
+        """Whether nothing is added on the link scale, so that the stated values are the population's."""
+        return not (self.added_variance[cells].any() or self.offset[cells].any())
 
     def quantity(self, what: str, where: str, *keys: str) -> str:
         return f"{what}{', ' * bool(where)}{where} ({self.name}: {', '.join(keys)})"

@@ -1,1 +1,1 @@
-"""One simulated data set, and an R script that analyses it in standard packages."""
+"""Simulated trials as CSV, and R scripts that analyse them in standard packages."""

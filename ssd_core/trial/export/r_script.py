@@ -6,6 +6,7 @@ from scipy import special
 from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Look
+from ssd_core.trial.engine.layout.layout import Layout
 from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.engine.r.data import data_lines
 from ssd_core.trial.export.table import as_cell, as_csv, as_table
@@ -39,27 +40,32 @@ def _script(plan: Plan, look: Look) -> str:
         '                 na.strings = "", encoding = "UTF-8")',
         'names(data)[1] <- "person"  # without the byte-order mark, in any locale',
         f"arms <- {r.vector(map(as_cell, layout.arms))}",
-        "data$arm <- factor(data$arm, arms)",
+        *arm_lines(layout),
+        "results <- NULL",
     ]
-    if layout.is_partly_clustered:
-        after_baseline = " & data$time > 0" if layout.has_baseline else ""
-        lines += [
-            f"data$clustered <- as.numeric(!is.na(data$cluster){after_baseline})",
-            "data$cluster <- ifelse(is.na(data$cluster), -data$person, data$cluster)",
-        ]
-    lines.append("results <- NULL")
     with quietly():
         for criterion, estimate in zip(plan.criteria, look.estimates, strict=True):
             lines += ["", r.comment(f"The test {criterion.name}"), *_test_lines(criterion, estimate)]
     return "\n".join([*lines, "", "print(results, digits = 5)", ""])
 
 
-def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
+def arm_lines(layout: Layout) -> list[str]:
+    lines = ["data$arm <- factor(data$arm, arms)"]
+    if layout.is_partly_clustered:
+        after_baseline = " & data$time > 0" if layout.has_baseline else ""
+        lines += [
+            f"data$clustered <- as.numeric(!is.na(data$cluster){after_baseline})",
+            "data$cluster <- ifelse(is.na(data$cluster), -data$person, data$cluster)",
+        ]
+    return lines
+
+
+def fit_lines(criterion: Criterion, our_df: str) -> list[str]:
+    """From `data` to `estimate`, `se`, `df` and `one_sided`. `our_df` is R code, for a package with none."""
     analysis = criterion.analysis
     rows = ", ".join(r.vector(row) for row in analysis.contrasts.weights)
     lines = [f"weights <- rbind({rows})  # of the arms, in each comparison", *data_lines(analysis)]
-    our_df = np.broadcast_to(ours.df, ours.value.shape)[0]
-    lines += analysis.r_lines(our_df)
+    lines += [line.replace(r.OUR_DF, our_df) for line in analysis.r_lines()]
     if analysis.df:
         lines.append(f"df <- {r.number(analysis.df)}")
     if criterion.prior:
@@ -72,9 +78,14 @@ def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
         ]
     elif not criterion.is_overall and not any(line.startswith("one_sided") for line in lines):
         lines.append(_WALD)
+    return lines
+
+
+def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
+    analysis, our_df = criterion.analysis, np.broadcast_to(ours.df, ours.value.shape)[0]
     our_p = np.minimum(criterion.tails * special.ndtr(-criterion.combined(criterion.evidence(ours)[1])[0]), 1)
     return [
-        *lines,
+        *fit_lines(criterion, r.vector(our_df.round(3))),
         f"p <- {_p_value(criterion)}",
         "results <- rbind(results, data.frame(",
         f"  test = {r.text(criterion.name)}, comparison = {r.vector(analysis.contrasts.names)}, estimate, "
@@ -87,14 +98,20 @@ def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
     ]
 
 
-def _p_value(criterion: Criterion) -> str:
+def one_sided_p_values(criterion: Criterion) -> list[str]:
     if criterion.is_overall:
         wald = "drop(estimate %*% solve(covariance, estimate))"
-        return f"pf({wald} / length(estimate), length(estimate), min(df), lower.tail = FALSE)"
-    sided = [
+        return [f"pf({wald} / length(estimate), length(estimate), min(df), lower.tail = FALSE)"]
+    return [
         f'one_sided({r.number(null)}, "{"greater" if sign > 0 else "less"}")'
         for null, sign in zip(criterion.nulls, criterion.signs, strict=True)
     ]
+
+
+def _p_value(criterion: Criterion) -> str:
+    sided = one_sided_p_values(criterion)
+    if criterion.is_overall:
+        return sided[0]
     if criterion.analysis.test.aim == "equivalence":
         is_posterior = criterion.analysis.test.posterior is not None
         return f"pmin(1, {' + '.join(sided)})" if is_posterior else f"pmax({', '.join(sided)})"

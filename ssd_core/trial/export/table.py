@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from ssd_core.trial.engine.data import Data
+from ssd_core.trial.engine.data import Data, Measured
 from ssd_core.trial.engine.layout.layout import Layout
 
 
-def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:
-    """Of the first trial in `data`. Cluster periods that end after `date` are left out."""
+def as_table(layout: Layout, data: Data, date: float = np.inf, to_replay: bool = False) -> pd.DataFrame:
+    """Of the first trial in `data`. Cluster periods that end after `date` are left out.
+
+    The columns that are added `to_replay` looks have spaces in their names, as none of a user's can.
+    """
     people, spec = data.people, layout.spec
     planned = people.due[0] & people.enrolled[0, :, None]
     if layout.has_schedule and layout.has_clusters:
@@ -42,17 +45,31 @@ def as_table(layout: Layout, data: Data, date: float = np.inf) -> pd.DataFrame:
         seen = entries(measured.observed)
         if measured.value.shape[2] == 1:
             seen = seen & (occasion == len(layout.times) - 1)
-        parts = {name: measured.value, f"{name}_event": measured.event, f"{name}_exposure": measured.exposure}
         columns |= {
-            key: np.where(seen, entries(each), np.nan) for key, each in parts.items() if each is not None
+            key: np.where(seen, entries(each), np.nan)
+            for key, each in outcome_columns(name, measured).items()
         }
+    if to_replay:
+        columns["place in queue"] = people.order[0, row]
+        columns |= {f"{name} known after": entries(each.known_after) for name, each in data.outcomes.items()}
+        if layout.clustering.sampling != "closed_cohort":
+            columns["due after"] = layout.times[occasion]
     return pd.DataFrame(columns)
 
 
-def as_csv(table: pd.DataFrame) -> str:
-    table = table.assign(arm=table["arm"].cat.rename_categories(as_cell))
+def outcome_columns(name: str, measured: Measured) -> dict[str, np.ndarray]:
+    parts = {name: measured.value, f"{name}_event": measured.event, f"{name}_exposure": measured.exposure}
+    return {key: each for key, each in parts.items() if each is not None}
+
+
+def as_csv(table: pd.DataFrame, with_header: bool = True) -> str:
+    if "arm" in table:
+        table = table.assign(arm=table["arm"].cat.rename_categories(as_cell))
     return table.to_csv(
-        index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
+        index=False,
+        header=with_header,
+        lineterminator="\n",
+        float_format=lambda value: repr(float(value)).removesuffix(".0"),
     )
 
 

@@ -111,7 +111,7 @@ class Analysis(Part):
         """None if there is no large-sample formula for this analysis of this trial."""
 
     @abstractmethod
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         """From `d` and `weights` to `estimate`, `se` and `df`; and `one_sided`, unless it is Wald's."""
 
     @abstractmethod

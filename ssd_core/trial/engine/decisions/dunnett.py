@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _NODES, _WEIGHTS = special.roots_hermitenorm(64)
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 _KEPT = np.abs(_NODES) < 7
-_DF = np.array([1e7, 200, 100, 60, 40, 28, 20, 14, 10, 7, 5, 4, 3, 2, 1])
+TABLED_DF = np.array([1e7, 200, 100, 60, 40, 28, 20, 14, 10, 7, 5, 4, 3, 2, 1])
 
 
 def arm_information(analysis: Analysis, generator: Generator) -> np.ndarray:
@@ -69,8 +69,8 @@ def dunnett_scores(shares: tuple[float, ...], level: float, tails: int, df: np.n
     of sqrt(share_i * share_j).
     """
     wanted = 1 / np.nan_to_num(df, nan=np.inf, posinf=np.inf)
-    first = max(np.searchsorted(1 / _DF, np.min(wanted), side="right") - 1, 0)
-    nodes = _DF[first : np.searchsorted(1 / _DF, np.max(wanted)) + 1]
+    first = max(np.searchsorted(1 / TABLED_DF, np.min(wanted), side="right") - 1, 0)
+    nodes = TABLED_DF[first : np.searchsorted(1 / TABLED_DF, np.max(wanted)) + 1]
     return np.interp(wanted, 1 / nodes, [_score(shares, level, tails, each) for each in nodes])
 
 

@@ -61,15 +61,15 @@ class Family:
         if self.success in ("all", "any"):
             return rejected.sum(axis=1) >= (self.count if self.success == "all" else 1)
         rule, named = parse_formula(self.success), self.named(rejected)
-        if not self._by_comparison:
+        if not self.by_comparison:
             return rule.evaluate(named) > 0
         # A last column of False stands for a comparison that a test does not make.
         padded = np.column_stack([rejected, np.zeros(len(rejected), bool)])
-        results = (named | {name: padded[:, at] for name, at in each.items()} for each in self._by_comparison)
+        results = (named | {name: padded[:, at] for name, at in each.items()} for each in self.by_comparison)
         return np.any([rule.evaluate(each) > 0 for each in results], axis=0)
 
     @cached_property
-    def _by_comparison(self) -> list[dict[str, int]]:
+    def by_comparison(self) -> list[dict[str, int]]:
         """For each comparison of the tests that the rule names and that share any, its column in each."""
         used = parse_formula(self.success).names if self.same_arm else set()
         made = {

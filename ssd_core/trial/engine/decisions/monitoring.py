@@ -37,6 +37,7 @@ class Monitor:
         self.is_open, self.rejected = np.ones(shape, bool), np.zeros(shape, bool)
         self.recruiting = np.ones((len(data), len(self.layout.arms)), bool)
         self.history = np.full((*shape, rules.looks.count), np.nan)  # of what is compared with the boundaries
+        self.lots = np.full(shape, np.nan)  # any that were drawn at this look
         self.interim: list[np.ndarray] = []  # each test's one-sided scores at the last look
 
     def looks(self) -> Iterator[Look]:
@@ -55,6 +56,12 @@ class Monitor:
         else:
             self.data, self.size = self.layout.allocation.resize(self.layout, self.data, date, size)
 
+    def draw_lots(self) -> np.ndarray:
+        """By trial and comparison of the first test. Their stream is their own, and changes no data."""
+        first = self.rules.family.columns[0]
+        self.lots[:, first] = self.rng.spawn(1)[0].random(self.lots[:, first].shape)
+        return self.lots[:, first]
+
     def close(self, comparisons: np.ndarray) -> None:
         self.is_open = self.is_open & ~comparisons
         if self.rules.family.multiplicity == "fixed_order":  # nothing after a lost one can be rejected
@@ -63,6 +70,7 @@ class Monitor:
     def _look(self, index: int) -> Look:
         family, looks = self.rules.family, self.rules.looks
         is_last = index == looks.count - 1
+        self.lots = np.full(self.is_open.shape, np.nan)
         date, data = self._data_at(index)
         estimates = [analyse(criterion.design, data) for criterion in family.criteria]
         statistic, score = self._evidence(estimates, is_last)

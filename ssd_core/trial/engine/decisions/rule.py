@@ -105,6 +105,13 @@ class Rule(Part):
         """That it lets a trial of the planned size randomise. NaN if that is a matter of chance."""
         return np.inf
 
+    @abstractmethod
+    def r_lines(self, rules: Rules) -> list[str]:
+        """The same rule in R: list entries named `before_looks`, `act` or `final_scores`, as it needs.
+
+        export/monitor.R calls them, for one trial at a time.
+        """
+
     @classmethod
     def growth(cls, reader: Reader, planned: float) -> float:
         """The most by which it may multiply the size."""

@@ -53,3 +53,7 @@ class Allocation(Part):
         self, layout: "Layout", data: "Data", date: np.ndarray, size: np.ndarray
     ) -> tuple["Data", np.ndarray]:
         """To a multiple of the planned size. It also gives the multiple that is possible."""
+
+    @abstractmethod
+    def r_lines(self, layout: "Layout") -> list[str]:
+        """The R functions `close_arms` and `resize`, which export/monitor.R and the rules call."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+OUR_DF = "`Trialfront's df`"  # where an analysis writes this, each script puts its own source of them
 _RESERVED = re.compile("if|else|repeat|while|function|for|next|break|in|TRUE|FALSE|NULL|Inf|NaN|NA|NA_.*")
 
 
@@ -26,6 +27,18 @@ def number(value: float) -> str:
 def vector(values: Iterable[float | str]) -> str:
     items = [text(each) if isinstance(each, str) else number(each) for each in values]
     return items[0] if len(items) == 1 else f"c({', '.join(items)})"
+
+
+def flag(value: object) -> str:
+    return "TRUE" if value else "FALSE"
+
+
+def matrix(rows: np.ndarray) -> str:
+    return f"rbind({', '.join(vector(row) for row in rows.astype(float))})"
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for each in lines for line in each.split("\n")]
 
 
 def comment(value: str) -> str:

@@ -12,6 +12,7 @@ from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.layout.allocation import Allocation
 from ssd_core.trial.engine.layout.layout import Layout, rounded_up
 from ssd_core.trial.engine.part import Example
+from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_PEOPLE, Number, Numbers, key
 from ssd_core.trial.reader import Reader, typed
@@ -20,6 +21,40 @@ if TYPE_CHECKING:
     from ssd_core.trial.spec import TrialSpec
 
 _SIZE = Interval(0, MAX_PEOPLE, includes_low=False)
+_R_ACCRUAL = """\
+share_at <- function(dates) {
+  ends <- c(accrual_starts[-1], Inf)
+  spent <- function(date) pmin(pmax(date, accrual_starts), ends) - accrual_starts
+  vapply(dates, function(date) sum(spent(date) * accrual_rates), 0)
+}
+time_of <- function(shares) {
+  reached <- share_at(accrual_starts)
+  piece <- findInterval(shares, reached)
+  accrual_starts[piece] + (shares - reached[piece]) / accrual_rates[piece]
+}"""
+_R_CLOSING = """\
+close_arms <- function(trial, seen, was_open, is_open) {{
+  trial$data <- trial$data[trial$data$person %in% seen$data$person | is_open[trial$data$sequence], ]{}
+}}"""
+_R_SOONER = """
+  # Accrual goes on at the same rate, so the open arms fill sooner.
+  pace <- sum(planned_people[is_open]) / sum(planned_people[was_open])
+  now <- share_at(seen$date)
+  sooner <- function(dates)
+    ifelse(dates > seen$date, time_of(now + pmax(share_at(dates) - now, 0) * pace), dates)
+  trial$data$entry <- sooner(trial$data$entry)
+  trial$time_saved <- time_of(1) - sooner(time_of(1) - trial$time_saved)"""
+_R_RESIZING = """\
+# All who have entered stay, and nobody beyond the planned size enters before the date.
+resize <- function(trial, date, size) {
+  data <- trial$data
+  waiting <- !is_within(data, 1)
+  next_place <- data$`place in queue` + 1 / planned_units[data$sequence]
+  trial$size <- max(size, next_place[!waiting & data$entry <= date])
+  places <- share_at(data$entry[waiting])
+  pause <- share_at(date) - min(places, Inf)
+  if (pause > 0) trial$data$entry[waiting] <- time_of(places + pause)
+}"""
 
 
 class Fixed(Allocation):
@@ -155,6 +190,20 @@ class Fixed(Allocation):
             waiting & (pause[:, None] > 0), accrual.time_of(places + pause.clip(0)[:, None]), people.entry
         )
         return replace(data, people=replace(people, entry=entry)), size
+
+    def r_lines(self, layout: Layout) -> list[str]:
+        accrual = layout.accrual
+        if accrual is None:
+            return [_R_CLOSING.format(""), "resize <- function(trial, date, size) trial$size <- size"]
+        return [
+            f"accrual_starts <- {r.vector(accrual.starts)}",
+            f"accrual_rates <- {r.vector(accrual.rates)}  # as shares of the planned size",
+            f"planned_units <- {r.vector(layout.planned)}",
+            f"planned_people <- {r.vector(layout.people(layout.planned))}",
+            _R_ACCRUAL,
+            _R_CLOSING.format("" if has_fixed_exposure(layout) else _R_SOONER),
+            _R_RESIZING,
+        ]
 
 
 def _at_random(layout: Layout, rng: np.random.Generator, trials: int) -> np.ndarray:

@@ -108,7 +108,7 @@ class BetaBinomial(OfShares):
             *wald_estimate(scale, a / (a + b), a + b + 1, self.is_single), own_statistic=statistic
         )
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         (link, inverse, _), lines = R_LINKS[self.scale], self.r_counts()
         for shape, prior, count in zip("ab", self.prior, ("events(i)", "sizes(i) - events(i)"), strict=True):
             of_sides = f"sapply({self.r_sides}, function(s) mean({r.vector(prior)}[sign(weights[i, ]) == s]))"

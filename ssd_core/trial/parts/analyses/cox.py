@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
@@ -80,7 +78,7 @@ class Cox(OfEventTimes):
     def expected(self, model: OutcomeModel, date: float) -> Effects | None:
         return of_hazard_ratio(self, model, date)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         unit = "cluster" if self.layout.has_clusters else "person"
         robust = f", cluster = {unit}" if self.is_robust else ""
         call = f"fit <- survival::coxph(survival::Surv(y, event) ~ {{}}, d{robust}, timefix = FALSE)"

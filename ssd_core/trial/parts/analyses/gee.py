@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Obstacles, Situation, Supports
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
@@ -128,7 +126,7 @@ class Gee(Regression):
         effects = of_means(design, model, residual_df(design, model))
         return replace(effects, ignores=("the working correlation",)) if self.timing.count > 1 else effects
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         contrasts, fixed = model_lines(self)
         test, unit = self.test, "cluster" if self.layout.has_clusters else "person"
         start = ""

@@ -105,8 +105,10 @@ class OfCurves(OfEventTimes):
             "the normal approximation with Greenwood's variance",
         )
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         lines = [
+            "last <- do.call(rbind, lapply(split(d, d$arm), function(rows) rows[which.max(rows$y), ]))",
+            f'if (!any(last$y >= {r.number(self.at)} | last$event == 1)) stop("No curve reaches that time")',
             "fits <- sapply(split(d, d$arm), function(rows) {",
             "  curve <- survival::survfit(survival::Surv(y, event) ~ 1, rows, timefix = FALSE)",
             f"  {self.r_summary.format(r.number(self.at))}",

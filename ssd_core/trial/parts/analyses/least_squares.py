@@ -74,7 +74,7 @@ class LeastSquares(Regression):
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model, residual_df(design, model))
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         if self.variance == "unequal":
             return _welch_lines(self)
         lines, fixed = model_lines(self)

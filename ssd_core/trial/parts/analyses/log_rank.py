@@ -122,7 +122,7 @@ class LogRank(OfEventTimes):
     def expected(self, model: OutcomeModel, date: float) -> Effects | None:
         return of_hazard_ratio(self, model, date, *self.weights)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         rho, gamma = map(r.number, self.weights)
         rows = "rows <- cbind(d, .treated = side(i) == 1)[side(i) != 0, ]"
         body = [

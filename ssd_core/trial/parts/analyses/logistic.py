@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
@@ -65,7 +63,7 @@ class Logistic(Regression):
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         start = ", start = c(family$linkfun(mean(d$y)), rep(0, ncol(L) - 1))" if self.link != "logit" else ""
         call = f'family <- binomial("{self.link}")\nfit <- glm(y ~ {{}}, family, d{start}, maxit = 100)'
         return wald_lines(self, call)

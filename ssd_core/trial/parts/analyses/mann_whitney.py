@@ -112,7 +112,7 @@ class MannWhitney(Analysis):
             np.array(effects), with_shared_arms(self, sizes, np.array(variances)), "Noether's formula"
         )
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         shifted = "- null" if self.scale == "difference" else "/ exp(null)"
         return [
             SIDES,

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import Situation
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Estimate
@@ -40,5 +38,5 @@ class NegativeBinomial(Poisson):
     def estimate(self, design: Design, sample: Sample) -> Estimate:
         return from_fit(design, sample, fit_negative_binomial(design.frequencies(sample))[0])
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         return wald_lines(self, "fit <- MASS::glm.nb(y ~ {}, d)")

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
@@ -61,7 +59,7 @@ class Poisson(Regression):
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         return wald_lines(self, "fit <- glm(y ~ {}, poisson, d)")
 
     def method_name(self) -> str:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
 from ssd_core.trial.engine.analyses.design import Design
 from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
@@ -60,7 +58,7 @@ class ProportionalOdds(Regression):
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         return wald_lines(
             self, "fit <- MASS::polr(factor(y) ~ {}, d, Hess = TRUE, control = list(reltol = 1e-12))"
         )

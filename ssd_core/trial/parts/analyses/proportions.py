@@ -104,7 +104,7 @@ class Proportions(OfShares):
             criterion, risks[0], sizes[0], is_corrected
         ), "the standard formula for one proportion"
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         lines, method = [*self.r_counts(), *self.r_wald("events(i) / sizes(i)", "sizes(i)")], self.test.method
         inverse = R_LINKS[self.scale][1]
         if method == "wald":

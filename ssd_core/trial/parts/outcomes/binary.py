@@ -84,7 +84,9 @@ class Binary(Distribution):
         stated, observed = stated_location(outcome, "probability"), outcome.observed
         response = Response(outcome, outcome.value, observed, stated.values, LOGIT)
         claims = [
-            *location_claims(outcome, "Probability", stated, response.level, response.slack),
+            *location_claims(
+                outcome, "Probability", stated, response.level, response.slack, in_r=response.in_r
+            ),
             *link_claims(response),
             *dependence_of(outcome, outcome.value, observed, response),
             *missing_claims(outcome),

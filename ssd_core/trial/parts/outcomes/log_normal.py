@@ -17,6 +17,7 @@ from ssd_core.trial.claims.claim import (
 )
 from ssd_core.trial.claims.dependence import (
     Findings,
+    NormalInR,
     dependence_of,
     latent_of,
     normal_claims,
@@ -164,8 +165,17 @@ class LogNormal(Gaussian):
             "median": lambda cells: np.exp(median.level(cells)),
             "mean": lambda cells: unit * mean.level(cells) if is_typical else UNMEASURED,
         }
+
+        def in_r(cells: np.ndarray) -> str:
+            rows = outcome.r_rows(cells)
+            return (
+                mean.in_r(cells)
+                if centre == "mean"
+                else median.in_r(cells) and f"exp(mean_of(logs_of({rows})))"
+            )
+
         if is_tested:
-            claims = [*location_claims(outcome, centre.title(), stated, levels[centre])]
+            claims = [*location_claims(outcome, centre.title(), stated, levels[centre], in_r=in_r)]
         else:
             other = "mean" if centre == "median" else "median"
             claims = [
@@ -177,13 +187,14 @@ class LogNormal(Gaussian):
             claims += link_claims(median if centre == "median" else mean)
         claims += _zero_claims(outcome)
         scale = VARIANCE if key == "log_sd" else _CV
+        of_logs = NormalInR("logs_of({})", "sd_of({})" if key == "log_sd" else "sqrt(expm1(sd_of({})^2))")
         has_zeros = not is_positive[outcome.observed].all()
         if has_zeros and outcome.given(*LATENT_KEYS):  # the zeros are the lowest latent values
             usable = is_positive & (key != "residual_cv")
-            claims += spread_claims(outcome, _SPREAD_WORDS[key], key, values, usable, scale)
+            claims += spread_claims(outcome, _SPREAD_WORDS[key], key, values, usable, scale, of_logs)
             claims += dependence_of(outcome, outcome.value, outcome.observed, None)
         else:
-            claims += normal_claims(outcome, _SPREAD_WORDS[key], key, values, is_positive, scale)
+            claims += normal_claims(outcome, _SPREAD_WORDS[key], key, values, is_positive, scale, of_logs)
         return Findings(
             [*claims, *missing_claims(outcome)],
             lambda: (

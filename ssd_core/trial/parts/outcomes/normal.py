@@ -77,7 +77,7 @@ class Normal(Gaussian):
         response = Response(outcome, outcome.value, observed, stated.values, IDENTITY)
         key, values = outcome.given("sd", "residual_sd")[0], of_normal(outcome, outcome.value, observed)
         claims = [
-            *location_claims(outcome, "Mean", stated, response.level),
+            *location_claims(outcome, "Mean", stated, response.level, in_r=response.in_r),
             *link_claims(response),
             *normal_claims(outcome, "SD" if key == "sd" else "Residual SD", key, values, observed),
             *missing_claims(outcome),

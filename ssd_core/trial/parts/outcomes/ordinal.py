@@ -163,6 +163,10 @@ class Ordinal(Distribution):
             )
             for at, each in enumerate(above.T)
         ]
+
+        def in_r(cells: np.ndarray, condition: str) -> str:
+            return f"mean({outcome.r_rows(cells)}$y {condition})" if outcome.is_plain(cells) else ""
+
         claims = []
         for where, cells in outcome.groups(odds_ratio, by_visit=True):
             stated = -np.diff([1, *(each.stated[cells][0] for each in cuts), 0]).round(12)
@@ -171,13 +175,18 @@ class Ordinal(Distribution):
             claims += [
                 near(
                     outcome.quantity(f"Share in category {at + 1}", where, *keys), *each, cuts[0].slack(cells)
-                )
+                ).by(in_r(cells, f"== {at + 1}"))
                 for at, each in enumerate(zip(stated, shares, strict=True))
             ]
         middle = int(abs(above[0] - 0.5).argmin())
         scale = "odds_ratio" if outcome.given("odds_ratio") or (outcome.null and outcome.null.scale) else ""
         claims += [
-            *effect_claims(outcome, Location("", above[row, middle], scale, odds_ratio), cuts[middle].level),
+            *effect_claims(
+                outcome,
+                Location("", above[row, middle], scale, odds_ratio),
+                cuts[middle].level,
+                in_r=lambda cells: in_r(cells, f"> {middle + 1}"),
+            ),
             *link_claims(cuts[middle]),
             *dependence_of(outcome, outcome.value, observed, cuts[middle]),
             *missing_claims(outcome),

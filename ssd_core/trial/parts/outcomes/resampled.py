@@ -157,7 +157,9 @@ class Resampled(Distribution):
             stated = Location("values", control, scales[0], ratio if scales == ["ratio"] else difference)
         response = Response(outcome, outcome.value, observed, means, IDENTITY)
         step, slack = _stated_step(outcome, pilot), np.ptp(pilot) * RARE / observed.sum()
-        claims = [*location_claims(outcome, "Mean", stated, response.level, lambda cells: slack)]
+        claims = [
+            *location_claims(outcome, "Mean", stated, response.level, lambda cells: slack, in_r=response.in_r)
+        ]
         squares, counts = (
             outcome.totals(centred(outcome, outcome.value, observed) ** 2),
             outcome.totals(observed),
@@ -166,7 +168,11 @@ class Resampled(Distribution):
             variance = per(squares[:, cells].sum(axis=1), counts[:, cells].sum(axis=1))
             words, sd = outcome.quantity("SD", where, "values"), pilot.std() * ratio[cells][0]
             rounding = step * (step / 4 + pilot.std() * abs(ratio[cells][0] - 1)) if step else 0
-            claims.append(near(words, sd, variance, slack * np.ptp(pilot) + rounding, VARIANCE))
+            claims.append(
+                near(words, sd, variance, slack * np.ptp(pilot) + rounding, VARIANCE).by(
+                    f"sd_of({outcome.r_rows(cells)})"
+                )
+            )
         if step and _is_on_steps(pilot, pilot[0], step).all():
             words = outcome.quantity(f"Share of values that are in steps of {step:g}", "", "recorded_to")
             claims.append(always(words, 1, _is_on_steps(outcome.value[observed], pilot[0], step)))

@@ -159,6 +159,9 @@ class Efficacy(Rule, Boundary):
     def act(self, monitor: Monitor, evidence: Evidence) -> None:
         """The monitor holds every comparison to the boundary, since multiplicity moves it."""
 
+    def r_lines(self, rules: Rules) -> list[str]:
+        return ["# It sets each test's bounds, above, to which every comparison is held."]
+
     def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
         return np.full(rules.looks.count - 1, -NEVER)
 

@@ -17,6 +17,7 @@ from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
 from ssd_core.trial.engine.part import Example
+from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.decisions import (
     SPENDING,
@@ -135,6 +136,18 @@ class Futility(Rule):
             case "futility_posterior":
                 return special.ndtri(given)
         return given
+
+    def r_lines(self, rules: Rules) -> list[str]:
+        bounds = [
+            self.formula_bounds(rules, each) for each in rules.family.criteria for _ in range(each.count)
+        ]
+        held = "statistic" if self.way == "futility" else "score"
+        return [
+            "act = function(trial, evidence) {",
+            f"  bounds <- {r.matrix(np.array(bounds))}  # by comparison and look",
+            f"  close_comparisons(trial, evidence${held} < bounds[, evidence$look])",
+            "}",
+        ]
 
     def act(self, monitor: Monitor, evidence: Evidence) -> None:
         rules = monitor.rules

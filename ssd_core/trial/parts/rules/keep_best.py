@@ -15,6 +15,7 @@ from ssd_core.trial.engine.decisions.monitoring import Monitor
 from ssd_core.trial.engine.decisions.rule import Evidence, Rule, Rules
 from ssd_core.trial.engine.layout.layout import rounded_up
 from ssd_core.trial.engine.part import Example
+from ssd_core.trial.engine.r import text as r
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_ARMS, Numbers, key
 from ssd_core.trial.reader import Reader
@@ -74,12 +75,27 @@ class KeepBest(Rule):
         contending = np.where(
             monitor.is_open[:, first], np.nan_to_num(evidence.score[:, first], nan=-99), -np.inf
         )
-        lots = monitor.rng.spawn(1)[0].random(contending.shape)  # a stream of its own, which changes no data
+        lots = monitor.draw_lots()
         places = np.argsort(np.lexsort((lots, -contending.round(7)), axis=1), axis=1)
         dropped = (
             (places >= self.counts[evidence.index]) & ~monitor.rejected[:, first] & evidence.is_made[:, None]
         )
         monitor.close(dropped @ (family.criteria[0].analysis.contrasts.weights > 0) @ family.involves.T)
+
+    def r_lines(self, rules: Rules) -> list[str]:
+        treated = rules.family.criteria[0].analysis.contrasts.weights > 0
+        return [
+            "act = function(trial, evidence) {",
+            "  first <- tests[[1]]$columns",
+            "  score <- evidence$score[first]",
+            "  contending <- ifelse(trial$open[first], ifelse(is.na(score), -99, score), -Inf)",
+            "  places <- order(order(-round(contending, 7), our_look(trial$number, "
+            "evidence$look)$lot[first]))",
+            f"  kept <- {r.vector(self.counts)}[evidence$look]",
+            "  dropped <- places - 1 >= kept & !trial$rejected[first] & evidence$takes_place",
+            f"  close_comparisons(trial, involves %*% t(dropped %*% {r.matrix(treated)}) > 0)",
+            "}",
+        ]
 
     def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
         return np.full(rules.looks.count - 1, -NEVER)  # a single comparison is always the best

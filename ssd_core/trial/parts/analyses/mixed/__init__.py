@@ -136,10 +136,10 @@ class Mixed(Regression):
         has_t = self.family == "gaussian" and not self.layout.has_schedule
         return of_means(design, model, residual_df(design, model) if has_t else np.inf)
 
-    def r_lines(self, our_df: np.ndarray) -> list[str]:
+    def r_lines(self) -> list[str]:
         lines, fixed = model_lines(self)
         if self.random or self.timing.count > 1:
-            return [*lines, *mixed_lines(self, fixed, our_df), CONTRASTS]
+            return [*lines, *mixed_lines(self, fixed), CONTRASTS]
         return [*lines, *least_squares_lines(fixed)]
 
     def method_name(self) -> str:

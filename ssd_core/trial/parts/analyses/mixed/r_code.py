@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ssd_core.trial.engine.r import text as r
 
 if TYPE_CHECKING:
@@ -33,14 +31,12 @@ def _random_effects(analysis: "Mixed") -> list[str]:
     return [term for name, term in terms.items() if name in random]
 
 
-def mixed_lines(analysis: "Mixed", fixed: str, our_df: np.ndarray) -> list[str]:
+def mixed_lines(analysis: "Mixed", fixed: str) -> list[str]:
     lines, terms = ["d$person <- factor(d$person)"], _random_effects(analysis)
     if analysis.layout.has_clusters:
         lines.append("d$cluster <- factor(d$cluster)")
     is_mmrm = analysis.models_each_visit and analysis.timing.count > 1
-    stated_df = (
-        f"df <- {r.vector(our_df.round(3))}  # Trialfront's Satterthwaite values: this package has none"
-    )
+    stated_df = f"df <- {r.OUR_DF}  # Trialfront's Satterthwaite values: this package has none"
     structure = "ar1" if analysis.test.get("covariance") == "ar1" else "us"
     if is_mmrm and not terms:
         errors = "nlme::corAR1(form = ~ as.integer(visit) | person)"

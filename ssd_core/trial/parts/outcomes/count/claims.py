@@ -36,7 +36,7 @@ def count_claims(outcome: DrawnOutcome) -> Findings:
     response = Response(outcome, outcome.value, exposure, stated.values, LOG)
     is_whole = observed & (exposure >= exposure.max() * (1 - 1e-9))
     claims = [
-        *location_claims(outcome, "Rate", stated, response.level, response.slack),
+        *location_claims(outcome, "Rate", stated, response.level, response.slack, in_r=response.in_r),
         *link_claims(response),
         *_dispersion_claims(response),
         *dependence_of(outcome, outcome.value, is_whole, response),
@@ -97,7 +97,11 @@ def _dispersion_claims(response: Response) -> Iterator[Claim]:
         words = outcome.quantity(
             "Dispersion" if key == "dispersion" else "Variance over the mean", where, key
         )
-        yield near(words, stated[cells][0], measured if is_clear else UNMEASURED)
+        yield near(words, stated[cells][0], measured if is_clear else UNMEASURED).by(
+            f"dispersion_of({outcome.r_rows(cells)})"
+            if key == "dispersion" and outcome.is_plain(cells) and not zeros.any()
+            else ""
+        )
     if outcome.given("zeros"):
         yield from _extra_zero_claims(response, zeros, key)
 

@@ -3,7 +3,7 @@ S(t) = cure + (1 - cure) * E exp(-H(t) * exp(added effects)).
 """
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ssd_core.trial.claims.location import (
 )
 from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.claims.stated import number_in
+from ssd_core.trial.engine.r import text as r
 
 _CLOGLOG = Link(lambda share: np.log(-np.log1p(-share)), lambda link: -np.expm1(-np.exp(link)))
 _WORDS = {"median": "Median", "hazard": "Hazard", "survival": "Share with no event"}
@@ -81,13 +82,16 @@ class SurvivalClaims:
                     else UNMEASURED
                 )
 
+            in_r = partial(self._hazard_in_r, start, self.stops[at])
             for where, cells in outcome.groups(*self.hazards[: at + 1], self.cure):
                 keys = [self.key, *(effect_keys(outcome) if outcome.arm[cells][0] else ())]
                 cure = self.cure[cells][0]
                 stated = float(f"{self._as_typed(piece.values[cells][0], cure):.12g}")
                 measured = self._as_typed(positive(hazard(cells)), cure)
-                yield near(outcome.quantity(what, where + when, *keys), stated, measured)
-            yield from effect_claims(outcome, piece, hazard, when)
+                yield near(outcome.quantity(what, where + when, *keys), stated, measured).by(
+                    in_r(cells) and self._as_typed_in_r(in_r(cells))
+                )
+            yield from effect_claims(outcome, piece, hazard, when, in_r=in_r)
 
     def of_the_curve(self) -> Iterator[Claim]:
         outcome, stop = self.outcome, self.stops[0]
@@ -244,6 +248,17 @@ class SurvivalClaims:
         if self.key == "median":
             return (np.log(2) / hazard) ** (1 / self.shape)
         return cure + (1 - cure) * np.exp(-hazard * self.at**self.shape) if self.key == "survival" else hazard
+
+    def _hazard_in_r(self, start: float, stop: float, cells: np.ndarray) -> str:
+        """From the Kaplan-Meier curve."""
+        if self.cure.any() or stop <= start or not self.outcome.is_plain(cells):
+            return ""
+        return f"hazard_of({self.outcome.r_rows(cells)}, {r.vector([start, stop])}, {r.number(self.shape)})"
+
+    def _as_typed_in_r(self, hazard: str) -> str:
+        if self.key == "median":
+            return f"(log(2) / {hazard})^(1 / {r.number(self.shape)})"
+        return f"exp(-{hazard} * {r.number(self.at**self.shape)})" if self.key == "survival" else hazard
 
     def _last_stop(self) -> float:
         """The time that survival refers to, or else about the median of the last piece."""

@@ -12,6 +12,7 @@ from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.claims.claim import Claim, always
 from ssd_core.trial.claims.conduct import Conduct
 from ssd_core.trial.claims.stated import number_in, whole_number
+from ssd_core.trial.engine.analyses.analysis import Analysis
 from ssd_core.trial.engine.analyses.estimate import Estimate
 from ssd_core.trial.engine.analyses.sample import select
 from ssd_core.trial.engine.data import Data
@@ -24,6 +25,7 @@ from ssd_core.trial.engine.part import Example
 from ssd_core.trial.keys import fields
 from ssd_core.trial.keys.fields import MAX_PEOPLE, At, Number, key, option
 from ssd_core.trial.keys.outcomes import DataType
+from ssd_core.trial.parts.rules.reestimation.r_code import reestimation_lines
 from ssd_core.trial.reader import ANY, OPEN_UNIT, POSITIVE, SHARE, Reader
 from ssd_core.trial.words.nouns import Nouns
 from ssd_core.trial.words.phrases import figure, share
@@ -237,6 +239,9 @@ class Reestimation(Rule):
             bound = monitor.rules.efficacy_bounds(family.criteria[0])[-1]
             monitor.resize(evidence.date, self._unblinded_size(score, evidence.estimates[0], bound))
 
+    def r_lines(self, rules: Rules) -> list[str]:
+        return reestimation_lines(self, rules)
+
     def formula_bounds(self, rules: Rules, criterion: Criterion) -> np.ndarray | None:
         return None
 
@@ -254,14 +259,21 @@ class Reestimation(Rule):
         values = totals / np.maximum(exposure, 1e-300)
         mean = values.mean(axis=1, where=has_data)
         variance = (has_data * (values - mean[:, None]) ** 2).sum(axis=1) / (has_data.sum(axis=1) - 1)
-        if self.is_ratio and not (
-            analysis.takes_logs or (analysis.is_by_cluster and analysis.scale == "ratio")
-        ):
+        if self.is_relative(analysis):
             variance = variance / mean**2
         entered = data.people.units.total(data.people.enrolled) > 0
         retained = has_data.sum(axis=1) / entered.sum(axis=1)
-        spread = (analysis.contrasts.weights**2 / analysis.layout.planned).sum(axis=1).max()
-        return self._allowed(self._precision(bound) * variance * spread / retained)
+        return self._allowed(self._precision(bound) * variance * self.spread(analysis) / retained)
+
+    def is_relative(self, analysis: Analysis) -> bool:
+        """Whether a ratio is planned for, of values that are not logs already."""
+        is_of_logs = analysis.takes_logs or (analysis.is_by_cluster and analysis.scale == "ratio")
+        return self.is_ratio and not is_of_logs
+
+    @staticmethod
+    def spread(analysis: Analysis) -> float:
+        """The variance of the least precise comparison at the planned size, over that of one unit."""
+        return (analysis.contrasts.weights**2 / analysis.layout.planned).sum(axis=1).max()
 
     def _precision(self, bound: float) -> float:
         """The 1 / se^2 that gives the power. Two one-sided tests fail if either does:
