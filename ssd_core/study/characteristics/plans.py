@@ -87,7 +87,8 @@ def is_expected(problem: Problem, design: Design) -> bool:
     """Whether a reviewer would expect them: of a composed trial that adapts, or compares several arms."""
     if not problem.simulator.trial or objection(problem, design, assumed(problem)):
         return False
-    return adapts(problem, design) or len(assumed(problem).plan(problem, design).layout.arms) > 2
+    plan = assumed(problem).plan(problem, design)
+    return not plan.calendar.impossibility and (is_adaptive(plan.rules) or len(plan.layout.arms) > 2)
 
 
 def usual(problem: Problem, design: Design, simulations: int) -> Asked:
