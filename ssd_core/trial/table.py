@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from ssd_core.inputs.errors import InputError, Place
@@ -158,6 +159,8 @@ class TrialTable:
             is_followed and self.get("clusters", "sampling") != "cross_sectional",
         )
         able = [each for each in ANALYSES.values() if each.suits(situation) and not self.obstacle(test, each)]
+        is_single = len(self.arms) == 1 or self.has("tests", test, "against")
+        able = [each for each in able if each.supports.one_arm or not is_single] or able
         able.sort(
             key=lambda each: (
                 not each.is_usual(situation),
@@ -169,11 +172,8 @@ class TrialTable:
         return [each.name for each in able]
 
     def scales(self, test: str) -> tuple[str, ...]:
-        analysis, name = self.analysis(test), self.outcome_of(test)
-        outcome = self._keys_of(("outcomes", name)).model_construct(**self.get("outcomes", name) or {})
-        stated = self._keys_of(("tests", test)).model_construct(
-            **self.get("tests", test) | {"margin": None, "scale": None}
-        )
+        analysis, outcome = self.analysis(test), self._unchecked(("outcomes", self.outcome_of(test)))
+        stated = self._unchecked(("tests", test), margin=None, scale=None)
         family = stated.get("family") or analysis.families(stated, outcome, self.subgroups)[0]
         return analysis.scales(outcome, family)
 
@@ -273,6 +273,10 @@ class TrialTable:
             if text and not setting.stated_at(self) and name not in _WORDS_ONLY and known.role != "effect":
                 yield place, text
 
+    def _unchecked(self, root: Place, **changes: Any) -> Keys:
+        """An outcome or a test as its part reads it, even while it has mistakes."""
+        return _empty(self._keys_of(root)).model_copy(update=(self.get(*root) or {}) | changes)
+
     def _keys_of(self, root: Place) -> type[Keys]:
         match root:
             case "outcomes", name:
@@ -291,13 +295,12 @@ class TrialTable:
     ) -> Iterator[tuple[Place, Key, bool]]:
         """Each key, and whether it applies. Those in a table that does not apply are passed over."""
         at = At(self, root)
+        allowed = outer.choices(At(self, root[:-1])) if outer and outer.choices else keys.known()
         for name, known in keys.known().items():
             if known.need is None and outer:
                 need = outer.need(At(self, root[:-1])) if callable(outer.need) else outer.need
                 known = replace(known, need=need, group=outer.group)
-            applies, inner = bool(known.when(at)), keys.inner(name)
-            if outer and outer.choices:
-                applies = applies and name in outer.choices(At(self, root[:-1]))
+            applies, inner = name in allowed and bool(known.when(at)), keys.inner(name)
             if name in NAMED_PARTS and not root:
                 for each in self.names(name):
                     yield from self._walk(self._keys_of((name, each)), (name, each))
@@ -332,6 +335,11 @@ class TrialTable:
             for name in sorted(names_in(text) - variables):
                 found.setdefault(name, (place, position))
         return found
+
+
+@cache
+def _empty(keys: type[Keys]) -> Keys:
+    return keys.model_construct()
 
 
 def _leaves(table: dict[str, Any], place: Place = ()) -> Iterator[tuple[Place, Any]]:

@@ -148,3 +148,9 @@ def test_an_upper_bound_alone_does_not_cut_off_small_trials():
     editor.set_bound("k", "high", 60)
     bounds = problem_of(editor.draft).parameters["k"]
     assert (bounds.low, bounds.high, bounds.find) == (2, 60, [])
+
+
+def test_the_sizes_for_reestimation_follow_the_trials_own():
+    editor = composed(("switch", "reestimation", True), ("set_clustered", True), ("switch", "looks", True))
+    rule = editor.get("trial", "reestimation")
+    assert (rule["after"], rule["largest"], editor.mistakes) == ("floor(k / 2)", "2 * k", {})

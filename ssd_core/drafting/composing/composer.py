@@ -17,7 +17,6 @@ from ssd_core.trial.spec import MAX_FACTORS
 from ssd_core.trial.table import Setting, TrialTable
 
 ANALYSIS_CHOICE = "analysis"
-_SWITCHED_ON = {"looks": {"spending": "obrien_fleming"}, "reestimation": {"method": "blinded"}}
 _MOST_PASSES = 4  # a key that starts may call for another
 
 
@@ -108,7 +107,12 @@ class Composer:
 
     def switch(self, table: str, is_on: bool) -> None:
         """The looks, or re-estimation."""
-        self.trial.put((table,), dict(_SWITCHED_ON[table]) if is_on else None)
+        needs_the_arms = self.trial.times_to_event and not self.trial.has("end", "events")
+        starts = {
+            "looks": {"spending": "obrien_fleming"},
+            "reestimation": {"method": "conditional_power" if needs_the_arms else "blinded"},
+        }
+        self.trial.put((table,), starts[table] if is_on else None)
 
     def set_outcome_type(self, name: str, kind: str) -> None:
         root = ("outcomes", name)
@@ -151,7 +155,9 @@ class Composer:
             self.trial.put(("tests", self.trial.names("tests")[-1], "outcome"), name)
         else:
             first = self.trial.get(part, taken[0]) if taken else {}
-            shared = {key: first[key] for key in ("level", "sides", "better") if key in first}
+            shared = {key: first[key] for key in ("level", "sides", "better", "posterior") if key in first}
+            if "margin" in first and "better" in first and "posterior" not in first:
+                shared.setdefault("sides", 1)  # a margin implied it, and tests that share a level must agree
             self.trial.put((part, name), {"analysis": next(iter(ANALYSES))} | shared)
 
     def add_alternative(self, test: str) -> None:
@@ -182,7 +188,7 @@ class Composer:
         self._follow_clustered_arms()
         self._follow_tests()
         for _ in range(_MOST_PASSES):
-            settings = self.trial.settings()
+            settings, content = self.trial.settings(), copy.deepcopy(self.trial.content)
             places = {place for each in settings for place in each.places}
             for place in self._places - places:
                 self.trial.put(place, None)
@@ -194,8 +200,11 @@ class Composer:
                     and not each.stated_at(self.trial)
                 ):
                     self._start(each.places[0])
+            if self.trial.content == content:
+                break
         self._follow_effects()
         self._follow_multiplicity()
+        self._follow_size()
         self._arguments.bring_in_step()
 
     def _start(self, place: Place) -> None:
@@ -313,6 +322,12 @@ class Composer:
         place = ("decision", "multiplicity")
         if self.trial.get(*place) == self._before.get(*place) == "dunnett" == start_of(self._before, place):
             self._start(place)
+
+    def _follow_size(self) -> None:
+        """Sizes for re-estimation that are still as they started follow the trial's own."""
+        for place in (("reestimation", name) for name in ("after", "largest", "smallest")):
+            if (value := self.trial.get(*place)) and value == start_of(self._before, place):
+                self._start(place)
 
     def _follow_aim(self, name: str) -> None:
         """The level becomes the usual one for the new aim: 5% would be twice too much on one side."""

@@ -15,11 +15,14 @@ def _multiplicity(at: At) -> str:
     trial = at.trial
     if trial.simultaneous_tests > 1:
         return "none" if at.get("success") == "all" else "holm"
-    return (
-        "holm"
-        if trial.has("schedule") or trial.has("factors") or trial.has("clusters", "arms")
-        else "dunnett"
+    is_parallel = not (trial.has("schedule") or trial.has("factors") or trial.has("clusters", "arms"))
+    are_with_control = all(
+        test.get("compare") in (None, "with_control")
+        and test.get("aim") != "equivalence"
+        and not test.has("against", "contrast", "pairs")
+        for test in (At(trial, ("tests", name)) for name in trial.names("tests"))
     )
+    return "dunnett" if is_parallel and are_with_control else "holm"
 
 
 def has_several_comparisons(at: At) -> bool:

@@ -150,12 +150,14 @@ class Keys(Table):
         }
 
     @classmethod
+    @cache
     def options(cls, name: str) -> tuple[str, ...]:
         """Empty unless the key is a choice of words."""
         validators = [getattr(each, "func", None) for each in cls.model_fields[name].metadata]
         return next((each.names for each in validators if isinstance(each, _Options)), ())
 
     @classmethod
+    @cache
     def inner(cls, name: str) -> "type[Keys] | None":
         """The table that the key holds, if it holds one."""
         return next(_tables_in(cls.model_fields[name].annotation), None)

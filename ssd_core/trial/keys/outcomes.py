@@ -1,6 +1,7 @@
 """The keys that outcomes share, and those of a covariate."""
 
 from enum import Enum
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -230,6 +231,7 @@ class Outcome(Keys):
     label: Label = key("What to call it", "What to call it", "")
 
     @classmethod
+    @cache
     def known(cls) -> dict[str, Key]:  # type: ignore[override]
         """A type's own keys come first."""
         shared = {*Outcome.model_fields, *Linked.model_fields, *NotNormal.model_fields}

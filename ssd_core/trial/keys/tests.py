@@ -13,6 +13,7 @@ from ssd_core.trial.keys.fields import (
     MAX_ARMS,
     At,
     Keys,
+    Need,
     Number,
     NumberRows,
     Numbers,
@@ -70,15 +71,26 @@ def _with_scale(margin: Any) -> Any:
     return margin
 
 
+def with_the_other(at: At) -> Need:
+    """Of a prior's two values."""
+    return "required" if at.get() else "rare"
+
+
 class NormalPrior(Keys):
     mean: Number = key(
         "Prior mean",
         "Of a normal prior for the effect. For a ratio it is the median, so that 1 is no effect",
         ...,
         start=1,
+        need=with_the_other,
     )
     sd: Number = key(
-        "Prior standard deviation", "Of that prior; for a ratio, of the log", ..., start=2, allowed=POSITIVE
+        "Prior standard deviation",
+        "Of that prior; for a ratio, of the log",
+        ...,
+        start=2,
+        allowed=POSITIVE,
+        need=with_the_other,
     )
 
 
@@ -179,7 +191,10 @@ class Test(Keys):
         group="Success stated as",
     )
     prior: NormalPrior | None = key(
-        "Prior", "For the effect, beside posterior", when=lambda at: at.has("posterior"), unstated="Flat"
+        "Prior",
+        "For the effect, beside posterior",
+        when=lambda at: at.has("posterior") and not at.trial.analysis(at.name).is_of_ranks,
+        unstated="Flat",
     )
 
     compare: Annotated[str | None, option("with_control", "all_pairs", "overall")] = _compared(
@@ -272,7 +287,7 @@ class Test(Keys):
         "Of the estimate, where there is a choice and no margin",
         start=lambda at: at.trial.scales(at.name)[-1],
         choices=lambda at: at.trial.scales(at.name),
-        when=lambda at: len(at.trial.scales(at.name)) > 1,
+        when=lambda at: len(at.trial.scales(at.name)) > 1 and not at.trial.analysis(at.name).is_of_ranks,
     )
     df: Number = key(
         "Degrees of freedom", "Degrees of freedom, in place of the analysis's own", start=10, allowed=POSITIVE

@@ -124,7 +124,8 @@ class Form:
 
     def button(self, label: str, place: Place, change: Callable[[Editor], object], **options: Any) -> None:
         click = events.on_click(self.apply, lambda editor, _: change(editor))
-        st.button(label, key=" ".join(["button", *place]), on_click=click, disabled=self.disabled, **options)
+        options["disabled"] = self.disabled or options.get("disabled", False)
+        st.button(label, key=" ".join(["button", *place]), on_click=click, **options)
 
     def mistakes(self, *place: str, about: str = "") -> None:
         """Show the mistakes at this place and within it. `about` names a field that is not near."""

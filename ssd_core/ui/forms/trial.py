@@ -1,5 +1,6 @@
 """The parts of a composed trial: its design, outcomes, analysis and interim looks."""
 
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import streamlit as st
 from ssd_core.drafting.composing import settings
 from ssd_core.drafting.composing.composer import Composer, table_of
 from ssd_core.drafting.composing.labels import option_label
+from ssd_core.drafting.composing.offers import Edit, refused_edits
 from ssd_core.drafting.uploads import DATA_SUFFIXES
 from ssd_core.inputs.errors import Place
 from ssd_core.trial.files.design_matrix import read_design_matrix
@@ -17,7 +19,7 @@ from ssd_core.trial.table import TrialTable
 from ssd_core.ui import events
 from ssd_core.ui.forms.fields import Form, row
 from ssd_core.ui.forms.pilot_values import values_upload
-from ssd_core.ui.forms.trial_fields import edit, settings_form
+from ssd_core.ui.forms.trial_fields import edit, settings_form, with_reasons
 from ssd_core.ui.forms.typed import read_names
 from ssd_core.ui.text import plain
 
@@ -41,14 +43,13 @@ def design_form(form: Form) -> None:
             help="With commas between. Add a name to add an arm.",
         )
         units = {False: "Individuals", True: "Clusters"}
-        change = edit(Composer.set_clustered)
-        form.choice(
-            "Randomise", ("trial", "unit"), trial.has("clusters"), list(units), change, format_func=units.get
-        )
+        edits = {each: ("set_clustered", each) for each in units}
+        _choice(form, "Randomise", ("unit",), trial.has("clusters"), edits, units.get)
         layout = next((key for key in _LAYOUTS if trial.has("schedule", key)), "parallel")
-        change = edit(lambda composer, key: composer.set_schedule(None if key == "parallel" else key))
-        form.choice("Layout", ("trial", "layout"), layout, list(_LAYOUTS), change, format_func=_LAYOUTS.get)
-        form.field(st.checkbox, "Factorial", ("trial", "factorial"), is_factorial, edit(_set_factorial))
+        layouts = {key: ("set_schedule", None if key == "parallel" else key) for key in _LAYOUTS}
+        _choice(form, "Layout", ("layout",), layout, layouts, _LAYOUTS.get)
+        factorial = {True: ("set_factors", ("A", "B")), False: ("set_arms", ("control", "treatment"))}
+        _checkbox(form, "Factorial", "factorial", is_factorial, factorial)
     settings_form(form, settings.layout_settings(trial), "design")
     if layout == "sequences":
         _design_matrix_field(form)
@@ -59,13 +60,14 @@ def outcomes_form(form: Form) -> None:
     for name in trial.names("outcomes"):
         with st.container(border=len(trial.names("outcomes")) > 1):
             with row():
-                form.choice(
+                _choice(
+                    form,
                     "Type of outcome" if len(trial.names("outcomes")) == 1 else f"Type of {name}",
-                    ("trial", "outcomes", name, "type"),
+                    ("outcomes", name, "type"),
                     trial.get("outcomes", name, "type"),
-                    list(OUTCOMES),
-                    edit(partial(_set_type, name)),
-                    format_func=option_label,
+                    {kind: ("set_outcome_type", name, kind) for kind in OUTCOMES},
+                    option_label,
+                    always=OUTCOMES.owners("values"),  # these are a mistake until a file is given
                 )
                 _remove_button(form, trial, ("outcomes", name))
             if "values" in trial.outcome(name).Keys.known():
@@ -97,51 +99,63 @@ def analysis_form(form: Form) -> None:
     with row():
         _add_button(form, trial, "tests", "Add a test", MAX_TESTS)
         if 0 < len(names) < MAX_TESTS:
-            form.button(
-                "Compare with another analysis",
-                ("add", "alternative"),
-                partial(edit(Composer.add_alternative), value=names[0]),
-                icon=":material/add:",
-                type="tertiary",
-                help="The search finds which of them needs the smaller trial.",
-            )
+            why = "The search finds which of them needs the smaller trial."
+            _adding(form, "Compare with another analysis", "alternative", ("add_alternative", names[0]), why)
 
 
 def looks_form(form: Form) -> None:
     trial = table_of(form.editor)
-    parts = (
-        (
-            "looks",
-            "Look at the data early, and perhaps stop",
-            {"spending": "obrien_fleming"},
-        ),
-        ("reestimation", "Re-estimate the size", {"method": "blinded"}),
-    )
-    for part, label, start in parts:
-        change = edit(partial(_switch, part, start))
-        form.field(st.checkbox, label, ("trial", part), trial.has(part), change)
+    parts = {"looks": "Look at the data early, and perhaps stop", "reestimation": "Re-estimate the size"}
+    for part, label in parts.items():
+        _checkbox(
+            form, label, part, trial.has(part), {each: ("switch", part, each) for each in (True, False)}
+        )
         settings_form(form, settings.settings_under(trial, part), part)
 
 
-def _switch(part: str, start: dict[str, str], composer: Composer, is_on: bool) -> None:
-    composer.trial.put((part,), dict(start) if is_on else None)
+def _making(edits: Mapping[Any, Edit]) -> Callable[..., None]:
+    return edit(lambda composer, choice: getattr(composer, edits[choice][0])(*edits[choice][1:]))
 
 
-def _set_factorial(composer: Composer, is_factorial: bool) -> None:
-    if is_factorial:
-        composer.set_factors(["A", "B"])
-    else:
-        composer.set_arms(["control", "treatment"])
+def _choice(
+    form: Form,
+    label: str,
+    place: Place,
+    value: Any,
+    edits: Mapping[Any, Edit],
+    words: Callable[[Any], object],
+    always: Sequence[Any] = (),
+) -> None:
+    others = {choice: each for choice, each in edits.items() if choice not in (value, *always)}
+    refused = refused_edits(form.editor, others)
+    offered = [choice for choice in edits if choice not in refused]
+    reasons = with_reasons("", refused, words)
+    form.choice(label, ("trial", *place), value, offered, _making(edits), format_func=words, help=reasons)
 
 
-def _set_type(name: str, composer: Composer, kind: str) -> None:
-    composer.set_outcome_type(name, kind)
+def _checkbox(form: Form, label: str, name: str, is_on: bool, edits: Mapping[bool, Edit]) -> None:
+    """What is on can always be turned off."""
+    refused = {} if is_on else refused_edits(form.editor, {True: edits[True]})
+    reasons, disabled = with_reasons("", refused, lambda _: "This"), form.disabled or bool(refused)
+    form.field(st.checkbox, label, ("trial", name), is_on, _making(edits), help=reasons, disabled=disabled)
 
 
 def _add_button(form: Form, trial: TrialTable, part: str, label: str, most: int) -> None:
     if len(trial.names(part)) < most:
-        add = partial(edit(Composer.add), value=part)
-        form.button(label, ("add", part), add, icon=":material/add:", type="tertiary")
+        _adding(form, label, part, ("add", part))
+
+
+def _adding(form: Form, label: str, name: str, change: Edit, help: str = "") -> None:
+    refused = refused_edits(form.editor, {name: change})
+    form.button(
+        label,
+        ("add", name),
+        partial(_making({name: change}), value=name),
+        icon=":material/add:",
+        type="tertiary",
+        disabled=bool(refused),
+        help=with_reasons(help, refused, lambda _: "This"),
+    )
 
 
 def _remove_button(form: Form, trial: TrialTable, place: Place) -> None:

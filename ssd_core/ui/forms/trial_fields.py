@@ -106,7 +106,7 @@ def _setting_fields(form: Form, trial: TrialTable, setting: Setting) -> None:
         list(offered),
         edit(lambda composer, way: composer.state_at(setting, offered.get(way))),
         format_func=lambda way: labels[offered[way]],
-        help=_explanation("", refused, labels.get),
+        help=with_reasons("", refused, labels.get),
     )
     if stated:
         _key_field(form, trial, stated, is_required=True)
@@ -146,7 +146,7 @@ def _key_field(form: Form, trial: TrialTable, place: Place, is_required: bool) -
 
 def _checkbox(form: Form, trial: TrialTable, place: Place, is_on: bool, put: Callable[..., None]) -> None:
     refused = refusals(form.editor, place, [not is_on])
-    explanation = _explanation(trial.key(place).help, refused, lambda _: "The other way")
+    explanation = with_reasons(trial.key(place).help, refused, lambda _: "The other way")
     form.field(
         st.checkbox,
         key_label(trial, place),
@@ -162,7 +162,7 @@ def _several_field(form: Form, trial: TrialTable, place: Place, put: Callable[..
     chosen = trial.get(*place) or []
     refused = refusals(form.editor, place, [each for each in trial.choices(place) if each not in chosen])
     options = [each for each in dict.fromkeys([*trial.choices(place), *chosen]) if each not in refused]
-    explanation = _explanation(trial.key(place).help, refused, str)
+    explanation = with_reasons(trial.key(place).help, refused, str)
     form.field(
         st.multiselect,
         key_label(trial, place),
@@ -193,12 +193,12 @@ def _choice_field(
         edit(lambda composer, new: composer.set(place, None if new == _UNSTATED else new)),
         format_func=words,
         accept_new_options=place[-1] == "success",
-        help=_explanation("" if place[-1] == "analysis" else known.help, refused, words),
+        help=with_reasons("" if place[-1] == "analysis" else known.help, refused, words),
         width=_DOUBLE if place[-1] == "analysis" else form.width,
     )
 
 
-def _explanation(help: str, refused: Mapping[Any, str], words: Callable[[Any], object]) -> str | None:
+def with_reasons(help: str, refused: Mapping[Any, str], words: Callable[[Any], object]) -> str | None:
     """With the engine's own reason for each choice that is not offered."""
     reasons = [f"{words(choice)} is not offered here: {reason}" for choice, reason in refused.items()]
     return "\n\n".join(map(plain, filter(None, [help, *reasons]))) or None

@@ -39,6 +39,7 @@ def _ignored(analysis: Analysis, model: OutcomeModel) -> Iterator[str]:
     reader, clustering = model.cells.reader, analysis.layout.clustering
     patterns = (reader[key] for key in ("person_correlation", "cluster_correlation") if reader.has(key))
     is_patterned = clustering.turnover or any(not each.has("constant") for each in patterns)
+    is_patterned = is_patterned or (reader.has("slope_sd") and analysis.has_unit_effects)
     if analysis.timing.count > 2 and is_patterned and not analysis.models_each_visit:
         yield "the covariance that the analysis assumes"
     if analysis.weighs_clusters_equally and clustering.size_cv > _MOST_VARIED:

@@ -29,10 +29,10 @@ class ClusterMeans(LeastSquares):
     )
     examples = (
         Example(
-            'type = "normal", mean = "0.3 * A + 0.2 * B", sd = 1, icc = 0.1',
-            'analysis = "cluster_means", effects = "A"',
-            'factors = ["A", "B", "C"], size = 3, clusters.size = 15',
-            0.408,
+            'type = "normal", mean = [0, 0.5], sd = 1, icc = 0.2',
+            'analysis = "cluster_means"',
+            "size = 12, clusters.size = 10",
+            0.5998,
             "The noncentral t",
         ),
     )

@@ -135,7 +135,7 @@ class MannWhitney(Analysis):
         return "the Mann-Whitney test"
 
     def estimand(self) -> str:
-        return "the chance that a treated participant has a higher value than a control"
+        return "the chance that a treated participant has a higher value than a control, less one half"
 
 
 def _superiority(values: np.ndarray, treated: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Poisson regression."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
@@ -57,7 +58,15 @@ class Poisson(Regression):
         return from_fit(design, sample, fit_glm(by_sequence(design, sample), self.family, self.link))
 
     def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
-        return of_means(design, model)
+        found, reader = of_means(design, model), model.cells.reader
+        is_wider = reader.table.given("zeros", "variance_ratio", "person_sd", "slope_sd") or (
+            reader.has("dispersion") and model.cells.table("dispersion").any()
+        )
+        if self.family == "poisson" and is_wider:
+            return replace(
+                found, ignores=(*found.ignores, "that the analysis takes the variance to be the mean")
+            )
+        return found
 
     def r_lines(self) -> list[str]:
         return wald_lines(self, "fit <- glm(y ~ {}, poisson, d)")

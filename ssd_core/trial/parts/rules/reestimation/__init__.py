@@ -42,7 +42,11 @@ def _is_unblinded(at: At) -> bool:
 
 
 def _planned(at: At) -> Any:
-    return at.trial.get("end", "events") or at.trial.get("size") or at.trial.get("total")
+    """The events, or the size of the first arm."""
+    trial = at.trial
+    size = trial.get("end", "events") or trial.get("size")
+    groups = trial.get("schedule", "sequences") or trial.arms
+    return size[0] if isinstance(size, list) else size or f"ceil({trial.get('total')} / {len(groups)})"
 
 
 def _planned_effect(label: str, help: str, start: float, allowed: Interval) -> Any:
@@ -82,7 +86,7 @@ class Reestimation(Rule):
         after: Number = key(
             "Re-estimated at size",
             "The size of the first arm, or the events, at which it is done",
-            start=lambda at: f"ceil({_planned(at)} / 2)",
+            start=lambda at: f"{'floor' if at.trial.has('looks') else 'ceil'}({_planned(at)} / 2)",
             allowed=_SIZE,
             need="required",
             when=lambda at: _is_blinded(at) or not at.trial.has("looks"),
