@@ -3,31 +3,10 @@
 import numpy as np
 
 from ssd_core.inputs.errors import ProblemError
-from ssd_core.trial.parts import ANALYSES
-from ssd_core.trial.parts import OUTCOMES as PARTS
+from ssd_core.trial.keys.tests import Test as SharedKeys
+from ssd_core.trial.parts import ANALYSES, OUTCOMES
 from tests.trial.checking import plan_of
 
-PILOT = [round(1 + (at % 17) ** 1.5 / 4, 1) for at in range(60)]
-OUTCOMES = {
-    "normal": {"mean": 10, "difference": 0.5, "sd": 2},
-    "log_normal": {"median": 5, "ratio": 1.15, "cv": 0.5},
-    "resampled": {"values": PILOT, "ratio": 1.2},
-    "binary": {"probability": 0.35, "odds_ratio": 1.5},
-    "count": {"rate": 1.5, "ratio": 1.25, "dispersion": 0.4, "follow_up": 2},
-    "ordinal": {"probabilities": [0.3, 0.3, 0.25, 0.15], "odds_ratio": 1.5},
-    "time_to_event": {"median": 8, "hazard_ratio": 0.75, "follow_up": 14},
-}
-OPTIONS = {
-    "variance": ["pooled", "pair", "unequal"],
-    "method": ["score", "corrected", "wald", "exact"],
-    "weighted": [True, False],
-    "covariance": ["unstructured", "ar1"],
-    "working": ["exchangeable", "independence"],
-    "correction": ["mancl_derouen", "kauermann_carroll", "none"],
-    "rho": [1],
-    "gamma": [1],
-    "family": ["gaussian", "poisson"],
-}
 MARGINS = {"difference": 0.15, "ratio": 0.8, "odds_ratio": 0.7, "hazard_ratio": 0.75}
 
 
@@ -48,9 +27,11 @@ def random_trial(analysis, seed, scale=1, adaptive=False):
 class _Drawer:
     def __init__(self, rng, analysis, scale):
         self.rng, self.kind = rng, ANALYSES[analysis].supports
-        options = [key for key in ANALYSES.tables[analysis].known() if key in (*OPTIONS, "at")]
-        self.type = self.pick(*(name for name in OUTCOMES if PARTS[name].data in self.kind.data))
-        self.outcome, self.test = {"type": self.type, **OUTCOMES[self.type]}, {"analysis": analysis}
+        self.type = self.pick(*(name for name in OUTCOMES if OUTCOMES[name].data in self.kind.data))
+        self.outcome, self.test = (
+            OUTCOMES[self.type].examples[0].table["outcomes"]["result"],
+            {"analysis": analysis},
+        )
         self.table = {"outcomes": {"result": self.outcome}, "tests": {"main": self.test}}
         self.arms()
         self.occasions()
@@ -58,11 +39,7 @@ class _Drawer:
         self.dependence()
         self.covariates()
         self.hypothesis()
-        for key in options:
-            if key in OPTIONS and self.chance(0.15 if key == "family" else 0.5):
-                self.test[key] = self.pick(*OPTIONS[key])
-        if "at" in options:
-            self.test["at"] = 6
+        self.own_keys(ANALYSES.tables[analysis])
         if self.chance(0.5):
             self.table["dropout"] = 0.15
         if self.type == "time_to_event" and "schedule" not in self.table and self.chance(0.6):
@@ -78,6 +55,14 @@ class _Drawer:
 
     def chance(self, probability):
         return self.rng.random() < probability
+
+    def own_keys(self, keys):
+        for name, key in keys.known().items():
+            values = keys.options(name) or [key.start]
+            if name in SharedKeys.known() or callable(key.start) or values == [None]:
+                continue
+            if key.need == "required" or self.chance(0.15 if name == "family" else 0.5):
+                self.test[name] = 6 if name == "at" else self.pick(*values)
 
     def arms(self):
         shape = self.pick("two", "two", "two", "three", "factorial", "one")

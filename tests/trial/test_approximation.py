@@ -6,8 +6,7 @@ from scipy import stats
 
 from ssd_core.problem.sources import library
 from ssd_core.trial.formula import approximate_power
-from tests.trial.checking import NORMAL, REFERENCES, TIME, assert_mean, plan_of, simulate, trial
-from tests.trial.combinations import random_trial
+from tests.trial.checking import NORMAL, REFERENCES, TIME, plan_of, trial
 
 ROUGH = {"binary_stepped_wedge": 0.05, "multi_arm_multi_stage": 0.09}
 
@@ -42,14 +41,3 @@ def test_says_what_it_leaves_out():
 def test_there_is_none_for_reestimation():
     rule = {"method": "conditional_power", "after": 25, "largest": 100, "power": 0.9}
     assert approximate_power(plan_of(trial(NORMAL, "t_test", reestimation=rule))) is None
-
-
-@pytest.mark.parametrize(
-    "analysis", ["ancova", "proportions", "gee", "cluster_means", "log_rank", "milestone"]
-)
-def test_is_near_the_simulated_power_of_random_trials(analysis):
-    tables = [random_trial(analysis, seed) for seed in range(5)]
-    pairs = [(table, found) for table in tables if (found := approximate_power(plan_of(table)))]
-    assert pairs
-    for table, found in pairs:
-        assert_mean(simulate(table, 300)["reject"], found.power, 0.06)

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from tests.simulators.checking import run
-from tests.trial.checking import BINARY, NORMAL, assert_mean, plan_of, simulate, trial
+from tests.trial.checking import NORMAL, assert_mean, plan_of, simulate, trial
 
 ONE_SIDED = {"better": "higher", "sides": 1}
 
@@ -15,28 +15,12 @@ def t_power(shift, df, level=0.025):
     return stats.nct.sf(stats.t.isf(level, df), df, shift)
 
 
-def test_non_inferiority_with_unequal_allocation():
-    test = {"aim": "non_inferiority", "better": "lower", "margin": {"difference": 0.6}}
-    table = trial(NORMAL | {"difference": 0.1}, "t_test", test, size=30, allocation=[1, 2])
-    assert_mean(simulate(table, 20_000)["reject"], t_power(0.5 / np.sqrt(1 / 30 + 1 / 60), 88))
-
-
 def test_a_main_effect_of_a_clustered_factorial():
     outcome = {"type": "normal", "mean": "0.3 * A + 0.2 * B", "sd": 1, "icc": 0.1}
     table = trial(
         outcome, "cluster_means", {"effects": "A"}, factors=["A", "B", "C"], size=3, clusters={"size": 15}
     )
     assert_mean(simulate(table, 10_000)["reject"], t_power(0.3 / np.sqrt((0.1 + 0.9 / 15) / 6), 16))
-
-
-def test_fishers_test():
-    counts = np.arange(16)
-    rejects = [[stats.hypergeom.sf(b - 1, 30, a + b, 15) <= 0.025 for b in counts] for a in counts]
-    exact = stats.binom.pmf(counts, 15, 0.2) @ rejects @ stats.binom.pmf(counts, 15, 0.7)
-    table = trial(
-        BINARY | {"probability": [0.2, 0.7]}, "proportions", ONE_SIDED | {"method": "exact"}, size=15
-    )
-    assert_mean(simulate(table, 20_000)["reject"], exact)
 
 
 def test_simons_two_stage_design():

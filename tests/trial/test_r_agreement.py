@@ -10,7 +10,7 @@ import pytest
 from scipy import special
 
 from ssd_core import Trial
-from ssd_core.trial.parts import ANALYSES
+from ssd_core.trial.parts import ANALYSES, PARTS
 from tests.conftest import require
 from tests.trial.checking import BINARY, NORMAL, REFERENCES, TIME, trial
 from tests.trial.combinations import random_trial
@@ -22,6 +22,7 @@ TRIALS = {
     for analysis in ANALYSES
     for seed in range(8 if analysis in ("mixed", "mmrm", "gee") else 4)
 }
+TRIALS |= {f"{part.name}-example-{at}": each.table for part in PARTS for at, each in enumerate(part.examples)}
 TRIALS["names_stay_text"] = trial(NORMAL, "t_test", arms=HOSTILE, decision={"success": "all"})
 TRIALS["names_stay_apart"] = trial(NORMAL, "t_test", arms=["=x", "'=x"])
 for name in ("y", "event", "time"):

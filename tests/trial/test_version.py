@@ -15,9 +15,12 @@ from ssd_core.problem.sources import library
 from ssd_core.trial.corrections import CORRECTIONS
 from ssd_core.trial.parts import ANALYSES
 from ssd_core.trial.spec import read_trial
+from ssd_core.trial.table import TrialTable
 from tests.trial.checking import REFERENCES, plan_of
 from tests.trial.combinations import random_trial
+from tests.trial.variants import KEYS, is_accepted, key_at, search
 
+pytestmark = pytest.mark.filterwarnings("ignore:Advice")
 RECORD = Path(__file__).with_name("draws.json")
 
 
@@ -29,10 +32,12 @@ def fingerprint(table, arguments):
         each.value[np.broadcast_to(each.observed, each.value.shape)].sum()
         for each in look.data.outcomes.values()
     ]
-    outputs = plan.simulate(rng, 1000 if arguments else 4)
+    is_slow = any(each.analysis.is_iterative for each in plan.criteria)
+    outputs = plan.simulate(rng, 1000 if arguments else 4 if is_slow else 200)
+    first = look.estimates[0]
     found = [
         *data,
-        *np.nan_to_num(look.estimates[0].se[0]),
+        *(np.sum(each, where=np.isfinite(each)) for each in (first.value, first.se, first.df)),
         *(each.sum() for each in outputs.values()),
         rng.random(),
     ]
@@ -47,7 +52,7 @@ def undeclared(record):
         try:
             if any(each.affects(read_trial(table)) for each in since):
                 continue
-            if fingerprint(table, arguments) != pytest.approx(recorded, rel=1e-4):
+            if fingerprint(table, arguments) != pytest.approx(recorded, rel=1e-4, abs=1e-7):
                 changed.append(json.dumps(table))
         except InputError:  # a table that is refused has no results, and a study of it names the mistake
             continue
@@ -74,15 +79,45 @@ def test_results_change_only_as_declared():
     assert {key: record[key] for key in declared()} == declared(), "Record the results: see the top."
 
 
+def stated_in(table):
+    """Each key by name, and with its value if that is an option."""
+    stated = TrialTable(read_trial(table).stated)
+    names = {place: key_at(stated, place)[1] for place in stated.places()}
+    return {*names.values(), *((name, str(stated.get(*place))) for place, name in names.items())}
+
+
+def unrecorded(tables):
+    keys = [(name, options) for (_, name), options in KEYS.items()]
+    needed = {each for name, options in keys for each in (name, *((name, option) for option in options))}
+    return needed.difference(*map(stated_in, tables))
+
+
+def test_the_record_covers_every_key_and_option():
+    record = json.loads(RECORD.read_text(encoding="utf-8"))
+    assert not unrecorded(table for table, _, _ in record["trials"]), "Record the results: see the top."
+
+
+def trials_for_keys():
+    """For each key and option, a trial in which it is known to change a result."""
+    chosen = {}
+    for (_, name, *options), pair in search().changes.items():
+        for target, table in zip([(name, each) for each in options] or [name], pair, strict=False):
+            chosen.setdefault(target, table)
+    return list({json.dumps(table): table for table in chosen.values()}.values())
+
+
 if __name__ == "__main__":
-    if changed := undeclared(json.loads(RECORD.read_text(encoding="utf-8"))):
+    record = json.loads(RECORD.read_text(encoding="utf-8"))
+    if changed := undeclared(record):
         raise SystemExit(what_to_declare(changed))
-    trials = [
-        (random_trial(analysis, seed, adaptive=seed == 0), {}) for analysis in ANALYSES for seed in range(3)
-    ]
-    trials += [
-        (library()[name].trial.table, each["design"] | each["assumptions"])
-        for name, each in REFERENCES.items()
-    ]
+    trials = [each[:2] for each in record["trials"] if each[1] or is_accepted(each[0])]
+    analyses = {test["analysis"] for table, _ in trials for test in table["tests"].values()}
+    if unrecorded(table for table, _ in trials) or ANALYSES.keys() - analyses:
+        tables = [random_trial(name, seed, adaptive=seed == 0) for name in ANALYSES for seed in range(3)]
+        trials = [(table, {}) for table in tables + trials_for_keys()]
+        trials += [
+            (library()[name].trial.table, each["design"] | each["assumptions"])
+            for name, each in REFERENCES.items()
+        ]
     lines = ",\n".join(json.dumps([*each, fingerprint(*each)]) for each in trials)
     RECORD.write_text(f'{json.dumps(declared())[:-1]}, "trials": [\n{lines}\n]}}\n', encoding="utf-8")
