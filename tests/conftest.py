@@ -27,6 +27,7 @@ SLOW_PATHS = (
     "test_cli.py",
     "test_docs.py",
     "trial/test_built_ins.py",
+    "trial/test_keys.py",
     "trial/test_power.py",
     "trial/test_problems.py",
     "trial/test_type_1_error.py",
