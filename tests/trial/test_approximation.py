@@ -6,7 +6,7 @@ from scipy import stats
 
 from ssd_core.problem.sources import library
 from ssd_core.trial.formula import approximate_power
-from tests.trial.checking import NORMAL, REFERENCES, TIME, plan_of, trial
+from tests.trial.checking import COUNT, NORMAL, REFERENCES, TIME, plan_of, trial
 
 ROUGH = {"binary_stepped_wedge": 0.05, "multi_arm_multi_stage": 0.09}
 
@@ -41,3 +41,24 @@ def test_says_what_it_leaves_out():
 def test_there_is_none_for_reestimation():
     rule = {"method": "conditional_power", "after": 25, "largest": 100, "power": 0.9}
     assert approximate_power(plan_of(trial(NORMAL, "t_test", reestimation=rule))) is None
+
+
+def test_the_end_waits_for_the_least_follow_up():
+    def power(**end):
+        table = trial(TIME, "log_rank", size=150, accrual={"duration": 10}, end=end)
+        return approximate_power(plan_of(table)).power
+
+    assert power(events=50, least_follow_up=8) == pytest.approx(power(after_accrual=8), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "counts", "is_ignored"),
+    [
+        ("poisson", {"dispersion": 0}, False),
+        ("poisson", {}, True),
+        ("poisson", {"dispersion": 0, "zeros": 0.2}, True),
+        ("negative_binomial", {}, False),
+    ],
+)
+def test_says_when_counts_vary_more_than_the_analysis_assumes(analysis, counts, is_ignored):
+    assert bool(approximate_power(plan_of(trial(COUNT | counts, analysis))).ignores) == is_ignored

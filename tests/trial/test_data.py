@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from ssd_core import InputError, Trial
+from ssd_core.trial.parts.outcomes.count.quantiles import quantile
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, trial
 
 LARGE = 40_000
@@ -200,3 +202,10 @@ def test_values_override_those_of_the_file_and_are_checked():
         built_in.draw(rng, n=10, rates=1)
     with pytest.raises(InputError, match="not a composed trial"):
         Trial("two_stage")
+
+
+@pytest.mark.parametrize("largest", [8, 400])
+def test_counts_are_the_negative_binomials_quantiles(largest):
+    rng = np.random.default_rng(1)
+    uniform, mean, size = rng.random(500), rng.uniform(0.1, largest, 500), rng.uniform(0.5, 5, 500)
+    assert (quantile(uniform, mean, size) == stats.nbinom.ppf(uniform, size, size / (size + mean))).all()

@@ -95,6 +95,8 @@ def unrecorded(tables):
 def test_the_record_covers_every_key_and_option():
     record = json.loads(RECORD.read_text(encoding="utf-8"))
     assert not unrecorded(table for table, _, _ in record["trials"]), "Record the results: see the top."
+    refused = [table for table, arguments, _ in record["trials"] if not (arguments or is_accepted(table))]
+    assert not refused, "If these are meant to be refused, record the results."
 
 
 def trials_for_keys():
