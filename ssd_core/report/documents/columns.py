@@ -68,6 +68,6 @@ def _needs(texts: Sequence[str]) -> tuple[float, float, float]:
     least, longest = min(max(words, default=1), _LONGEST_WORD), max(map(ems, cells), default=0)
     return (
         least,
-        max(least, longest if longest <= _SHORT_CELL else _SHORT_CELL / 2),
+        max(least, longest if longest <= _SHORT_CELL else min(_SHORT_CELL / 2 + longest / 8, _SHORT_CELL)),
         max(least, longest, ems(header, True) / 2),
     )
