@@ -243,3 +243,9 @@ def test_an_answer_gives_its_report_the_chapter_until_an_assumption_changes(prob
     assert list(boundaries.cells["Efficacy z"]) == ["3.710", "2.511", "1.993"]
     assert isinstance(missing, Paragraph)
     assert "have not been simulated" in missing.text
+
+
+def test_a_weighted_log_rank_statistic_is_not_taken_for_a_hazard_ratio():
+    overall = tables(trial(TIME, "log_rank", {"gamma": 1}, end={"time": 20}), 20)["overall"].iloc[0]
+    assert overall.true_effect == pytest.approx(0.7)
+    assert np.isnan([overall.bias, overall.coverage]).all()

@@ -110,7 +110,9 @@ def sections(view: View, in_full: bool = True) -> dict[str, list[Block]]:
             *(figures.comparisons(view) if in_full else ()),
         ]
     found["Size and duration"] = [*figures.distributions(view)] if in_full else []
-    found["Bias and coverage"] = [tables.estimation_table(view)]
+    found["Bias and coverage"] = (
+        [tables.estimation_table(view)] if view["overall"]["coverage"].notna().any() else []
+    )
     found["Single trials"] = [*figures.replays(view)] if in_full and view.plan.rules.looks.count > 1 else []
     return {title: blocks for title, blocks in found.items() if blocks}
 

@@ -29,7 +29,7 @@ def boundaries(rules: Rules, criterion: Criterion) -> dict[str, np.ndarray]:
 def effect_at(criterion: Criterion, z: np.ndarray, se: np.ndarray, df: np.ndarray, side: int) -> np.ndarray:
     """The estimate whose Wald test has this z, by the one-sided test `side`. A ratio is not its log."""
     analysis = criterion.analysis
-    if criterion.is_overall or analysis.is_of_ranks:
+    if criterion.is_overall or analysis.is_of_ranks or analysis.is_only_a_test:
         return np.full(len(z), np.nan)
     null, sign = criterion.nulls[side], criterion.signs[side]
     if criterion.prior:

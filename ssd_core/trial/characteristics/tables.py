@@ -113,6 +113,7 @@ class _Summary:
     @cached_property
     def _truth(self) -> np.ndarray:
         planned = np.nanmean(self._trace.planned_estimate, axis=0)
+        planned[[each.analysis.is_only_a_test for each in self._tests]] = np.nan
         return np.where(
             granted(self._family), np.nan, np.where(np.isnan(self._stated), planned, self._stated)
         )
@@ -148,7 +149,7 @@ class _Summary:
     def _estimation(self, at: int, test: Criterion) -> Row:
         analysis, truth, is_stated = test.analysis, self._truth[at], np.isfinite(self._stated[at])
         errors, half_width = self._trace.estimate[:, at] - truth, self._trace.half_width[:, at]
-        is_made = np.isfinite(errors + half_width)
+        is_made = np.isfinite(errors + half_width) & (not analysis.is_only_a_test)
         # A design with one analysis cannot be judged against its own mean.
         made = errors[is_made] if is_stated or is_adaptive(self._rules) else np.array([])
         scale = "difference" if analysis.scale == "difference" else f"log {analysis.scale.replace('_', ' ')}"

@@ -168,6 +168,11 @@ class Analysis(Part):
         return measurements * (design.contrasts.shape[1] + 1 if is_by_row else 1)
 
     @property
+    def is_only_a_test(self) -> bool:
+        """Whether its estimate merely serves the test, and is on no scale that an effect is stated on."""
+        return False
+
+    @property
     def pools_variance(self) -> bool:
         """Whether all its comparisons share one estimate of the variance, as Dunnett's t needs."""
         return False

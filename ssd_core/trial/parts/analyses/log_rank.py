@@ -69,6 +69,10 @@ class LogRank(OfEventTimes):
     def weights(self) -> tuple[float, float]:
         return self.reader.number("rho", default=0), self.reader.number("gamma", default=0)
 
+    @property
+    def is_only_a_test(self) -> bool:
+        return any(self.weights)
+
     @classmethod
     def is_usual(cls, situation: Situation) -> bool:
         return True
