@@ -71,6 +71,12 @@ def _correlates_added_effects(spec: TrialSpec) -> bool:
     )
 
 
+def _loses_by_visit(spec: TrialSpec) -> bool:
+    is_changing = spec.clusters and spec.clusters.sampling in ("cross_sectional", "open_cohort")
+    is_single = spec.times_to_event or any(each.once for each in spec.outcomes.values())
+    return bool(spec.visits and spec.dropout and is_changing and is_single)
+
+
 def _breaks_ties(spec: TrialSpec) -> bool:
     resampled = [
         name for name, each in spec.outcomes.items() if each.get("values") and each.get("recorded_to") is None
@@ -178,6 +184,22 @@ CORRECTIONS: list[Correction] = [
         "correlation beside person effects",
         "A correlation with another outcome or a covariate was applied to the residual alone.",
         _correlates_added_effects,
+    ),
+    Correction(
+        "logistic ICC beside person effects",
+        "An ICC on the latent logistic scale left out the variance of person_sd, and so was too low.",
+        _of_any_outcome(
+            lambda each: (
+                each.get("correlation_scale") == "latent_logistic"
+                and each.given("icc", "subcluster_icc")
+                and each.given("person_sd")
+            )
+        ),
+    ),
+    Correction(
+        "one occasion of changing people",
+        "With dropout, an outcome of the last visit alone was counted once for every visit.",
+        _loses_by_visit,
     ),
     Correction(
         "resampled ties",

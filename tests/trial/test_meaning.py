@@ -7,6 +7,7 @@ from scipy import stats
 from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.cautions import cautions_of
 from ssd_core.trial.formula import approximate_power
+from ssd_core.trial.simulated import claims_of, failed
 from tests.trial.checking import BINARY, COUNT, NORMAL, TIME, assert_mean, plan_of, simulate, trial
 
 CROSSOVER = {"schedule": {"sequences": [[0, 1], [1, 0]]}}
@@ -400,6 +401,42 @@ def test_a_dated_look_within_a_subgroup_has_the_share_of_that_subgroups_events()
         (1 - np.exp(-hazards * date) * np.expm1(18 * hazards) / (18 * hazards)).sum() for date in (20, 48)
     )
     assert plan_of(table).rules.looks.fractions[0] == pytest.approx(early / final, abs=0.01)
+
+
+def test_extra_zeros_are_drawn_beside_a_high_rate():
+    outcome = {"type": "count", "rate": 80, "ratio": 1.25, "dispersion": 0, "zeros": [0.1, 0.3]}
+    treated = drawn(trial(outcome)).outcomes["result"].value[:, 50:]
+    assert_mean(treated.ravel() == 0, 0.3)
+
+
+COHORT = {"visits": [1, 2], "clusters": {"size": 5, "sampling": "closed_cohort"}}
+SURVEYS = {"visits": [1, 2], "clusters": {"size": 5, "sampling": "cross_sectional"}}
+
+
+def test_a_logistic_icc_is_a_share_of_the_variance_with_person_effects():
+    outcome = BINARY | {"icc": 0.1, "person_sd": 2, "correlation_scale": "latent_logistic"}
+    outcome["cluster_correlation"] = 1
+    model = plan_of(trial(outcome, **COHORT)).generator.outcomes["result"]
+    between = model.components["cluster"].covariance[0, 0, 0]
+    assert between / (between + 4 + np.pi**2 / 3) == pytest.approx(0.1)
+    assert not failed(claims_of(plan_of(trial(outcome, **COHORT)), 0.5))
+
+
+@pytest.mark.parametrize("outcome", [NORMAL | {"once": True}, TIME | {"follow_up": 2}])
+def test_an_outcome_of_the_last_survey_is_counted_once(outcome):
+    outcome = outcome | ({"icc": 0.05} if "once" in outcome else {"cluster_sd": 0.1})
+    measured = drawn(trial(outcome, dropout=0.1, **SURVEYS), 5).outcomes["result"]
+    assert measured.observed.shape[2] == measured.value.shape[2] == 1
+    assert not failed(claims_of(plan_of(trial(outcome, dropout=0.1, **SURVEYS)), 0.5))
+
+
+def test_an_observed_icc_that_a_trend_moves_is_told_and_does_not_stop_a_confirmation():
+    outcome = {"type": "binary", "probability": [0.05, 0.08], "icc": 0.05, "trend": 0.4}
+    table = trial(outcome | {"correlation_scale": "observed", "cluster_correlation": 1}, size=4)
+    table["schedule"] = {"stepped_wedge": {"steps": 4}}
+    table["clusters"] = {"size": 30, "sampling": "cross_sectional"}
+    assert "drift as the trend" in said(table)
+    assert not failed(claims_of(plan_of(table), 0.5))
 
 
 def test_hazards_that_cross_are_not_called_hopeless():

@@ -49,7 +49,7 @@ _ESTIMAND = {
 _IN_PARAGRAPH = ("outcome", "target", "analysis", "level")
 _SHORTENED_IN_TURN = (
     *("formula", "comparisons", "course", "analysis", "schedule", "assumptions"),
-    *("others", "errors", "rules", "tests"),
+    *("others", "errors", "schedule", "assumptions", "rules", "tests"),
 )
 _HAS_VERB = re.compile(r"\b(is|are|will|we)\b", re.IGNORECASE)
 
@@ -247,7 +247,8 @@ class Statement:
 
     def _analysis(self, design: Design, words: Words | None) -> Versions:
         if words:
-            return [words.analysis, f"The analysis will use {words.method}."] if words.analysis else [""]
+            brief = f"The analysis will use {words.method}{words.adjustment}."
+            return [words.analysis, brief] if words.analysis else [""]
         full = _as_sentence(self.answer("analysis", design), "The analysis will use")
         versions = [full] if self.stated("analysis") else [full, "The report gives the analysis."]
         return [f"{each} {self.level(design)}" for each in versions]

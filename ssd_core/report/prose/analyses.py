@@ -87,12 +87,14 @@ def analysis_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
     text = analysis.method_name() + analysis.response(nouns)
     if terms := list(_terms(criterion, nouns)):
         text += f", with {listed(terms)}"
+    return f"{text}{adjustment(plan, analysis)}{analysis.inference()}"
+
+
+def adjustment(plan: Plan, analysis: Analysis) -> str:
     covariates = [name_of(plan, name) for name in analysis.test.adjust]
     if baseline := _BASELINES.get(analysis.timing.baseline):
         covariates.insert(0, baseline)
-    if covariates:
-        text += f", adjusted for {listed(covariates)}"
-    return f"{text}{analysis.inference()}"
+    return f", adjusted for {listed(covariates)}" if covariates else ""
 
 
 def estimand_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:

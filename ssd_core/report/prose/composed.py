@@ -21,6 +21,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
     is_one_test = len(plan.criteria) == 1
     levels = {analyses.level_phrase(plan, each) for each in plan.criteria}
     level = levels.pop() if len(levels) == 1 else ""
+    adjustments = {analyses.adjustment(plan, each.analysis) for each in plan.criteria}
     comparisons = decisions.named_comparisons(plan) if 1 < count <= _MOST_COMPARISONS_REPORTED else {}
     return Words(
         headline=layout.headline(plan, nouns),
@@ -29,6 +30,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         effects=listed(dict.fromkeys(effect_phrase(plan, each.analysis, nouns) for each in plan.criteria)),
         level=level,
         method=listed(dict.fromkeys(each.analysis.method_name() for each in plan.criteria)),
+        adjustment=adjustments.pop() if len(adjustments) == 1 else "",
         key_values=tuple(filter(None, key_values)),
         size=layout.size_sentence(plan, nouns),
         schedule=tuple(schedule_sentences(plan, nouns)),

@@ -98,6 +98,8 @@ def _timing(plan: Plan, nouns: Nouns) -> str:
     fractions = np.array(looks.fractions[:-1])
     is_lossy = layout.dropout.share.any() or layout.clustering.dropout
     done = "have completed follow-up or been lost" if is_lossy else "have completed follow-up"
+    if layout.accrual and plan.calendar.follow_up:
+        done += ", while recruitment continues"
     if plan.spec.reestimation or (len(layout.planned) > 2 and not plan.calendar.events):
         # The numbers depend on the re-estimated size, or on which arms are still open.
         shares = _in_turn([share(each) for each in fractions])

@@ -38,8 +38,11 @@ def icc_phrase(plan: Plan, model: OutcomeModel) -> str:
         return ""
     is_periodic = plan.layout.has_schedule and outcome.cluster_correlation is not None
     name = "a within-period intracluster" if is_periodic and not _is_lasting(model) else "an intracluster"
-    scale = _SCALES.get(outcome.get("correlation_scale") or "", "")
-    return f"{name} correlation of {one_or_each(_clustered(plan, model, 'icc'))}{scale}"
+    return f"{name} correlation of {one_or_each(_clustered(plan, model, 'icc'))}{_scale(model)}"
+
+
+def _scale(model: OutcomeModel) -> str:
+    return _SCALES.get(model.cells.outcome.get("correlation_scale") or "") or on_link_scale(model)
 
 
 def design_effect(plan: Plan, model: OutcomeModel) -> float | None:
@@ -69,7 +72,8 @@ def _in_clusters(plan: Plan, model: OutcomeModel, nouns: Nouns) -> Iterator[str]
     outcome, reader = model.cells.outcome, model.cells.reader
     if outcome.icc is not None:
         effect = design_effect(plan, model)
-        yield icc_phrase(plan, model) + bracketed("" if effect is None else f"design effect {effect:.2f}")
+        after = " after losses" * bool(model.follow_up.lost.any())
+        yield icc_phrase(plan, model) + bracketed(f"design effect {effect:.2f}{after}" if effect else "")
     if outcome.get("cluster_sd") is not None:
         sds, note = _clustered(plan, model, "cluster_sd"), ""
         if (whole_sd := model.total_sd()) is not None:
@@ -93,7 +97,7 @@ def _in_people(plan: Plan, model: OutcomeModel) -> Iterator[str]:
     outcome, reader = model.cells.outcome, model.cells.reader
     if outcome.person_correlation:
         name = "an individual autocorrelation" if plan.layout.has_clusters else "a correlation"
-        scale = "" if outcome.icc is not None else _SCALES.get(outcome.get("correlation_scale") or "", "")
+        scale = "" if outcome.icc is not None else _scale(model)
         yield f"{name}{scale} {_pattern(plan, reader['person_correlation'])}"
     if outcome.get("person_sd") is not None:
         yield f"an SD between participants of {figure(reader.number('person_sd'))}{on_link_scale(model)}"

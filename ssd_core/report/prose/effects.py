@@ -129,6 +129,8 @@ class Effect(EffectSizes):
         names = comparison_names(analysis)
         if len(names) > _MOST_EFFECTS_LISTED:
             return ""
+        if set(analysis.contrasts.names) <= set(analysis.layout.spec.factors or ()):
+            return f" as the main effect{'s' * (len(names) > 1)} of {listed(names)}"
         control = f" against {arm_names(analysis.layout)[0]}" * (analysis.contrasts.names == arms[1:])
         return f" for {listed(names)}{control}"
 

@@ -17,6 +17,7 @@ class Words:
     effects: str = ""  # all that is true under the alternative
     level: str = ""  # "at the two-sided 5% level"
     method: str = ""  # "a t test"
+    adjustment: str = ""  # follows the method, where every test has the same
     key_values: tuple[str, ...] = ()  # the nuisance values that an echo repeats
 
     size: str = ""

@@ -60,15 +60,19 @@ def dependence_of(
     """For an outcome that is not normal on any scale."""
     if not outcome.given(*LATENT_KEYS, *ADDED_KEYS):
         return
+    is_observed = getattr(outcome.reader.table, "correlation_scale", None) == "observed"
     if response and (outcome.is_logistic or not outcome.given(*LATENT_KEYS)):
         latent: Latent | None = on_link_scale(response)
-    elif getattr(outcome.reader.table, "correlation_scale", None) == "observed":
+    elif is_observed:
         latent = standardised(outcome, values, usable)
     else:
         latent = latent_of(outcome, values, usable)
-    is_observed = getattr(outcome.reader.table, "correlation_scale", None) == "observed"
     is_whole = np.array_equal(usable, outcome.observed)
-    yield from DependenceClaims(outcome, latent, r_values="{}" if is_observed and is_whole else "").claims()
+    drifts = is_observed and outcome.given("trend")  # as the manual says that they do
+    for claim in DependenceClaims(
+        outcome, latent, r_values="{}" if is_observed and is_whole else ""
+    ).claims():
+        yield claim._replace(agrees=None) if drifts else claim
 
 
 def spread_claims(

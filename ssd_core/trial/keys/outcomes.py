@@ -114,7 +114,7 @@ class Correlation(Keys):
     )
     decay: Number = key(
         "{}, decaying",
-        "Between neighbours; raised to the number of occasions apart",
+        "Raised to the number of occasions apart. With a floor, it is of the part above that",
         start=0.8,
         allowed=CORRELATION,
         need=None,

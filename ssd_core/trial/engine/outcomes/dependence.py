@@ -49,9 +49,10 @@ def read_dependence(cells: Cells, distribution: Distribution) -> dict[str, Compo
             )
         shared = reader["person_correlation"].number("constant", SHARE) if outcome.person_correlation else 0
         own = np.pi**2 / 3 / (1 - shared)
+        whole = (own + reader.number("person_sd", default=0) ** 2) / rest
         cluster_sd, inner_sd = (
-            cluster_sd + np.sqrt(own * icc / rest),
-            inner_sd + np.sqrt(own * inner_icc / rest),
+            cluster_sd + np.sqrt(whole * icc),
+            inner_sd + np.sqrt(whole * inner_icc),
         )
         person, person_pattern = person + own * shared, np.eye(count)
         icc, inner_icc, rest = np.zeros_like(icc), np.zeros_like(icc), np.ones_like(icc)
@@ -121,6 +122,12 @@ def _say_what_is_conditional(cells: Cells, distribution: Distribution) -> None:
     stated = outcome.given("icc", "subcluster_icc", "person_correlation", "correlations")
     is_one_scale = isinstance(distribution, Gaussian) or outcome.get("correlation_scale") == "latent_logistic"
     added = outcome.given("coefficients", "slope_sd") if is_one_scale else outcome.given(*ADDED_EFFECTS)
+    if outcome.get("correlation_scale") == "observed" and reader.number("trend", default=0):
+        reader.caution(
+            "trend",
+            "Correlations on the observed scale hold at the stated values, and drift as the trend moves "
+            "those. To hold them throughout, give the values by visit or period, and no trend.",
+        )
     for key, other in product(stated, added):
         if key != "correlations" or other == "coefficients":
             reader.caution(key, f"It describes the residual variation, before that of {other} is added.")

@@ -39,15 +39,20 @@ class FollowUp:
             raise ProblemError({("trial", "dropout"): text})
         self.lost, self.loss_hazard = np.zeros_like(self.lost), -np.log1p(-dropout.share) / by
 
+    def retention(self, people: People) -> np.ndarray:
+        return people.retention[..., self.cells.occasions]
+
     def exposure(self, people: People) -> np.ndarray:
         length = np.full((1, 1, 1), self.length)
         if self.loss_hazard is None or not self.loss_hazard.any():
             return length
         hazard = np.maximum(self.loss_hazard[people.sequence, None], 1e-300)
-        return np.minimum(length, -np.log1p(-np.clip(people.retention, 0, 1 - 1e-16)) / hazard)
+        return np.minimum(length, -np.log1p(-np.clip(self.retention(people), 0, 1 - 1e-16)) / hazard)
 
     def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> Measured:
-        observed = people.due[..., self.cells.occasions] & (people.retention >= self.lost[people.sequence])
+        observed = people.due[..., self.cells.occasions] & (
+            self.retention(people) >= self.lost[people.sequence]
+        )
         if self.cells.layout.has_baseline and self.cells.times[0] == 0:
             observed = observed | (people.due & (self.cells.times == 0))  # even in clusters that withdraw
         return Measured(values, observed & people.enrolled[..., None], self.known_after[None, None])

@@ -202,10 +202,13 @@ class Efficacy(Rule, Boundary):
                 yield Claim(f"Boundaries for success (looks.{given_key})", np.nan)
 
     def in_brief(self, rules: Rules, nouns: Nouns) -> Iterator[str]:
-        stops = (
-            "A comparison may succeed early" if rules.family.count > 1 else "The trial may stop for efficacy"
-        )
-        yield f"{stops}, by {self._source()}."
+        if rules.family.count == 1:
+            yield f"The trial may stop for efficacy, by {self._source()}."
+        elif rules.looks.continue_after_success:
+            yield f"A comparison may succeed early, by {self._source()}."
+        else:
+            when = "one comparison has" if rules.family.success == "any" else "it has"
+            yield f"The whole trial stops early once {when} succeeded, by {self._source()}."
 
     def _source(self) -> str:
         if self.way == "spending":

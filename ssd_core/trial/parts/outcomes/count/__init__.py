@@ -121,10 +121,12 @@ class Count(Distribution):
         )
         if is_tabled or draw.latent is not None:
             zeros = draw.pick(self.zeros)
-            uniform = np.clip((draw.uniform() - zeros) / (1 - zeros), 1e-300, _HIGHEST)
+            uniform = np.clip((draw.uniform() - zeros) / (1 - zeros), 0, _HIGHEST)
             if is_tabled:
-                return from_table(uniform, *np.broadcast_arrays(mean, size))
-            return quantile(*np.broadcast_arrays(uniform, mean, size))
+                counts = from_table(uniform, *np.broadcast_arrays(mean, size))
+            else:
+                counts = quantile(*np.broadcast_arrays(uniform, mean, size))
+            return np.where(uniform > 0, counts, 0)  # at a high mean, no quantile comes out as 0
         if self.dispersion.any() or self.excess.any():
             mean = draw.rng.standard_gamma(size, draw.shape) * (mean / size)
         counts = draw.rng.poisson(np.minimum(mean, 1e15), draw.shape).astype(float)
