@@ -51,6 +51,7 @@ _SHORTENED_IN_TURN = (
     *("formula", "comparisons", "course", "analysis", "schedule", "assumptions"),
     *("others", "errors", "schedule", "assumptions", "rules", "tests"),
 )
+_MISSED_IF_CUT = ("tests", "assumptions", "rules", "errors", "others")
 _HAS_VERB = re.compile(r"\b(is|are|will|we)\b", re.IGNORECASE)
 
 
@@ -140,9 +141,19 @@ class Statement:
     def paragraph(self, design: Design) -> str:
         """Warnings and the designer's own words are extra to the limit."""
         words = self.words(design)
-        parts = fitted(self._parts(design, words), _SHORTENED_IN_TURN, words.limit if words else PLAIN_LIMIT)
+        versions, limit = self._parts(design, words), words.limit if words else PLAIN_LIMIT
+        parts = fitted(versions, _SHORTENED_IN_TURN, limit)
+        if any(parts[name] != versions[name][0] for name in _MISSED_IF_CUT if name in parts):
+            parts = fitted(
+                versions | {"more": ["The report gives further details."]}, _SHORTENED_IN_TURN, limit
+            )
         if outcome := self.stated("outcome"):
-            parts["outcome"] = _as_sentence(outcome, "The primary outcome is")
+            opening = (
+                "The outcomes tested are"
+                if words and words.has_several_outcomes
+                else "The primary outcome is"
+            )
+            parts["outcome"] = _as_sentence(outcome, opening)
         parts["target"] = capitalised(self.stated("target")) or parts["target"]
         added = {
             "assumptions": ["sources"],
@@ -163,13 +174,13 @@ class Statement:
             "schedule": leading(words.schedule if words else ()),
             "outcome": [outcome],
             "power": [self._power(design, words)],
-            "tests": [*words.tests, "The report gives each test."] if words and words.tests else [""],
+            "tests": [*words.tests, ""] if words and words.tests else [""],
             "target": [f"{gap(QUESTIONS['target'])}."],
             "uncertainty": [" ".join(self._uncertainty(design, words))],
-            "assumptions": leading(assumptions, "The report gives further assumptions."),
+            "assumptions": leading(assumptions),
             "losses": [self._losses(design, words)],
             "analysis": self._analysis(design, words),
-            "rules": leading(words.rules if words else (), "The report gives the full decision rules."),
+            "rules": leading(words.rules if words else ()),
         }
         if confirmation := self.results.confirmations.get(design):
             found, check = Findings(confirmation, words), formula_check(self.results, design)
@@ -177,8 +188,8 @@ class Statement:
                 "expected": [found.size()],
                 "course": [found.course(), ""],
                 "comparisons": [found.comparisons(), ""],
-                "errors": [found.type_1_errors(), "The report gives the type I error."],
-                "others": leading(list(found.others()), "The report gives further results."),
+                "errors": [found.type_1_errors(), ""],
+                "others": leading(list(found.others())),
                 "failures": [found.failures()],
                 "formula": [check.agreement if check else "", ""],
             }
@@ -247,7 +258,7 @@ class Statement:
 
     def _analysis(self, design: Design, words: Words | None) -> Versions:
         if words:
-            brief = f"The analysis will use {words.method}{words.adjustment}."
+            brief = words.brief_analysis or f"The analysis will use {words.method}."
             return [words.analysis, brief] if words.analysis else [""]
         full = _as_sentence(self.answer("analysis", design), "The analysis will use")
         versions = [full] if self.stated("analysis") else [full, "The report gives the analysis."]

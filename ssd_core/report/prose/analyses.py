@@ -87,11 +87,18 @@ def analysis_phrase(plan: Plan, criterion: Criterion, nouns: Nouns) -> str:
     text = analysis.method_name() + analysis.response(nouns)
     if terms := list(_terms(criterion, nouns)):
         text += f", with {listed(terms)}"
-    return f"{text}{adjustment(plan, analysis)}{analysis.inference()}"
+    return f"{text}{_adjustment(plan, analysis)}{analysis.inference()}"
 
 
-def adjustment(plan: Plan, analysis: Analysis) -> str:
-    covariates = [name_of(plan, name) for name in analysis.test.adjust]
+def brief_phrase(plan: Plan, analysis: Analysis, nouns: Nouns) -> str:
+    """The method, with no more than its power depends on most."""
+    has_periods = analysis.layout.has_schedule and analysis.test.period_effects != "none"
+    adjusted = _adjustment(plan, analysis, *["period"] * has_periods)
+    return f"{analysis.method_name()}{analysis.response(nouns)}{adjusted}"
+
+
+def _adjustment(plan: Plan, analysis: Analysis, *others: str) -> str:
+    covariates = [*(name_of(plan, name) for name in analysis.test.adjust), *others]
     if baseline := _BASELINES.get(analysis.timing.baseline):
         covariates.insert(0, baseline)
     return f", adjusted for {listed(covariates)}" if covariates else ""

@@ -21,7 +21,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
     is_one_test = len(plan.criteria) == 1
     levels = {analyses.level_phrase(plan, each) for each in plan.criteria}
     level = levels.pop() if len(levels) == 1 else ""
-    adjustments = {analyses.adjustment(plan, each.analysis) for each in plan.criteria}
+    briefs = dict.fromkeys(analyses.brief_phrase(plan, each.analysis, nouns) for each in plan.criteria)
     comparisons = decisions.named_comparisons(plan) if 1 < count <= _MOST_COMPARISONS_REPORTED else {}
     return Words(
         headline=layout.headline(plan, nouns),
@@ -30,7 +30,6 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         effects=listed(dict.fromkeys(effect_phrase(plan, each.analysis, nouns) for each in plan.criteria)),
         level=level,
         method=listed(dict.fromkeys(each.analysis.method_name() for each in plan.criteria)),
-        adjustment=adjustments.pop() if len(adjustments) == 1 else "",
         key_values=tuple(filter(None, key_values)),
         size=layout.size_sentence(plan, nouns),
         schedule=tuple(schedule_sentences(plan, nouns)),
@@ -39,6 +38,7 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         tests=() if is_one_test else tuple(_own_aims(plan, nouns, not level, each) for each in (True, False)),
         assumptions=_assumptions(plan, nouns),
         analysis=_analysis(plan, nouns),
+        brief_analysis=f"The analysis will use {listed(briefs)}.",
         decision=" ".join(decisions.decision_sentences(plan, nouns)),
         rules=tuple(decisions.decision_sentences(plan, nouns, in_brief=True)),
         generation=" ".join(outcomes.generation_sentences(plan)),
@@ -47,8 +47,9 @@ def composed_words(plan: Plan, nouns: Nouns) -> Words:
         limit=_limit(plan),
         planned=plan.layout.people(plan.layout.planned).sum(),
         may_end_in_recruitment=bool(plan.spec.end and plan.spec.accrual),
+        has_several_outcomes=len({each.analysis.outcome for each in plan.criteria}) > 1,
         has_several_comparisons=count > 1,
-        two_sided_level=first.level if first.tails == 2 and count == 1 else None,
+        two_sided_level=first.level if first.tails == 2 and level else None,
         may_stop=bool(plan.spec.looks or plan.spec.reestimation),
         is_event_driven=bool(plan.calendar.events),
         comparisons={f"reject_{key}": name for key, name in comparisons.items()},
@@ -108,10 +109,11 @@ def _assumptions(plan: Plan, nouns: Nouns) -> tuple[str, ...]:
     names = dict.fromkeys([*(each.analysis.outcome for each in plan.criteria), *plan.spec.outcomes])
     sentences = list(outcomes.covariate_sentences(plan))
     for name in names:
-        sentences += [
-            *outcomes.distribution_sentences(plan, name, nouns),
-            dependence.dependence_sentence(plan, name, nouns),
-        ]
+        own = outcomes.distribution_sentences(plan, name, nouns)
+        own.insert(
+            0 if plan.layout.has_clusters else len(own), dependence.dependence_sentence(plan, name, nouns)
+        )
+        sentences += own
     sentences += [each for name in names for each in outcomes.variation_sentences(plan, name, nouns)]
     return tuple(filter(None, sentences))
 

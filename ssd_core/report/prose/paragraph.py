@@ -31,7 +31,6 @@ def fitted(parts: Mapping[str, Versions], shortened_in_turn: Sequence[str], limi
     return chosen
 
 
-def leading(sentences: Sequence[str], otherwise: str = "") -> list[str]:
-    """All of them, and then ever fewer, with `otherwise` for the rest."""
-    fewer = ([*sentences[:count], otherwise] for count in reversed(range(len(sentences))))
-    return [" ".join(filter(None, each)) for each in (sentences, *fewer)]
+def leading(sentences: Sequence[str]) -> list[str]:
+    """All of them, and then ever fewer."""
+    return [" ".join(sentences[:count]) for count in reversed(range(len(sentences) + 1))]

@@ -17,7 +17,6 @@ class Words:
     effects: str = ""  # all that is true under the alternative
     level: str = ""  # "at the two-sided 5% level"
     method: str = ""  # "a t test"
-    adjustment: str = ""  # follows the method, where every test has the same
     key_values: tuple[str, ...] = ()  # the nuisance values that an echo repeats
 
     size: str = ""
@@ -27,6 +26,7 @@ class Words:
     tests: tuple[str, ...] = ()  # the effect for each, if there are several: in full, and then in short
     assumptions: tuple[str, ...] = ()
     analysis: str = ""
+    brief_analysis: str = ""  # if empty, it is the method alone
     decision: str = ""
     rules: tuple[str, ...] = ()  # the decision in brief, without its boundaries
     estimand: str = ""  # its population-level summary
@@ -36,6 +36,7 @@ class Words:
     limit: int = PLAIN_LIMIT
     planned: float = 0  # people
     may_end_in_recruitment: bool = False
+    has_several_outcomes: bool = False
     has_several_comparisons: bool = False
     two_sided_level: float | None = None
     may_stop: bool = False  # its final size is not known in advance
