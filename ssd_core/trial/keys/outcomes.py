@@ -232,7 +232,7 @@ class Outcome(Keys):
 
     @classmethod
     @cache
-    def known(cls) -> dict[str, Key]:  # type: ignore[override]
+    def known(cls) -> dict[str, Key]:
         """A type's own keys come first."""
         shared = {*Outcome.model_fields, *Linked.model_fields, *NotNormal.model_fields}
         return dict(sorted(super().known().items(), key=lambda item: item[0] in shared))

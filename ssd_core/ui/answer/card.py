@@ -48,7 +48,7 @@ def headline(viewer: Viewer, results: Results, answer: Answer, design: Design) -
             navigation.next_step("Write it up", "report")
     if text != size:
         taken = " The question now assumes this effect." if answer.effect and not is_running else ""
-        st.markdown(plain(f"With {size}.{taken}"))
+        st.markdown(plain(f"With {size.replace('Up to', 'up to')}.{taken}"))
     if is_running:
         st.caption("This is adequate, and the search is looking for better. Pause if it will do.")
     elif not answer.is_finished:
