@@ -7,7 +7,7 @@ from ssd_core.drafting.goals import answer_to, design_of, goal_of
 from ssd_core.problem.model import Design
 from ssd_core.report.answer_card import standing_of_design
 from ssd_core.report.choosing import default_choice
-from ssd_core.report.documents.statement import QUESTIONS, Statement
+from ssd_core.report.documents.statement import QUESTIONS, SizeStatement
 from ssd_core.report.exports import exports
 from ssd_core.study.storage import home
 from ssd_core.study.storage.database import SUFFIX
@@ -47,7 +47,7 @@ if not (results.has_estimates if is_trade_off and not answered else chosen):
     navigation.dead_end(
         "There is no answer yet to the question as it now stands.", "Go to the answer", "answer"
     )
-statement = Statement(results, store.choices)
+statement = SizeStatement(results, store.choices)
 writing, beside = st.columns([2.9, 1], gap="medium")
 
 
@@ -80,7 +80,7 @@ with writing:
         navigation.next_step("Choose one on the front", "answer")
     else:
         paragraph = statement.paragraph(chosen[0])
-        gaps = Statement(results, store.choices.model_copy(update={"statements": {}})).gaps(chosen[0])
+        gaps = SizeStatement(results, store.choices.model_copy(update={"statements": {}})).gaps(chosen[0])
         with st.container(horizontal=True, vertical_alignment="center"):
             session.heading(viewer)
             is_checked = chosen[0] in results.confirmations

@@ -10,7 +10,7 @@ from ssd_core.cli.common import (
     INTERRUPTED,
     Megabytes,
     Out,
-    Problem,
+    ProblemArgument,
     Saved,
     Scheduler,
     Seconds,
@@ -35,7 +35,7 @@ _PRECISION = "How near the least size to get, as a share of it. Doubling it quar
 
 
 def answer(
-    problem: Problem,
+    problem: ProblemArgument,
     fix: Annotated[list[str] | None, Option(metavar="k=20", help="Hold these design parameters.")] = None,
     find: Annotated[
         str, Option(metavar="size|effect|NAME", help="Or the smallest detectable effect, for a fixed design.")

@@ -8,7 +8,7 @@ from typer import Option
 from ssd_core.cli.common import (
     Megabytes,
     Out,
-    Problem,
+    ProblemArgument,
     Scheduler,
     Seconds,
     Seed,
@@ -22,7 +22,7 @@ from ssd_core.cli.common import (
 
 
 def check(
-    problem: Problem,
+    problem: ProblemArgument,
     at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
     simulations: Annotated[int, Option(help="For each hypothesis.")] = 1000,
     assumptions: Set = None,

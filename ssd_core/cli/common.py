@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 _NOT_TABLES = (".trialfront", ".toml", ".py", ".r", ".xlsx")
 
-Problem = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or a built-in's name.")]
+ProblemArgument = Annotated[str, Argument(metavar="PROBLEM", help="A problem file, or a built-in's name.")]
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="A study file.")]
 Out = Annotated[
     Path | None, Option(metavar="FILE.csv", help="Where to write the table; by default, the screen.")

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from ssd_core.cli.common import Out, Problem, check_destination, say, write_table
+from ssd_core.cli.common import Out, ProblemArgument, check_destination, say, write_table
 
 
 def describe(
-    problem: Problem,
+    problem: ProblemArgument,
     at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
     hypothesis: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
     out: Out = None,

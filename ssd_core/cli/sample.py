@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
-from ssd_core.cli.common import Problem, say
+from ssd_core.cli.common import ProblemArgument, say
 from ssd_core.inputs.errors import InputError, unknown
 
 
 def sample(
-    problem: Problem,
+    problem: ProblemArgument,
     at: Annotated[str, Option(metavar="n=282,k=10", help="The design.")],
     hypothesis: Annotated[str | None, Option(metavar="NAME", help="[default: the first]")] = None,
     seed: Annotated[int, Option(min=0, help="The same seed gives the same data.")] = 1,

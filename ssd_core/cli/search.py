@@ -10,7 +10,7 @@ from ssd_core.cli.common import (
     Confirm,
     Megabytes,
     Out,
-    Problem,
+    ProblemArgument,
     Saved,
     Scheduler,
     Seconds,
@@ -28,7 +28,7 @@ from ssd_core.cli.common import (
 
 
 def run(
-    problem: Problem,
+    problem: ProblemArgument,
     budget: Annotated[int | None, Option(help="Total search simulations.  [default: the problem's]")] = None,
     seed: Seed = None,
     workers: WorkersOption = None,

@@ -7,7 +7,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.inputs.wording import counted
 from ssd_core.problem.model import Design, Problem
 from ssd_core.report import diagnostics
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.report.type_1_error import error_facts
 from ssd_core.report.verdict import scenarios_at, status_words
 from ssd_core.search.advice import Advice
@@ -114,7 +114,9 @@ def report_summary(results: Results, chosen: Sequence[Design], is_named: bool) -
         )
     if not confirmation and not results.is_covered(chosen[0]):
         yield "It lies outside the designs that were simulated, so the search says nothing of it."
-    yield from (f"Warning: {each}" for each in Statement(results, results.store.choices).advice(chosen[0]))
+    yield from (
+        f"Warning: {each}" for each in SizeStatement(results, results.store.choices).advice(chosen[0])
+    )
     yield from _missing_from_report(results, chosen[0])
     yield (
         "Complete the highlighted gaps in Word, on the app's Report page, or in the problem file's [report] "

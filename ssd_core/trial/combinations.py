@@ -6,7 +6,7 @@ from typing import Any
 from ssd_core.inputs.errors import unknown
 from ssd_core.trial.engine.analyses.analysis import Analysis, Supports
 from ssd_core.trial.engine.analyses.contrasts import read_contrasts
-from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.design import DesignMatrix
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.keys.tests import Test
 from ssd_core.trial.parts import ANALYSES
@@ -62,7 +62,7 @@ def _of_test(test: Test, supports: Supports, is_two_groups: bool) -> str | None:
 def _is_estimable(analysis: Analysis, **changes: Any) -> bool:
     analysis, layout = copy(analysis), analysis.layout
     vars(analysis).update(changes)
-    return not layout.has_schedule or bool(Design(analysis).estimable(layout.measured[None]).all())
+    return not layout.has_schedule or bool(DesignMatrix(analysis).estimable(layout.measured[None]).all())
 
 
 def _remedy(analysis: Analysis, able: list[str]) -> str:

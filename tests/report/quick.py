@@ -6,7 +6,7 @@ import numpy as np
 
 from ssd_core.problem.estimates import pool
 from ssd_core.report.described import alternative, described
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.study.confirmation import Confirmation
 from ssd_core.study.launch import open_for
 from ssd_core.study.results import Results
@@ -28,7 +28,7 @@ def quick_statement(problem, design, simulations, store=None):
         warnings=[],
         misstatement=lambda design: "",
     )
-    return Statement(results, store.choices)
+    return SizeStatement(results, store.choices)
 
 
 def without_warnings(paragraph):

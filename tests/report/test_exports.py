@@ -11,7 +11,7 @@ import ssd_core
 from ssd_core.problem.estimates import Tally
 from ssd_core.problem.file import load_problem
 from ssd_core.report import choosing
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.report.exports import exports
 from ssd_core.report.figures.front import front_figure
 from ssd_core.report.sensitivity import stress_figure
@@ -32,7 +32,7 @@ def confirmed(searched):
 
 
 def paragraph(store, design):
-    return Statement(Results(store), store.choices).paragraph(design)
+    return SizeStatement(Results(store), store.choices).paragraph(design)
 
 
 def test_the_paragraph_never_passes_off_a_doubtful_design(confirmed):

@@ -14,7 +14,7 @@ from ssd_core.problem.checks import build_problem
 from ssd_core.problem.file import load_problem
 from ssd_core.problem.overrides import with_overrides
 from ssd_core.problem.sources import LIBRARY_FOLDER
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.report.exports import exports
 from ssd_core.report.formulas.comparison import compare_with_formula
 from ssd_core.report.paste_tables import paste_table
@@ -33,7 +33,7 @@ def answered(problem, fix, **options):
 
 
 def paragraph(results, design):
-    return Statement(results, results.store.choices).paragraph(design)
+    return SizeStatement(results, results.store.choices).paragraph(design)
 
 
 def binary_problem(folder, old, new):
@@ -60,7 +60,7 @@ def test_the_numbers_in_the_paragraph_are_the_studys():
         assert words in text
     assert text.count("[") == text.count("[To complete: ") == 2
     assert "is 392 per arm" in compare_with_formula(results, design).text
-    assert Statement(results, results.store.choices).advice(design) == [
+    assert SizeStatement(results, results.store.choices).advice(design) == [
         "This answer is a rough one. Run a precise one before you quote the paragraph."
     ]
     assert exports(results, [design])["paragraph.txt"]().decode() == f"{text}\n"
@@ -72,7 +72,7 @@ def test_the_numbers_in_the_paragraph_are_the_studys():
     assert f"({-(-row.n * 5 // 4)} per arm). Allowing for 20% attrition, this leaves {row.n} per arm" in text
     assert "No loss" not in text
     assert "The primary outcome is relapse by one year." in text
-    assert list(Statement(results, results.store.choices).gaps(design)) == ["target"]
+    assert list(SizeStatement(results, results.store.choices).gaps(design)) == ["target"]
 
 
 def test_only_a_confirmed_answer_reads_as_adequate():

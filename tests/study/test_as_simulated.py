@@ -12,7 +12,7 @@ from ssd_core.cli import app
 from ssd_core.inputs.errors import InputError
 from ssd_core.report.answer_card import standing_of
 from ssd_core.report.answer_summary import answer_summary
-from ssd_core.report.documents.blocks import Paragraph, Table
+from ssd_core.report.documents.blocks import Paragraph, TableBlock
 from ssd_core.report.documents.contents import report_blocks
 from ssd_core.report.documents.workbook import workbook_bytes
 from ssd_core.study import as_simulated
@@ -100,7 +100,7 @@ def test_a_failed_claim_leaves_a_design_unconfirmed_everywhere(problem, tmp_path
     assert any(
         named in each.text and "NOT confirmed" in each.text for each in blocks if isinstance(each, Paragraph)
     )
-    tables = [each.cells for each in blocks if isinstance(each, Table)]
+    tables = [each.cells for each in blocks if isinstance(each, TableBlock)]
     assert not any("Confirmed" in each.to_string() for each in tables)
     assert any("NO" in set(each.get("Agrees", ())) for each in tables)
     sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(results, [(60.0,)])))["As simulated"]

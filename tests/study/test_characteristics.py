@@ -7,7 +7,7 @@ import tomlkit
 from scipy import integrate, stats
 
 import ssd_core
-from ssd_core.report.documents.blocks import Heading, Paragraph, Picture, Table
+from ssd_core.report.documents.blocks import Heading, Paragraph, Picture, TableBlock
 from ssd_core.report.documents.contents import report_blocks
 from ssd_core.study.results import Results
 from ssd_core.study.storage.store import Store
@@ -227,7 +227,7 @@ def test_an_answer_gives_its_report_the_chapter_until_an_assumption_changes(prob
         return blocks[first : next(ends)]
 
     store = Store(ssd_core.answer(problem, precision=0.2, workers=1, progress=False).path)
-    captions = " ".join(each.caption for each in chapter() if isinstance(each, Table | Picture))
+    captions = " ".join(each.caption for each in chapter() if isinstance(each, TableBlock | Picture))
     for words in (
         "type I error",
         "The boundaries",

@@ -14,7 +14,7 @@ from ssd_core.problem.file import load_problem
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.null_cases import null_cases
 from ssd_core.problem.overrides import with_overrides
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.study.diagnostics.type_1_error import constrain_type_1_error
 from ssd_core.study.results import Results
 from ssd_core.study.storage.problems import read_record
@@ -76,7 +76,7 @@ def test_a_partial_null_is_quoted_and_changes_the_verdict_everywhere(command, wr
     assert pd.read_csv(io.StringIO(said.out)).status[0] == "confirmed, but the type I error is inflated"
     store = Store(tmp_path / "s")
     results = Results(store)
-    paragraph = Statement(results, store.choices).paragraph((3,))
+    paragraph = SizeStatement(results, store.choices).paragraph((3,))
     assert "type I error is inflated" in paragraph
     assert "least favourable null hypothesis" in paragraph
 

@@ -10,7 +10,7 @@ import ssd_core
 from ssd_core.problem.file import dump_problem, load_problem
 from ssd_core.problem.hypotheses import nominal_level
 from ssd_core.report.choosing import default_choice
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.study.diagnostics.type_1_error import constrain_type_1_error
 from ssd_core.study.external.importer import import_results
 from ssd_core.study.results import Results
@@ -21,7 +21,7 @@ POWER = 'power = { output = "reject", hypothesis = "alternative", at_least = 0.9
 
 
 def paragraph(store, design):
-    return Statement(Results(store), store.choices).paragraph(design)
+    return SizeStatement(Results(store), store.choices).paragraph(design)
 
 
 @pytest.mark.parametrize(("prelude", "is_inflated"), [(LIBERAL, True), ("", False)])

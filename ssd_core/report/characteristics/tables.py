@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssd_core.report.characteristics.view import View, comparison_labels
-from ssd_core.report.documents.blocks import Table
+from ssd_core.report.documents.blocks import TableBlock
 from ssd_core.trial.words.phrases import rounded
 
 _NONE = "\N{EN DASH}"
@@ -28,10 +28,10 @@ def p_value(value: float) -> str:
     return rounded(value, 3) if value >= 1e-5 else "<0.00001"
 
 
-def _table(columns: dict[str, pd.Series], caption: str) -> Table:
+def _table(columns: dict[str, pd.Series], caption: str) -> TableBlock:
     """Without the columns that hold nothing."""
     cells = pd.DataFrame(columns).reset_index(drop=True)
-    return Table(cells.loc[:, (cells != _NONE).any()], caption)
+    return TableBlock(cells.loc[:, (cells != _NONE).any()], caption)
 
 
 def _by_scenario(view: View, table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
@@ -50,7 +50,7 @@ def _spread(table: pd.DataFrame, name: str) -> pd.Series:
     return mean.where((mean == low) & (low == high), mean + " (" + low + " to " + high + ")")
 
 
-def overall_table(view: View) -> Table:
+def overall_table(view: View) -> TableBlock:
     table, columns = _by_scenario(view, view["overall"])
     columns |= {"True effect": _numbers(table["true_effect"]), "Success": _shares(table["reject"])}
     if view.has_looks:
@@ -72,7 +72,7 @@ def overall_table(view: View) -> Table:
     )
 
 
-def error_table(view: View) -> Iterator[Table]:
+def error_table(view: View) -> Iterator[TableBlock]:
     table = view["overall"][view["overall"]["false_rejection"].notna()]
     if table.empty:
         return
@@ -95,7 +95,7 @@ def error_table(view: View) -> Iterator[Table]:
     yield _table(columns, caption)
 
 
-def boundary_table(bounds: pd.DataFrame, effect_name: str) -> Table:
+def boundary_table(bounds: pd.DataFrame, effect_name: str) -> TableBlock:
     """From a row for each test and look."""
     columns = {"Test": bounds["test"]} if bounds["test"].nunique() > 1 else {}
     columns |= {
@@ -121,12 +121,12 @@ def boundary_table(bounds: pd.DataFrame, effect_name: str) -> Table:
     return _table(columns, caption)
 
 
-def simulated_boundary_table(view: View) -> Table:
+def simulated_boundary_table(view: View) -> TableBlock:
     bounds = view.of_first_design("comparison_looks", view.leading[:1]).drop_duplicates(["test", "look"])
     return boundary_table(bounds, view.effect_name if bounds["test"].nunique() == 1 else "estimate")
 
 
-def looks_table(view: View) -> Table:
+def looks_table(view: View) -> TableBlock:
     table = view["looks"][view["looks"]["kind"] != "nuisance"]
     table, columns = _by_scenario(view, table[table.groupby("design")["look"].transform("max") > 1])
     columns |= {
@@ -146,7 +146,7 @@ def looks_table(view: View) -> Table:
     )
 
 
-def comparisons_table(view: View) -> Table:
+def comparisons_table(view: View) -> TableBlock:
     table = view.of_first_design("comparisons") if view.asked.is_usual else view["comparisons"]
     table, columns = _by_scenario(view, table[table["kind"] != "nuisance"])
     columns |= {"Comparison": comparison_labels(table), "True effect": _numbers(table["true_effect"])}
@@ -163,7 +163,7 @@ def comparisons_table(view: View) -> Table:
     return _table(columns, caption)
 
 
-def estimation_table(view: View) -> Table:
+def estimation_table(view: View) -> TableBlock:
     table, columns = _by_scenario(view, view["overall"][view["overall"]["true_effect"].notna()])
     bias = _numbers(table["bias"], 2)
     columns["Bias (Monte Carlo SE)"] = bias.where(

@@ -10,9 +10,9 @@ from ssd_core.problem.effect import power_name
 from ssd_core.problem.estimates import Estimate, Tally
 from ssd_core.problem.hypotheses import null_hypotheses
 from ssd_core.problem.model import Design, Problem
-from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Table, gap
+from ssd_core.report.documents.blocks import Block, Heading, Paragraph, TableBlock, gap
 from ssd_core.report.documents.provenance import CITATION, problem_table
-from ssd_core.report.documents.statement import Statement
+from ssd_core.report.documents.statement import SizeStatement
 from ssd_core.report.paste_tables import status_text
 from ssd_core.report.prose.labels import label_of, range_phrase, value_text, values_phrase
 from ssd_core.report.prose.results import confidence_level
@@ -32,12 +32,12 @@ from ssd_core.trial.words.phrases import listed, lowered, plain
 _MOST_DETAILED = 6
 
 
-def appendix(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
+def appendix(statement: SizeStatement, chosen: Sequence[Design]) -> Iterator[Block]:
     results, lead = statement.results, chosen[0] if chosen else None
     yield Heading("Appendix: the simulation")
     yield Heading("Aims", 2)
     yield Paragraph(_aims(results, lead))
-    yield Table(problem_table(results), "The designs considered, and what was required of them.")
+    yield TableBlock(problem_table(results), "The designs considered, and what was required of them.")
     yield Heading("Data generation", 2)
     yield Paragraph(statement.answer("model", lead))
     if nulls := _nulls(results.problem):
@@ -113,7 +113,7 @@ def _performance(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
         )
     for confirmation in confirmed[:_MOST_DETAILED]:
         size = lowered(headline_size(results.problem, confirmation.design))
-        yield Table(
+        yield TableBlock(
             _characteristics_table(confirmation),
             f"Results for {size}. {status_text(results, confirmation.design)}.",
         )
@@ -208,7 +208,7 @@ def _revisions(results: Results) -> Iterator[Block]:
         for before, after in pairwise(results.store.revisions())
     ]
     if rows := [(f"{simulations:,}", "; ".join(found)) for simulations, found in made if found]:
-        yield Table(
+        yield TableBlock(
             pd.DataFrame(rows, columns=["After simulations", "Change"]),
             "Changes made to the problem, in order.",
         )

@@ -29,7 +29,7 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     cells: pd.DataFrame  # of text
     caption: str
 
@@ -46,7 +46,7 @@ class Picture:
         return image(self.plot, kind)
 
 
-Block = Heading | Paragraph | Table | Picture
+Block = Heading | Paragraph | TableBlock | Picture
 
 
 def numbered(blocks: Iterable[Block]) -> list[Block]:
@@ -54,8 +54,8 @@ def numbered(blocks: Iterable[Block]) -> list[Block]:
     counts: Counter[str] = Counter()
     done = []
     for block in blocks:
-        if isinstance(block, Table | Picture):
-            kind = "Table" if isinstance(block, Table) else "Figure"
+        if isinstance(block, TableBlock | Picture):
+            kind = "Table" if isinstance(block, TableBlock) else "Figure"
             counts[kind] += 1
             block = replace(block, caption=f"{kind} {counts[kind]}. {block.caption}")
         done.append(block)

@@ -15,7 +15,7 @@ _LAST_MEASURED = 0x500  # Latin, Greek and Cyrillic. Any other character counts 
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedColumns:
     columns: list[int]
     widths: list[float]
     font_size: float
@@ -38,7 +38,7 @@ def _widths(filename: str) -> dict[str, float]:
     return {chr(code): font.load_char(code).linearHoriAdvance / 2**16 / 100 for code in codes}
 
 
-def fitted(rows: Sequence[Sequence[str]], room: float) -> Iterator[Fitted]:
+def fitted(rows: Sequence[Sequence[str]], room: float) -> Iterator[FittedColumns]:
     """The first row is the header. A table that is too wide comes in parts, each with the first column."""
     least, short, whole = np.array([_needs(texts) for texts in zip(*rows, strict=True)]).T
 
@@ -56,7 +56,7 @@ def fitted(rows: Sequence[Sequence[str]], room: float) -> Iterator[Fitted]:
         for wanted in (width(short, columns, size), width(whole, columns, size)):
             extra = wanted - widths
             widths = widths + extra * np.clip((room - widths.sum()) / max(extra.sum(), 1e-9), 0, 1)
-        yield Fitted(columns, (widths * room / widths.sum()).tolist(), size)
+        yield FittedColumns(columns, (widths * room / widths.sum()).tolist(), size)
 
 
 def _needs(texts: Sequence[str]) -> tuple[float, float, float]:

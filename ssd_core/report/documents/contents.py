@@ -8,8 +8,17 @@ from ssd_core.report.as_simulated import described_for_power, findings, readable
 from ssd_core.report.characteristics.chapter import chapter
 from ssd_core.report.choosing import attrition_table, costs
 from ssd_core.report.documents.appendix import appendix
-from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, flag, gap, numbered
-from ssd_core.report.documents.statement import Statement, lead_paragraph
+from ssd_core.report.documents.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Picture,
+    TableBlock,
+    flag,
+    gap,
+    numbered,
+)
+from ssd_core.report.documents.statement import SizeStatement, lead_paragraph
 from ssd_core.report.figures.front import front_figure
 from ssd_core.report.figures.trial import trial_pictures
 from ssd_core.report.formulas.comparison import compare_with_formula
@@ -36,7 +45,7 @@ _FRONT_ROWS = 12
 
 def report_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
     """The paragraph is about the first of the chosen designs."""
-    statement, lead = Statement(results, results.store.choices), chosen[0] if chosen else None
+    statement, lead = SizeStatement(results, results.store.choices), chosen[0] if chosen else None
     paragraph = lead_paragraph(results, chosen)
     warnings = [flag(each.text) for each in results.warnings]
     warnings += map(flag, statement.advice(lead) if lead else ())
@@ -76,14 +85,14 @@ def designs_blocks(results: Results, chosen: Sequence[Design]) -> list[Block]:
     )
     caption = echo(results.problem) if results.problem.simulator.trial else "Designs considered."
     caption += f" Assumptions: {assumed}." if assumed else ""
-    return [Table(paste_table(results, designs_to_paste(results, chosen)), caption)]
+    return [TableBlock(paste_table(results, designs_to_paste(results, chosen)), caption)]
 
 
 def _of_trial(results: Results, lead: Design | None) -> list[Picture]:
     return trial_pictures(results.problem, lead, worst_values(results, lead) if lead else {})
 
 
-def _design(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
+def _design(statement: SizeStatement, chosen: Sequence[Design]) -> Iterator[Block]:
     results, choices = statement.results, statement.choices
     if not chosen:
         return
@@ -102,28 +111,28 @@ def _design(statement: Statement, chosen: Sequence[Design]) -> Iterator[Block]:
             f"{label_of(results.problem, name)} {number(price, 8)}" for name, price in prices.items()
         )
         caption += f" Cost of one unit: {each_unit}."
-    yield Table(table, caption)
+    yield TableBlock(table, caption)
     if formula := compare_with_formula(results, chosen[0]):
         yield Paragraph(formula.text)
     table = attrition_table(results.problem, chosen, choices)
     if len(table.columns) > 1:
         table["Design"] = [headline_size(results.problem, design) for design in chosen]
-        yield Table(as_text(table), f"Allowing for {percent(choices.attrition)} attrition, rounded up.")
+        yield TableBlock(as_text(table), f"Allowing for {percent(choices.attrition)} attrition, rounded up.")
 
 
-def _assumptions(statement: Statement, lead: Design | None) -> Iterator[Block]:
+def _assumptions(statement: SizeStatement, lead: Design | None) -> Iterator[Block]:
     yield Heading("Target difference and assumptions")
     if len(table := readable_assumptions(statement.problem)):
-        yield Table(table, "The assumed values.")
+        yield TableBlock(table, "The assumed values.")
     if trial := statement.problem.simulator.trial:
-        yield Table(
+        yield TableBlock(
             typed_keys(trial), "The trial, as it was typed. A name stands for a size or an assumed value."
         )
     if (described := described_for_power(statement.problem, lead)) is not None:
         caption = "What the proposed design states or implies, beside its value in simulated trials."
-        yield Table(readable_claims(described), " ".join([caption, *findings(described)]))
+        yield TableBlock(readable_claims(described), " ".join([caption, *findings(described)]))
         if len(defaults := readable_defaults(described)):
-            yield Table(defaults, "The defaults that took effect.")
+            yield TableBlock(defaults, "The defaults that took effect.")
     yield from (each for each in _of_trial(statement.results, lead) if each.name != "design")
     topics = {
         "outcome": "Primary outcome",
@@ -151,7 +160,7 @@ def _sensitivity(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
     if curve:
         yield _power_curve(curve)
     if scenarios:
-        yield Table(readable_scenarios(scenarios), scenarios_caption(scenarios))
+        yield TableBlock(readable_scenarios(scenarios), scenarios_caption(scenarios))
     for count, result in enumerate(tests, start=1):
         size = lowered(headline_size(results.problem, result.design))
         caption = stress_text(result).replace(results.problem.describe(result.design), size, 1)
@@ -193,4 +202,4 @@ def _trade_off(results: Results, chosen: Sequence[Design]) -> Iterator[Block]:
         front_figure(results, results.spread_front(), chosen),
         "The front, with any chosen designs ringed.",
     )
-    yield Table(paste_table(results, results.spread_front(_FRONT_ROWS)), "Designs from along the front.")
+    yield TableBlock(paste_table(results, results.spread_front(_FRONT_ROWS)), "Designs from along the front.")

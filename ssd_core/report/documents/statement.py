@@ -56,7 +56,7 @@ _HAS_VERB = re.compile(r"\b(is|are|will|we)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Statement:
+class SizeStatement:
     results: Results
     choices: Choices
 
@@ -275,4 +275,4 @@ def lead_paragraph(results: Results, chosen: Sequence[Design]) -> str:
     """It is about the first of the chosen designs."""
     if not chosen:
         return gap("choose a design, and confirm it")
-    return Statement(results, results.store.choices).paragraph(chosen[0])
+    return SizeStatement(results, results.store.choices).paragraph(chosen[0])

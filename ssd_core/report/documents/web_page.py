@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from html import escape
 
-from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table
+from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, TableBlock
 
 _STYLE = """
 body { font: 16px/1.5 Calibri, system-ui, sans-serif; max-width: 52em; margin: 2em auto; padding: 0 1em }
@@ -34,7 +34,7 @@ def _markup(block: Block) -> str:
                 f"<mark>{escape(text)}</mark>" if is_gap else escape(text) for text, is_gap in block.parts()
             )
             return f"<p>{''.join(runs)}</p>"
-        case Table(cells, caption):
+        case TableBlock(cells, caption):
             rows = [_row("th", list(cells.columns)), *(_row("td", row) for row in cells.to_numpy())]
             return (
                 f"<figure><figcaption>{escape(caption)}</figcaption><table>{''.join(rows)}</table></figure>"

@@ -10,8 +10,8 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Cm, Length, Pt, RGBColor
 
-from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, Table, printable
-from ssd_core.report.documents.columns import PADDING, Fitted, fitted
+from ssd_core.report.documents.blocks import Block, Heading, Paragraph, Picture, TableBlock, printable
+from ssd_core.report.documents.columns import PADDING, FittedColumns, fitted
 
 _PAGE = (Cm(21), Cm(29.7))
 _MARGIN = Cm(2.3)
@@ -41,7 +41,7 @@ def word_bytes(blocks: Sequence[Block]) -> bytes:
                     paragraph.add_run(printable(text)).font.highlight_color = (
                         WD_COLOR_INDEX.YELLOW if is_gap else None
                     )
-            case Table():
+            case TableBlock():
                 _add_table(document, block)
             case Picture():
                 document.add_picture(io.BytesIO(block.image("png")), width=Cm(14))
@@ -62,7 +62,7 @@ def _number_pages(section: Any) -> None:
         footer._p.append(field)
 
 
-def _add_table(document: Any, block: Table) -> None:
+def _add_table(document: Any, block: TableBlock) -> None:
     rows = [list(block.cells.columns), *block.cells.to_numpy().tolist()]
     caption = block.caption
     for part in fitted(rows, Length(_PAGE[0] - 2 * _MARGIN).pt):
@@ -74,7 +74,7 @@ def _add_table(document: Any, block: Table) -> None:
         caption = f"{block.caption.partition('.')[0]}, continued."
 
 
-def _add_rows(document: Any, rows: list[list[str]], part: Fitted) -> None:
+def _add_rows(document: Any, rows: list[list[str]], part: FittedColumns) -> None:
     table = document.add_table(0, len(part.columns), "Light List Accent 1")
     table.autofit = False
     for column, width in zip(table.columns, part.widths, strict=True):

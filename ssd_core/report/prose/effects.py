@@ -30,7 +30,7 @@ from ssd_core.trial.words.phrases import (
 _MOST_EFFECTS_LISTED = 6
 
 
-class Effect(EffectSizes):
+class EffectWords(EffectSizes):
     def phrase(self, with_details: bool = True) -> str:
         """As in "a difference in means of 3 (SD 10; standardised effect 0.3)"."""
         if self.test.against is not None:
@@ -215,7 +215,7 @@ class Effect(EffectSizes):
 
 
 def effect_phrase(plan: Plan, analysis: Analysis, nouns: Nouns, with_details: bool = True) -> str:
-    return Effect(plan, analysis, nouns).phrase(with_details)
+    return EffectWords(plan, analysis, nouns).phrase(with_details)
 
 
 def comparison_names(analysis: Analysis) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ssd_core.trial.claims.claim import RARE, UNMEASURED, VARIANCE, Claim, Jackknife, near, positive
-from ssd_core.trial.claims.dependence import Findings
+from ssd_core.trial.claims.dependence import OutcomeClaims
 from ssd_core.trial.claims.outcome import DrawnOutcome, numbered
 from ssd_core.trial.claims.pairs import Latent, Pairs, averaged, step_terms
 from ssd_core.trial.claims.sample import Pooled, first_rows
@@ -33,7 +33,7 @@ def covariate_claims(pooled: Pooled) -> Iterator[Claim]:
 
 
 def correlation_claims(
-    outcomes: Mapping[str, DrawnOutcome], found: Mapping[str, Findings]
+    outcomes: Mapping[str, DrawnOutcome], found: Mapping[str, OutcomeClaims]
 ) -> Iterator[Claim]:
     """They hold at each level that both variables have."""
     for name, outcome in outcomes.items():

@@ -21,7 +21,7 @@ from ssd_core.trial.claims.pairs import (
 
 
 @dataclass(frozen=True)
-class Findings:
+class OutcomeClaims:
     """What an outcome's `claims` gives."""
 
     claims: list[Claim]

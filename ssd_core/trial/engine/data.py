@@ -11,7 +11,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Measured(Batch):
+class OutcomeData(Batch):
     """One outcome, by trial, row and the outcome's own occasions."""
 
     value: np.ndarray  # for a time to event, the time followed
@@ -20,7 +20,7 @@ class Measured(Batch):
     exposure: np.ndarray | None = None  # for a count
     event: np.ndarray | None = None  # for a time to event
 
-    def at(self, since_entry: np.ndarray, enrolled: np.ndarray) -> "Measured":
+    def at(self, since_entry: np.ndarray, enrolled: np.ndarray) -> "OutcomeData":
         observed = self.observed & enrolled & (self.known_after <= since_entry + _ROUNDING)
         if self.event is None or self.known_after.any():
             return replace(self, observed=observed)
@@ -34,7 +34,7 @@ class Measured(Batch):
 class Data(Batch):
     people: People
     covariates: dict[str, np.ndarray]  # trial, row, and 1 or (in cross-sections) occasion
-    outcomes: dict[str, Measured]
+    outcomes: dict[str, OutcomeData]
 
     def __len__(self) -> int:
         return len(next(iter(self.outcomes.values())).value)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.decisions.monitoring import Look
 from ssd_core.trial.engine.layout.layout import Layout
@@ -81,7 +81,7 @@ def fit_lines(criterion: Criterion, our_df: str) -> list[str]:
     return lines
 
 
-def _test_lines(criterion: Criterion, ours: Estimate) -> list[str]:
+def _test_lines(criterion: Criterion, ours: EffectEstimate) -> list[str]:
     analysis, our_df = criterion.analysis, np.broadcast_to(ours.df, ours.value.shape)[0]
     our_p = np.minimum(criterion.tails * special.ndtr(-criterion.combined(criterion.evidence(ours)[1])[0]), 1)
     return [

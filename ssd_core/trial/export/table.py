@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ssd_core.trial.engine.data import Data, Measured
+from ssd_core.trial.engine.data import Data, OutcomeData
 from ssd_core.trial.engine.layout.layout import Layout
 
 
@@ -57,7 +57,7 @@ def as_table(layout: Layout, data: Data, date: float = np.inf, to_replay: bool =
     return pd.DataFrame(columns)
 
 
-def outcome_columns(name: str, measured: Measured) -> dict[str, np.ndarray]:
+def outcome_columns(name: str, measured: OutcomeData) -> dict[str, np.ndarray]:
     parts = {name: measured.value, f"{name}_event": measured.event, f"{name}_exposure": measured.exposure}
     return {key: each for key, each in parts.items() if each is not None}
 

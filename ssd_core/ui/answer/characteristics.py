@@ -7,7 +7,7 @@ from ssd_core.inputs.errors import InputError
 from ssd_core.problem.model import Design
 from ssd_core.report.characteristics.chapter import introduction, sections
 from ssd_core.report.characteristics.view import View
-from ssd_core.report.documents.blocks import Picture, Table
+from ssd_core.report.documents.blocks import Picture, TableBlock
 from ssd_core.study.characteristics.plans import adapts, ask
 from ssd_core.study.characteristics.scenarios import variable
 from ssd_core.study.characteristics.stored import Characteristics, stored_for
@@ -82,11 +82,11 @@ def _show(found: Characteristics) -> None:
     parts = sections(view)
     title = st.pills("Show", list(parts), default=next(iter(parts)), label_visibility="collapsed")
     blocks = parts.get(title or "") or next(iter(parts.values()))
-    for block in sorted(blocks, key=lambda each: isinstance(each, Table)):
+    for block in sorted(blocks, key=lambda each: isinstance(each, TableBlock)):
         if isinstance(block, Picture):
             chart(block.plot, block.name)
             st.caption(plain(block.caption))
-        elif isinstance(block, Table):
+        elif isinstance(block, TableBlock):
             st.table(block.cells.map(plain).rename(columns=plain), hide_index=True)
             st.caption(plain(block.caption))
     st.caption(plain(f"{introduction(view)} All of this goes into the report."))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssd_core.inputs.errors import unknown
 from ssd_core.trial.engine.analyses.contrasts import Contrasts
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.timing import read_timing
 from ssd_core.trial.engine.outcomes.distribution import Distribution
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
@@ -21,7 +21,7 @@ from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import figure, plain, singular, with_article
 
 if TYPE_CHECKING:
-    from ssd_core.trial.engine.analyses.design import Design
+    from ssd_core.trial.engine.analyses.design import DesignMatrix
     from ssd_core.trial.engine.analyses.sample import Sample
     from ssd_core.trial.engine.decisions.calendar import Calendar
     from ssd_core.trial.engine.decisions.criterion import Criterion
@@ -104,10 +104,10 @@ class Analysis(Part):
         """Any besides those that `supports` implies."""
 
     @abstractmethod
-    def estimate(self, design: "Design", sample: "Sample") -> Estimate: ...
+    def estimate(self, design: "DesignMatrix", sample: "Sample") -> EffectEstimate: ...
 
     @abstractmethod
-    def formula(self, design: "Design", model: OutcomeModel, calendar: "Calendar") -> Effects | None:
+    def formula(self, design: "DesignMatrix", model: OutcomeModel, calendar: "Calendar") -> Effects | None:
         """None if there is no large-sample formula for this analysis of this trial."""
 
     @abstractmethod
@@ -162,7 +162,7 @@ class Analysis(Part):
     def r_reduction(self) -> list[str]:
         return []
 
-    def largest_array(self, design: "Design", measurements: float) -> float:
+    def largest_array(self, design: "DesignMatrix", measurements: float) -> float:
         """Roughly, for one trial."""
         is_by_row = design.loadings or self.has_unit_effects or self.family != "gaussian"
         return measurements * (design.contrasts.shape[1] + 1 if is_by_row else 1)

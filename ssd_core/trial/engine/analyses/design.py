@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.sample import Sample, baseline_covariates, select
 from ssd_core.trial.engine.batch import Groups, tally
 from ssd_core.trial.engine.data import Data
@@ -14,7 +14,7 @@ from ssd_core.trial.engine.fitting.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class DesignMatrix:
     """A row of the design matrix is its sequence's columns, then each covariate times that one's loadings."""
 
     analysis: Analysis
@@ -129,6 +129,6 @@ class Design:
         return Observations(x, y, count, np.zeros((1, 1, 1)), np.log(sample.exposure))
 
 
-def analyse(design: Design, data: Data) -> Estimate:
+def analyse(design: DesignMatrix, data: Data) -> EffectEstimate:
     estimate = design.analysis.estimate(design, select(design.analysis, data))
     return replace(estimate, df=design.analysis.df) if design.analysis.df else estimate

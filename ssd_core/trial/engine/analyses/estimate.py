@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class Estimate:
+class EffectEstimate:
     """By trial and comparison. NaN where the analysis failed."""
 
     value: np.ndarray
@@ -23,12 +23,12 @@ class Estimate:
         return sign * (self.value - null) / np.where(self.se > 0, self.se, np.nan)
 
 
-def of_independent_arms(weights: np.ndarray, values: np.ndarray, variances: np.ndarray) -> Estimate:
+def of_independent_arms(weights: np.ndarray, values: np.ndarray, variances: np.ndarray) -> EffectEstimate:
     """Contrasts of each arm's own estimate. An arm that has none spoils only the contrasts that it is in."""
     lacking = ~np.isfinite(values + variances)
     covariance = (weights * np.where(lacking, 0, variances)[:, None]) @ weights.T
     value = np.where(lacking @ (weights.T != 0), np.nan, np.where(lacking, 0, values) @ weights.T)
-    return Estimate(value, np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), np.inf, covariance)
+    return EffectEstimate(value, np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)), np.inf, covariance)
 
 
 @dataclass(frozen=True)

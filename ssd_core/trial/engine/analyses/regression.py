@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.sample import Sample, baseline_covariates
 from ssd_core.trial.engine.batch import Groups, equal_groups
 from ssd_core.trial.engine.fitting.fit import Fit
@@ -51,7 +51,7 @@ def may_leave_its_range(test: Any, subgroups: list[str]) -> bool:
     return test.asked_scale in ("difference", "ratio") and bool(set(test.adjust) - set(subgroups))
 
 
-def from_fit(design: Design, sample: Sample, fit: Fit) -> Estimate:
+def from_fit(design: DesignMatrix, sample: Sample, fit: Fit) -> EffectEstimate:
     contrasts = design.contrasts
     value, estimable = fit.coefficients @ contrasts.T, ~(fit.left_out @ (contrasts.T != 0))
     has_data = np.broadcast_to(
@@ -65,10 +65,10 @@ def from_fit(design: Design, sample: Sample, fit: Fit) -> Estimate:
     value = np.where(estimable, value, np.nan)
     covariance = contrasts @ fit.covariance @ contrasts.T
     se = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    return Estimate(value, se, fit.df(contrasts) if fit.df else np.inf, covariance)
+    return EffectEstimate(value, se, fit.df(contrasts) if fit.df else np.inf, covariance)
 
 
-def by_group(design: Design, sample: Sample, groups: Groups) -> tuple[Observations, Groups]:
+def by_group(design: DesignMatrix, sample: Sample, groups: Groups) -> tuple[Observations, Groups]:
     """The data, with a row for each group if that loses nothing, and the groups of those rows."""
     if not design.can_collapse(sample):
         return design.observations(sample), groups
@@ -76,13 +76,13 @@ def by_group(design: Design, sample: Sample, groups: Groups) -> tuple[Observatio
     return design.means(sample, groups, sequence), equal_groups(groups.count)
 
 
-def by_sequence(design: Design, sample: Sample) -> Observations:
+def by_sequence(design: DesignMatrix, sample: Sample) -> Observations:
     if not design.can_collapse(sample):
         return design.observations(sample)
     return design.means(sample, sample.sequences, np.arange(sample.sequences.count))
 
 
-def sandwich_df(design: Design, sample: Sample) -> np.ndarray:
+def sandwich_df(design: DesignMatrix, sample: Sample) -> np.ndarray:
     layout = design.analysis.layout
     has_data = sample.units.total(sample.weight).any(axis=2)
     if layout.is_partly_clustered:

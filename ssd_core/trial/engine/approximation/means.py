@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.design import DesignMatrix
 from ssd_core.trial.engine.analyses.estimate import Effects
 from ssd_core.trial.engine.approximation.moments import Moments, moments_of
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
@@ -15,7 +15,7 @@ _MOST_VARIED = 0.7  # of cluster sizes: beyond it, the mean of 1 / size turns on
 _FIXED = 1e6  # a random effect of this many times the variance is as good as a fixed one
 
 
-def of_means(design: Design, model: OutcomeModel, df: float = np.inf) -> Effects:
+def of_means(design: DesignMatrix, model: OutcomeModel, df: float = np.inf) -> Effects:
     analysis, layout = design.analysis, design.analysis.layout
     moments = moments_of(model, analysis)
     columns = design.by_sequence.shape[2]
@@ -102,7 +102,7 @@ def _patterns(analysis: Analysis, model: OutcomeModel, sequence: int) -> Iterato
             yield share, seen
 
 
-def residual_df(design: Design, model: OutcomeModel) -> float:
+def residual_df(design: DesignMatrix, model: OutcomeModel) -> float:
     """Those of a t test of the units."""
     analysis, layout = design.analysis, design.analysis.layout
     units = layout.planned * (1 if layout.has_clusters else 1 - model.follow_up.lost[:, -1])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssd_core.inputs.errors import unknown
-from ssd_core.trial.engine.analyses.design import Design, analyse
+from ssd_core.trial.engine.analyses.design import DesignMatrix, analyse
 from ssd_core.trial.engine.analyses.sample import select
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.looks import Looks
@@ -91,7 +91,7 @@ class Calendar:
         date = dates[np.arange(len(dates)), np.maximum(wanted, 1) - 1]
         return np.where(wanted > 0, date, np.minimum(self.follow_up, 1e9))
 
-    def information_at(self, dates: np.ndarray, generator: Generator, design: Design) -> np.ndarray:
+    def information_at(self, dates: np.ndarray, generator: Generator, design: DesignMatrix) -> np.ndarray:
         """The share of a test's final information that is expected at each date: of events, or 1 / se^2."""
         is_timed = design.analysis.data is DataType.EVENT_TIME
         data = generator.typical(None if is_timed else _TRIALS_TO_ANALYSE)

@@ -7,8 +7,8 @@ from scipy import special
 
 from ssd_core.scripts.simulator import Interval
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.fitting.linear_algebra import inverse, times
 from ssd_core.trial.keys.outcomes import DataType
 from ssd_core.trial.keys.tests import NormalPrior
@@ -20,7 +20,7 @@ _LARGEST_SCORE = 37.0  # beyond this a normal tail is no longer a number
 @dataclass(frozen=True, eq=False)
 class Criterion:
     name: str
-    design: Design
+    design: DesignMatrix
     level: float
     against: float  # on the scale of the estimate
     margins: tuple[float, ...]  # likewise, measured from `against`; one for each of `signs`
@@ -58,20 +58,22 @@ class Criterion:
     def nulls(self) -> list[float]:
         return [self.against + margin for margin in self.margins]
 
-    def evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    def evidence(self, estimate: EffectEstimate) -> tuple[np.ndarray, np.ndarray]:
         """By trial, comparison and one-sided test: the statistic, and the z with the same p-value."""
         statistic, score = self._evidence(estimate)
         statistic[:, self.granted] = score[:, self.granted] = _LARGEST_SCORE
         return statistic, score
 
-    def _evidence(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+    def _evidence(self, estimate: EffectEstimate) -> tuple[np.ndarray, np.ndarray]:
         if self.is_overall:
             score = _overall(estimate)[:, None, None]
             return score, score
         if self.prior:
             mean, sd = self.prior
             precision = estimate.se**-2 + sd**-2
-            estimate = Estimate((estimate.value / estimate.se**2 + mean / sd**2) / precision, precision**-0.5)
+            estimate = EffectEstimate(
+                (estimate.value / estimate.se**2 + mean / sd**2) / precision, precision**-0.5
+            )
         statistic = np.stack(
             [estimate.statistic(*each) for each in zip(self.nulls, self.signs, strict=True)], axis=2
         )
@@ -95,7 +97,7 @@ class Criterion:
 
 
 def read_criterion(reader: Reader, name: str, analysis: Analysis) -> Criterion:
-    test, design = analysis.test, Design(analysis)
+    test, design = analysis.test, DesignMatrix(analysis)
     if test.posterior is not None:
         level = 1 - reader.number("posterior")
     else:
@@ -159,7 +161,7 @@ def _margins(reader: Reader, analysis: Analysis, signs: tuple[int, ...]) -> tupl
     return (side * abs(margins[0]),)
 
 
-def _overall(estimate: Estimate) -> np.ndarray:
+def _overall(estimate: EffectEstimate) -> np.ndarray:
     """Wald's test that all contrasts are zero: chi-squared, or F on their least degrees of freedom."""
     assert estimate.covariance is not None
     count, df = estimate.value.shape[1], np.broadcast_to(estimate.df, estimate.value.shape).min(axis=1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssd_core.trial.engine.analyses.design import analyse
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.rule import Evidence, Rules
 
@@ -21,7 +21,7 @@ class Look:
     trials: np.ndarray  # their places in the batch
     date: np.ndarray
     data: Data
-    estimates: list[Estimate]
+    estimates: list[EffectEstimate]
     rejected: np.ndarray  # trial, comparison
     failed: np.ndarray
     stops: np.ndarray
@@ -89,7 +89,7 @@ class Monitor:
             stops = self._is_decided()
         return Look(index + 1, self.trials, date, data, estimates, self.rejected, failed, stops)
 
-    def _evidence(self, estimates: list[Estimate], is_last: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _evidence(self, estimates: list[EffectEstimate], is_last: bool) -> tuple[np.ndarray, np.ndarray]:
         """By trial and comparison: the test's own statistic, and the z with the same p-value."""
         earlier, self.interim = self.interim, []
         statistics, scores = [], []
@@ -125,7 +125,7 @@ class Monitor:
             return calendar.has_events(self.data, looks.fractions[index] * self.size)
         return np.ones(len(date), bool)
 
-    def _crosses(self, among: int | None, estimates: list[Estimate]) -> np.ndarray:
+    def _crosses(self, among: int | None, estimates: list[EffectEstimate]) -> np.ndarray:
         family, looks, parts = self.rules.family, self.rules.looks, []
         for criterion, columns, estimate in zip(family.criteria, family.columns, estimates, strict=True):
             if family.multiplicity == "dunnett" and looks.count == 1 and criterion.analysis.pools_variance:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.decisions.boundaries import NEVER
 from ssd_core.trial.engine.decisions.calendar import Calendar
 from ssd_core.trial.engine.decisions.criterion import Criterion
@@ -31,7 +31,7 @@ class Evidence:
     index: int
     date: np.ndarray
     is_made: np.ndarray  # trial
-    estimates: list[Estimate]  # by test
+    estimates: list[EffectEstimate]  # by test
     statistic: np.ndarray  # the test's own
     score: np.ndarray  # the z with the same p-value
 

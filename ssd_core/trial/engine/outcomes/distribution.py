@@ -17,7 +17,7 @@ from ssd_core.trial.words.nouns import Nouns, Wording
 from ssd_core.trial.words.phrases import from_to, share
 
 if TYPE_CHECKING:
-    from ssd_core.trial.claims.dependence import Findings
+    from ssd_core.trial.claims.dependence import OutcomeClaims
     from ssd_core.trial.claims.outcome import DrawnOutcome
     from ssd_core.trial.engine.analyses.analysis import Analysis
 
@@ -80,7 +80,7 @@ class Distribution(Part):
 
     @staticmethod
     @abstractmethod
-    def claims(outcome: "DrawnOutcome") -> "Findings":
+    def claims(outcome: "DrawnOutcome") -> "OutcomeClaims":
         """What its keys promise, beside the drawn data. Static, so that it cannot ask what was drawn from."""
 
     def steps(self) -> tuple[np.ndarray, np.ndarray]:

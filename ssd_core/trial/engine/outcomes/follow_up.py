@@ -3,7 +3,7 @@
 import numpy as np
 
 from ssd_core.inputs.errors import ProblemError
-from ssd_core.trial.engine.data import Measured
+from ssd_core.trial.engine.data import OutcomeData
 from ssd_core.trial.engine.layout.people import People
 from ssd_core.trial.engine.outcomes.cells import Cells
 
@@ -49,10 +49,10 @@ class FollowUp:
         hazard = np.maximum(self.loss_hazard[people.sequence, None], 1e-300)
         return np.minimum(length, -np.log1p(-np.clip(self.retention(people), 0, 1 - 1e-16)) / hazard)
 
-    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> Measured:
+    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> OutcomeData:
         observed = people.due[..., self.cells.occasions] & (
             self.retention(people) >= self.lost[people.sequence]
         )
         if self.cells.layout.has_baseline and self.cells.times[0] == 0:
             observed = observed | (people.due & (self.cells.times == 0))  # even in clusters that withdraw
-        return Measured(values, observed & people.enrolled[..., None], self.known_after[None, None])
+        return OutcomeData(values, observed & people.enrolled[..., None], self.known_after[None, None])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ssd_core.inputs.errors import unknown
-from ssd_core.trial.engine.data import Data, Measured
+from ssd_core.trial.engine.data import Data, OutcomeData
 from ssd_core.trial.engine.layout.layout import Layout
 from ssd_core.trial.engine.layout.people import People, draw_people
 from ssd_core.trial.engine.outcomes.cells import Cells, NullEffect
@@ -120,7 +120,7 @@ class Generator:
         people: People,
         covariates: dict[str, np.ndarray],
         effects: Deviations,
-    ) -> Measured:
+    ) -> OutcomeData:
         model, cells = self.outcomes[name], self.outcomes[name].cells
         parts = [(model.components[level], drawn[name]) for level, drawn in effects.items() if name in drawn]
         latent = [values for component, values in parts if not component.is_added]

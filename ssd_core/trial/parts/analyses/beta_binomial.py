@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.distribution import LINKS
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
@@ -87,7 +87,7 @@ class BetaBinomial(OfShares):
         if self.test.posterior is None or not self.prior.size:
             yield "posterior", "Give the posterior probability that is success, such as 0.975."
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         """The statistic is the normal quantile of the posterior probability."""
         scale = self.scale
         events, sizes = counts_by_side(design, sample)
@@ -104,7 +104,7 @@ class BetaBinomial(OfShares):
             above = _probability_above(distinct[:2], distinct[2:], scale, null)
             return sign * special.ndtri(above)[which].reshape(a.shape[1:])
 
-        return Estimate(
+        return EffectEstimate(
             *wald_estimate(scale, a / (a + b), a + b + 1, self.is_single), own_statistic=statistic
         )
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.regression import from_fit, sandwich_df, sandwich_parameters
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.fitting.cox import fit_cox
@@ -60,7 +60,7 @@ class Cox(OfEventTimes):
     def obstacles(self, model: OutcomeModel) -> Obstacles:
         yield from ()
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         assert sample.event is not None
         fit = fit_cox(design.observations(sample), sample.event, sample.units if self.is_robust else None)
         if self.is_robust:
@@ -72,7 +72,7 @@ class Cox(OfEventTimes):
             )
         return from_fit(design, sample, fit)
 
-    def largest_array(self, design: Design, measurements: float) -> float:
+    def largest_array(self, design: DesignMatrix, measurements: float) -> float:
         return measurements * (design.contrasts.shape[1] + 1)
 
     def expected(self, model: OutcomeModel, date: float) -> Effects | None:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.design import DesignMatrix
 from ssd_core.trial.engine.analyses.estimate import Effects
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import with_shared_arms
@@ -25,7 +25,7 @@ class OfEventTimes(Analysis):
     def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
         return ("gaussian",)
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         layout = self.layout
         if layout.has_clusters or layout.has_schedule or model.coefficients or self.test.adjust:
             return None

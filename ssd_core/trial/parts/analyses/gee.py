@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.regression import (
     FamilyName,
     Regression,
@@ -109,7 +109,7 @@ class Gee(Regression):
         if self.data is DataType.ORDINAL and self.test.family is None:
             yield "analysis", 'gee has no ordinal model. Use mixed, or family = "gaussian" for the scores.'
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         test = self.test
         data, clusters = by_group(design, sample, sample.units)
         is_exchangeable = test.working != "independence"
@@ -118,11 +118,11 @@ class Gee(Regression):
         )
         return from_fit(design, sample, replace(fit, df=constant_df(sandwich_df(design, sample))))
 
-    def largest_array(self, design: Design, measurements: float) -> float:
+    def largest_array(self, design: DesignMatrix, measurements: float) -> float:
         rows = measurements / self.timing.count if design.loadings else self.layout.units.sum()
         return max(super().largest_array(design, measurements), rows * (design.contrasts.shape[1] + 1) ** 2)
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         effects = of_means(design, model, residual_df(design, model))
         return replace(effects, ignores=("the working correlation",)) if self.timing.count > 1 else effects
 

@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate, of_independent_arms
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects, of_independent_arms
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.engine.r import text as r
@@ -72,7 +72,7 @@ class OfCurves(OfEventTimes):
             limit = f", no later than the longest follow-up ({longest:g})" if np.isfinite(longest) else ""
             yield "at", f"Give the time at which survival is compared{limit}."
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         at = self.at
         values, variances, reach = [], [], []
         for arm in np.eye(sample.sequences.count, dtype=bool):

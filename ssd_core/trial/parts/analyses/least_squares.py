@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Analysis, Obstacles
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate, of_independent_arms
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects, of_independent_arms
 from ssd_core.trial.engine.analyses.regression import Regression, by_sequence, from_fit
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import of_means, residual_df
@@ -58,7 +58,7 @@ class LeastSquares(Regression):
         if self.variance == "pair" and is_overall:
             yield "variance", 'An overall test pools the variance. Use "pooled".'
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         if self.variance == "unequal":
             return _welch(design, sample)
         if self.variance == "pooled" or len(self.layout.arms) < 3:
@@ -69,9 +69,9 @@ class LeastSquares(Regression):
             each = _least_squares(design, replace(sample, weight=sample.weight * (weights[arm] != 0)))
             columns.append([np.asarray(values)[:, at] for values in (each.value, each.se, each.df)])
         value, se, df = np.stack(columns, axis=2)
-        return Estimate(value, se, df)
+        return EffectEstimate(value, se, df)
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model, residual_df(design, model))
 
     def r_lines(self) -> list[str]:
@@ -86,7 +86,7 @@ class LeastSquares(Regression):
         return "the F test from a linear model" if self.test.compare == "overall" else otherwise
 
 
-def _least_squares(design: Design, sample: Sample) -> Estimate:
+def _least_squares(design: DesignMatrix, sample: Sample) -> EffectEstimate:
     df = total(sample.weight > 0)
     if not design.analysis.has_unit_effects:
         return from_fit(design, sample, fit_least_squares(by_sequence(design, sample), df))
@@ -99,7 +99,7 @@ def _least_squares(design: Design, sample: Sample) -> Estimate:
     return from_fit(design, sample, fit_least_squares(within, df - data.count.any(axis=2).sum(axis=1)))
 
 
-def _welch(design: Design, sample: Sample) -> Estimate:
+def _welch(design: DesignMatrix, sample: Sample) -> EffectEstimate:
     arms, weights = by_sequence(design, sample), design.analysis.contrasts.weights
     count = arms.count[..., 0]
     variances = arms.spread[..., 0] / (count * (count - 1))

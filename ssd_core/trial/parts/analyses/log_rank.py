@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.outcomes.generator import OutcomeModel
 from ssd_core.trial.engine.part import Example
@@ -85,7 +85,7 @@ class LogRank(OfEventTimes):
         if any(self.weights) and self.test.margin:
             yield "margin", "A weighted log-rank test has no margin. Remove rho and gamma."
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         """The estimate is Peto's log hazard ratio. With a margin, the test is the score test there."""
         rho, gamma = self.weights
         risk_sets = []
@@ -121,7 +121,7 @@ class LogRank(OfEventTimes):
             return sign * excess / np.sqrt(variance)
 
         excess, variance = score(0.0)
-        return Estimate(excess / variance, variance**-0.5, own_statistic=statistic)
+        return EffectEstimate(excess / variance, variance**-0.5, own_statistic=statistic)
 
     def expected(self, model: OutcomeModel, date: float) -> Effects | None:
         return of_hazard_ratio(self, model, date, *self.weights)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.regression import Regression, by_sequence, from_fit, may_leave_its_range
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import of_means
@@ -57,10 +57,10 @@ class Logistic(Regression):
                 "which fits a linear or Poisson model with a robust variance.",
             )
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         return from_fit(design, sample, fit_glm(by_sequence(design, sample), self.family, self.link))
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model)
 
     def r_lines(self) -> list[str]:

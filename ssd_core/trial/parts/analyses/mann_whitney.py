@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Analysis, Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import with_shared_arms
 from ssd_core.trial.engine.approximation.moments import MASS, quantiles
@@ -59,7 +59,7 @@ class MannWhitney(Analysis):
         if self.test.prior:
             yield "prior", "mann_whitney has no estimate to put a prior on. Use t_test."
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         """Of the chance that a treated value is the higher, less a half. A margin shifts the values."""
 
         @cache
@@ -84,9 +84,9 @@ class MannWhitney(Analysis):
             return sign * excess / se
 
         value, se = shifted_by(0.0)
-        return Estimate(value, se, own_statistic=statistic)
+        return EffectEstimate(value, se, own_statistic=statistic)
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         """Noether's formula, with the variance corrected for ties."""
         if (
             self.test.margin

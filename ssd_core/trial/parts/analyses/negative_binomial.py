@@ -3,8 +3,8 @@
 from typing import Any
 
 from ssd_core.trial.engine.analyses.analysis import Situation
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.regression import from_fit
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.fitting.glm import fit_negative_binomial
@@ -35,7 +35,7 @@ class NegativeBinomial(Poisson):
     def families(cls, test: Any, outcome: Any, subgroups: list[str]) -> tuple[str, ...]:
         return ("negative_binomial",)
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         return from_fit(design, sample, fit_negative_binomial(design.frequencies(sample))[0])
 
     def r_lines(self) -> list[str]:

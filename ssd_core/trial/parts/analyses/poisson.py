@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from ssd_core.trial.engine.analyses.analysis import Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.regression import Regression, by_sequence, from_fit
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import of_means
@@ -54,10 +54,10 @@ class Poisson(Regression):
     def obstacles(self, model: OutcomeModel) -> Obstacles:
         yield from ()
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         return from_fit(design, sample, fit_glm(by_sequence(design, sample), self.family, self.link))
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         found, reader = of_means(design, model), model.cells.reader
         is_wider = reader.table.given("zeros", "variance_ratio", "person_sd", "slope_sd") or (
             reader.has("dispersion") and model.cells.table("dispersion").any()

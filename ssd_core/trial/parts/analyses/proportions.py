@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ssd_core.trial.engine.analyses.analysis import Analysis, Obstacles, Situation
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.decisions.criterion import Criterion
 from ssd_core.trial.engine.outcomes.cells import with_effect
@@ -55,7 +55,7 @@ class Proportions(OfShares):
         if self.test.method in ("exact", "corrected") and self.test.margin and not self.is_single:
             yield "method", f'The {self.test.method} test of two proportions has no margin. Use "score".'
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         method = self.test.method or "score"
         events, sizes = counts_by_side(design, sample)
         value, se = wald_estimate(self.scale, events / sizes, sizes, self.is_single)
@@ -71,7 +71,7 @@ class Proportions(OfShares):
                 return score * np.maximum(1 - (1 / sizes).sum(axis=0) / 2 / difference, 0)
             return score
 
-        return Estimate(value, se, own_statistic=None if method == "wald" else statistic)
+        return EffectEstimate(value, se, own_statistic=None if method == "wald" else statistic)
 
     def own_power(self, criterion: Criterion, model: OutcomeModel) -> tuple[float, str] | None:
         test, occasion = self.test, self.timing.occasions[-1]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ssd_core.trial.engine.analyses.analysis import Analysis, Supports
-from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.design import DesignMatrix
 from ssd_core.trial.engine.analyses.estimate import Effects
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.approximation.means import of_means
@@ -44,7 +44,7 @@ class OfShares(Analysis):
     def scales(cls, outcome: Any, family: str) -> tuple[str, ...]:
         return tuple(R_LINKS)
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         return of_means(design, model)
 
     def estimand(self) -> str:
@@ -76,13 +76,13 @@ class OfShares(Analysis):
         ]
 
 
-def sides_of(design: Design) -> np.ndarray:
+def sides_of(design: DesignMatrix) -> np.ndarray:
     """By side, comparison and arm: the arms on trial, then those that they are compared with."""
     weights = design.analysis.contrasts.weights
     return 1.0 * np.array([weights > 0, weights < 0])
 
 
-def counts_by_side(design: Design, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+def counts_by_side(design: DesignMatrix, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     events, sizes = (
         sample.sequences.total(each)[..., 0] @ sides_of(design).mT
         for each in (sample.value * sample.weight, sample.weight)

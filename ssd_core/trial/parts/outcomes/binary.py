@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ssd_core.trial.claims.dependence import (
-    Findings,
+    OutcomeClaims,
     dependence_of,
     latent_of,
 )
@@ -80,7 +80,7 @@ class Binary(Distribution):
         yield from ()
 
     @staticmethod
-    def claims(outcome: DrawnOutcome) -> Findings:
+    def claims(outcome: DrawnOutcome) -> OutcomeClaims:
         stated, observed = stated_location(outcome, "probability"), outcome.observed
         response = Response(outcome, outcome.value, observed, stated.values, LOGIT)
         claims = [
@@ -91,4 +91,4 @@ class Binary(Distribution):
             *dependence_of(outcome, outcome.value, observed, response),
             *missing_claims(outcome),
         ]
-        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))
+        return OutcomeClaims(claims, lambda: latent_of(outcome, outcome.value, observed))

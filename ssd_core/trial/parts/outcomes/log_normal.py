@@ -16,8 +16,8 @@ from ssd_core.trial.claims.claim import (
     per,
 )
 from ssd_core.trial.claims.dependence import (
-    Findings,
     NormalInR,
+    OutcomeClaims,
     dependence_of,
     latent_of,
     normal_claims,
@@ -151,7 +151,7 @@ class LogNormal(Gaussian):
         return self.zeros_sentence(of_it)
 
     @staticmethod
-    def claims(outcome: DrawnOutcome) -> Findings:
+    def claims(outcome: DrawnOutcome) -> OutcomeClaims:
         centre, key = outcome.given("median", "mean", *_SPREAD_WORDS)
         stated, is_positive = stated_location(outcome, centre), outcome.observed & (outcome.value > 0)
         logs = np.log(np.where(is_positive, outcome.value, 1))
@@ -195,7 +195,7 @@ class LogNormal(Gaussian):
             claims += dependence_of(outcome, outcome.value, outcome.observed, None)
         else:
             claims += normal_claims(outcome, _SPREAD_WORDS[key], key, values, is_positive, scale, of_logs)
-        return Findings(
+        return OutcomeClaims(
             [*claims, *missing_claims(outcome)],
             lambda: (
                 latent_of(outcome, outcome.value, outcome.observed)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssd_core.trial.claims.dependence import (
-    Findings,
+    OutcomeClaims,
     normal_claims,
     of_normal,
 )
@@ -72,7 +72,7 @@ class Normal(Gaussian):
         yield from ()
 
     @staticmethod
-    def claims(outcome: DrawnOutcome) -> Findings:
+    def claims(outcome: DrawnOutcome) -> OutcomeClaims:
         stated, observed = stated_location(outcome, "mean"), outcome.observed
         response = Response(outcome, outcome.value, observed, stated.values, IDENTITY)
         key, values = outcome.given("sd", "residual_sd")[0], of_normal(outcome, outcome.value, observed)
@@ -82,4 +82,4 @@ class Normal(Gaussian):
             *normal_claims(outcome, "SD" if key == "sd" else "Residual SD", key, values, observed),
             *missing_claims(outcome),
         ]
-        return Findings(claims, lambda: as_measured(outcome, values, observed))
+        return OutcomeClaims(claims, lambda: as_measured(outcome, values, observed))

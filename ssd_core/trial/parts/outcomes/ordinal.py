@@ -9,7 +9,7 @@ from ssd_core.trial.claims.claim import (
     near,
 )
 from ssd_core.trial.claims.dependence import (
-    Findings,
+    OutcomeClaims,
     dependence_of,
     latent_of,
 )
@@ -145,7 +145,7 @@ class Ordinal(Distribution):
         yield f"From lowest to highest, the categories{of_it} hold {', and '.join(rows)}."
 
     @staticmethod
-    def claims(outcome: DrawnOutcome) -> Findings:
+    def claims(outcome: DrawnOutcome) -> OutcomeClaims:
         given, observed = outcome.reader.raw("probabilities"), outcome.observed
         rows = outcome.reader.rows(
             "probabilities", len(given[0] if isinstance(given[0], list) else given), ""
@@ -191,7 +191,7 @@ class Ordinal(Distribution):
             *dependence_of(outcome, outcome.value, observed, cuts[middle]),
             *missing_claims(outcome),
         ]
-        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))
+        return OutcomeClaims(claims, lambda: latent_of(outcome, outcome.value, observed))
 
 
 def category_shares(distribution: Distribution, analysis: Analysis | None = None) -> np.ndarray:

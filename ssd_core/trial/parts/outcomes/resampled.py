@@ -16,7 +16,7 @@ from ssd_core.trial.claims.claim import (
     per,
 )
 from ssd_core.trial.claims.dependence import (
-    Findings,
+    OutcomeClaims,
     dependence_of,
     latent_of,
 )
@@ -146,7 +146,7 @@ class Resampled(Distribution):
         )
 
     @staticmethod
-    def claims(outcome: DrawnOutcome) -> Findings:
+    def claims(outcome: DrawnOutcome) -> OutcomeClaims:
         pilot, observed, null = np.array(outcome.reader.raw("values")), outcome.observed, outcome.null
         ratio, difference = outcome.effect("ratio"), outcome.effect("difference")
         control = np.full(outcome.shape, pilot.mean())
@@ -177,7 +177,7 @@ class Resampled(Distribution):
             words = outcome.quantity(f"Share of values that are in steps of {step:g}", "", "recorded_to")
             claims.append(always(words, 1, _is_on_steps(outcome.value[observed], pilot[0], step)))
         claims += [*dependence_of(outcome, outcome.value, observed, None), *missing_claims(outcome)]
-        return Findings(claims, lambda: latent_of(outcome, outcome.value, observed))
+        return OutcomeClaims(claims, lambda: latent_of(outcome, outcome.value, observed))
 
 
 def has_ties_to_keep(spec: "TrialSpec", name: str) -> bool:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from ssd_core.trial.engine.analyses.analysis import NUMERIC, Obstacles, Situation, Supports
-from ssd_core.trial.engine.analyses.design import Design
-from ssd_core.trial.engine.analyses.estimate import Effects, Estimate
+from ssd_core.trial.engine.analyses.design import DesignMatrix
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate, Effects
 from ssd_core.trial.engine.analyses.regression import (
     FAMILY_NAMES,
     FamilyName,
@@ -122,17 +122,17 @@ class Mixed(Regression):
                 "proportional_odds.",
             )
 
-    def estimate(self, design: Design, sample: Sample) -> Estimate:
+    def estimate(self, design: DesignMatrix, sample: Sample) -> EffectEstimate:
         fit = fit_linear if self.family == "gaussian" else fit_generalised
         return from_fit(design, sample, fit(self, design, sample))
 
-    def largest_array(self, design: Design, measurements: float) -> float:
+    def largest_array(self, design: DesignMatrix, measurements: float) -> float:
         return max(
             super().largest_array(design, measurements),
             largest_array(self, design.contrasts.shape[1] + 1, measurements),
         )
 
-    def formula(self, design: Design, model: OutcomeModel, calendar: Calendar) -> Effects | None:
+    def formula(self, design: DesignMatrix, model: OutcomeModel, calendar: Calendar) -> Effects | None:
         has_t = self.family == "gaussian" and not self.layout.has_schedule
         return of_means(design, model, residual_df(design, model) if has_t else np.inf)
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssd_core.trial.engine.analyses.design import Design
+from ssd_core.trial.engine.analyses.design import DesignMatrix
 from ssd_core.trial.engine.analyses.regression import by_group
 from ssd_core.trial.engine.analyses.sample import Sample
 from ssd_core.trial.engine.batch import equal_groups
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ssd_core.trial.parts.analyses.mixed import Mixed
 
 
-def fit_linear(analysis: "Mixed", design: Design, sample: Sample) -> Fit:
+def fit_linear(analysis: "Mixed", design: DesignMatrix, sample: Sample) -> Fit:
     layout, count = analysis.layout, analysis.timing.count
     # Cross-products lose precision if the mean is large beside the spread.
     centre = sample.value.mean(axis=(1, 2))
@@ -58,7 +58,7 @@ def fit_linear(analysis: "Mixed", design: Design, sample: Sample) -> Fit:
     return fit
 
 
-def fit_generalised(analysis: "Mixed", design: Design, sample: Sample) -> Fit:
+def fit_generalised(analysis: "Mixed", design: DesignMatrix, sample: Sample) -> Fit:
     layout = analysis.layout
     people = equal_groups(sample.units.rows)
     if not layout.has_clusters:
@@ -126,7 +126,7 @@ def _person_structure(analysis: "Mixed") -> Structure:
     )
 
 
-def _features(design: Design, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+def _features(design: DesignMatrix, sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """Each person's sequence, covariates and measurements, and what each adds to the design and outcome."""
     count, in_sequence = design.analysis.timing.count, np.eye(sample.sequences.count)[None, sample.sequence]
     terms = [(in_sequence, design.by_sequence)]

@@ -13,7 +13,7 @@ from ssd_core.trial.claims.claim import (
     per,
 )
 from ssd_core.trial.claims.dependence import (
-    Findings,
+    OutcomeClaims,
     dependence_of,
     latent_of,
 )
@@ -29,7 +29,7 @@ from ssd_core.trial.claims.outcome import DrawnOutcome
 from ssd_core.trial.claims.stated import number_in
 
 
-def count_claims(outcome: DrawnOutcome) -> Findings:
+def count_claims(outcome: DrawnOutcome) -> OutcomeClaims:
     pooled, trial, observed = outcome.pooled, outcome.trial, outcome.observed
     exposure = outcome.own(pooled.data.outcomes[outcome.name].exposure) * observed
     stated = stated_location(outcome, "rate")
@@ -55,7 +55,7 @@ def count_claims(outcome: DrawnOutcome) -> Findings:
         claims += missing_claims(
             outcome, None if has_occasions else trial.lost_by(np.array([length]), length)
         )
-    return Findings(claims, lambda: latent_of(outcome, outcome.value, is_whole))
+    return OutcomeClaims(claims, lambda: latent_of(outcome, outcome.value, is_whole))
 
 
 def _mean_follow_up(outcome: DrawnOutcome, exposure: np.ndarray, length: float) -> Iterator[Claim]:

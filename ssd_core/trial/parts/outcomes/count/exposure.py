@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssd_core.trial.engine.data import Measured
+from ssd_core.trial.engine.data import OutcomeData
 from ssd_core.trial.engine.layout.people import People
 from ssd_core.trial.engine.outcomes.cells import Cells
 from ssd_core.trial.engine.outcomes.follow_up import FollowUp
@@ -45,14 +45,14 @@ class Exposure(FollowUp):
         exposure = super().exposure(people)
         return np.clip(self.end_time - people.entry[..., None], 0, exposure) if self.is_partial else exposure
 
-    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> Measured:
+    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> OutcomeData:
         seen = super().measured(values, exposure, people)
         known_after = (
             np.minimum(seen.known_after, self.end_time - people.entry[..., None])
             if self.is_partial
             else seen.known_after
         )
-        return Measured(values, seen.observed & (exposure > 0), known_after, exposure=exposure)
+        return OutcomeData(values, seen.observed & (exposure > 0), known_after, exposure=exposure)
 
 
 def _say_how_long(cells: Cells) -> None:

@@ -12,7 +12,7 @@ from pydantic import model_validator
 from scipy import optimize
 
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.data import Measured
+from ssd_core.trial.engine.data import OutcomeData
 from ssd_core.trial.engine.layout.people import People
 from ssd_core.trial.engine.outcomes.cells import Cells, Piece, repeated, with_effect
 from ssd_core.trial.engine.outcomes.distribution import LINKS, Distribution, Draw
@@ -43,7 +43,7 @@ class Awaited(FollowUp):
     def longest_wait(self) -> float:
         return self.known_after[-1] if self.cells.layout.has_schedule else self.length
 
-    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> Measured:
+    def measured(self, values: np.ndarray, exposure: np.ndarray, people: People) -> OutcomeData:
         seen = super().measured(np.minimum(values, exposure), exposure, people)
         return replace(seen, event=np.isfinite(values) & (values <= exposure))
 

@@ -8,7 +8,7 @@ from functools import cache, partial
 import numpy as np
 
 from ssd_core.trial.claims.claim import RARE, UNMEASURED, Claim, Jackknife, always, near, per, positive
-from ssd_core.trial.claims.dependence import Findings, dependence_of, latent_of
+from ssd_core.trial.claims.dependence import OutcomeClaims, dependence_of, latent_of
 from ssd_core.trial.claims.layout import loss_claims, missing_claims
 from ssd_core.trial.claims.location import (
     NODES,
@@ -28,7 +28,7 @@ _CLOGLOG = Link(lambda share: np.log(-np.log1p(-share)), lambda link: -np.expm1(
 _WORDS = {"median": "Median", "hazard": "Hazard", "survival": "Share with no event"}
 
 
-def time_to_event_claims(outcome: DrawnOutcome) -> Findings:
+def time_to_event_claims(outcome: DrawnOutcome) -> OutcomeClaims:
     times = SurvivalClaims(outcome)
     response = times.by(times.stops[0])
     is_usable = response.weight > 0
@@ -41,7 +41,7 @@ def time_to_event_claims(outcome: DrawnOutcome) -> Findings:
         *times.of_follow_up(),
         *(times.of_the_calendar() if outcome.trial.spec.end and outcome.name == outcome.pooled.timed else ()),
     ]
-    return Findings(claims, lambda: latent_of(outcome, 1 - response.values, is_usable))
+    return OutcomeClaims(claims, lambda: latent_of(outcome, 1 - response.values, is_usable))
 
 
 class SurvivalClaims:

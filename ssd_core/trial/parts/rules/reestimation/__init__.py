@@ -13,7 +13,7 @@ from ssd_core.trial.claims.claim import Claim, always
 from ssd_core.trial.claims.conduct import Conduct
 from ssd_core.trial.claims.stated import number_in, whole_number
 from ssd_core.trial.engine.analyses.analysis import Analysis
-from ssd_core.trial.engine.analyses.estimate import Estimate
+from ssd_core.trial.engine.analyses.estimate import EffectEstimate
 from ssd_core.trial.engine.analyses.sample import select
 from ssd_core.trial.engine.data import Data
 from ssd_core.trial.engine.decisions.criterion import Criterion
@@ -295,7 +295,7 @@ class Reestimation(Rule):
             ** 2
         )
 
-    def _unblinded_size(self, score: np.ndarray, estimate: Estimate, bound: float) -> np.ndarray:
+    def _unblinded_size(self, score: np.ndarray, estimate: EffectEstimate, bound: float) -> np.ndarray:
         """That which brings the best comparison's conditional power up to the target, if it is promising."""
         rest = 1 - self.after
         drift = (
