@@ -12,6 +12,7 @@ from ssd_core.problem.file import load_problem
 from ssd_core.problem.sources import library
 from ssd_core.report.described import described, typical_designs
 from ssd_core.report.prose.layout import most_people
+from ssd_core.report.prose.paragraph import fitted, leading
 from ssd_core.report.prose.results import Findings
 from ssd_core.trial.composed import composed_simulator
 from ssd_core.trial.parts import ANALYSES
@@ -155,3 +156,11 @@ def test_a_label_keeps_its_capital_unless_it_starts_with_an_ordinary_word():
         "Quality of Life",
     ]
     assert list(map(lowered, [*kept, "Time to relapse"])) == [*kept, "time to relapse"]
+
+
+def test_a_part_that_is_named_twice_keeps_its_first_sentence_the_longest():
+    parts = {"assumptions": leading(["a b c.", "d e f."]), "errors": ["g h.", ""]}
+    turns = ("assumptions", "errors", "assumptions")
+    assert fitted(parts, turns, 5) == {"assumptions": "a b c.", "errors": "g h."}
+    assert fitted(parts, turns, 4) == {"assumptions": "a b c.", "errors": ""}
+    assert fitted(parts, turns, 2) == {"assumptions": "", "errors": "g h."}

@@ -151,7 +151,11 @@ SAID = {
     "subgroup": ["4 in the older age subgroup and of 1 outside", "SD 5.39"],
     "survival_margin": ["margin of 1.3 for the hazard ratio", "after 250 events", "70% in both arms"],
     "three_endpoints": ["pain relief and (sleep or mood)", "Holm", "46.2%"],
-    "factorial_visits": ["3, 6 and 12 months", "-2 and -1.5 for diet and home visits", "about 192"],
+    "factorial_visits": [
+        "3, 6 and 12 months",
+        "-2 and -1.5 as the main effects of diet and home",
+        "about 192",
+    ],
     "promising_zone": ["at most 600", "at least 30%", "46.5%"],
     "all_pairs_crossover": ["0.1, 0.2 and 0.1", "Hochberg"],
     "binary_visits": ["at visit 2 (25% in the control arm and 38%", "above 97.5%"],
