@@ -108,5 +108,5 @@ def test_each_of_several_effects_has_its_own_null():
 
 @pytest.mark.parametrize("name", ["sd", "correlation"])
 def test_a_nuisance_value_has_no_null(name):
-    with pytest.raises(InputError, match="No finite value of .* puts a tested effect at its null"):
+    with pytest.raises(InputError, match=r"No finite value of .* puts a tested effect at its null"):
         effect_of(load_problem("co_primary"), name)
