@@ -214,3 +214,9 @@ def test_claims_hold_in_a_random_trial(seed):
     assert not [
         each for each in failed(claims_of(varied_plan(seed)[1], 0.5)) if "can reach" not in each.quantity
     ]
+
+
+@pytest.mark.parametrize("under_null", [False, True])
+def test_each_arm_may_have_its_own_categories(under_null):
+    outcome = {"type": "ordinal", "probabilities": [[0.5, 0.3, 0.2], [0.2, 0.3, 0.5]]}
+    assert not failures(plan_of(trial(outcome, "mann_whitney"), under_null=under_null))

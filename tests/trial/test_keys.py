@@ -2,9 +2,10 @@
 
 import pytest
 
+from ssd_core.inputs.errors import ProblemError
 from ssd_core.trial.spec import read_trial
 from ssd_core.trial.table import TrialTable
-from tests.trial.checking import NORMAL, plan_of, trial
+from tests.trial.checking import BINARY, NORMAL, plan_of, trial
 from tests.trial.variants import KEYS, WORDS, differ, search, with_value
 from tests.trial.walk import walk
 
@@ -50,3 +51,10 @@ def test_a_walk_through_the_forms_never_meets_a_refusal(seed):
     drafts = list(walk(seed, 12))
     assert len(drafts) >= 5, "Most choices should be offered."
     assert not [each.mistakes for each in drafts if each.mistakes]
+
+
+def test_a_prior_may_be_centred_on_zero_for_a_difference_alone():
+    test = {"better": "higher", "posterior": 0.9, "prior": {"mean": 0, "sd": 1}}
+    assert plan_of(trial(NORMAL, "t_test", test)).criteria[0].prior == (0, 1)
+    with pytest.raises(ProblemError, match="median, and not its log"):
+        plan_of(trial(BINARY, "logistic", test))
