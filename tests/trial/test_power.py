@@ -127,7 +127,7 @@ def test_those_awaiting_their_outcome_count_as_recruited():
     )
     found = simulate(table, 500)
     assert set(found["analysed"]) == {50}
-    assert 80 < found["recruited"].mean() < 85
+    assert found["recruited"].mean() == pytest.approx(50 + 3 * 10, abs=0.7)
 
 
 @pytest.mark.parametrize("analysis", ["mixed", "cluster_means"])
