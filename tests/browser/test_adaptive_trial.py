@@ -23,7 +23,7 @@ def test_characteristics_are_shown_compared_and_exported(serve, arrive):
     user.click("Simulate them")
     user.sees("Each row is from 50 simulated trials")
     user.page.get_by_role("radio", name="Type I error").click()
-    user.sees("n = 60, fixed")
+    user.page.locator("table").get_by_text("n = 60, fixed").first.wait_for()  # a legend has it too
     user.look("compared")
     user.visit("3. Report")
     user.unfold("Check the power in R")
